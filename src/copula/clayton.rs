@@ -1,0 +1,69 @@
+use super::{Copula, Link};
+use crate::dual::Scalar;
+use crate::dual::special::{exp_m1, ln_1p};
+
+/// `C = (u^−α + v^−α − 1)^(−1/α)` for α > 0, with τ = α/(α + 2).
+///
+/// Its dependence is strongest where u and v are small, which on survival probabilities means late times.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Clayton;
+
+/// `r = ln(1 + v^α (u^−α − 1))`, so that `C = v exp(−r/α)`.
+#[inline]
+fn excess<S: Scalar>(log_u: S, log_v: S, alpha: S) -> S {
+    let power = -alpha * log_u;
+    if power.re() < 30.0 {
+        ln_1p((alpha * log_v).exp() * exp_m1(power))
+    } else {
+        (alpha * (log_v - log_u) + (-power).ln_1m_exp()).ln_1p_exp()
+    }
+}
+
+/// Keeps the powers of 1/α in the derivatives finite. No double tells a smaller α from independence.
+#[inline]
+fn representable<S: Scalar>(alpha: S) -> S {
+    if alpha.re() < 1e-40 { S::from(1e-40) } else { alpha }
+}
+
+impl Copula for Clayton {
+    fn name(&self) -> &str {
+        "clayton"
+    }
+
+    fn link(&self) -> Link {
+        Link::log()
+    }
+
+    fn admits(&self, alpha: f64) -> bool {
+        (0.0..f64::INFINITY).contains(&alpha)
+    }
+
+    fn is_exchangeable(&self) -> bool {
+        true
+    }
+
+    fn log_cdf<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        let alpha = representable(alpha);
+        log_v - excess(log_u, log_v, alpha) / alpha
+    }
+
+    fn log_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        let alpha = representable(alpha);
+        -(alpha.recip() + 1.0) * excess(log_u, log_v, alpha)
+    }
+
+    fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        let alpha = representable(alpha);
+        ln_1p(alpha) + alpha * (log_v - log_u) - log_u - (alpha.recip() + 2.0) * excess(log_u, log_v, alpha)
+    }
+
+    fn inverse_u_given_v(&self, log_p: f64, log_v: f64, alpha: f64) -> f64 {
+        let alpha = representable(alpha);
+        let excess = -log_p * alpha / (1.0 + alpha);
+        -(excess + (-excess).ln_1m_exp() - alpha * log_v).ln_1p_exp() / alpha
+    }
+
+    fn kendall_tau(&self, alpha: f64) -> f64 {
+        alpha / (alpha + 2.0)
+    }
+}

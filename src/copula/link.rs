@@ -1,0 +1,132 @@
+//! Links from an edge's linear predictor to its copula parameter.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::dual::{ErasedFn, GenericFn, Scalar, Working};
+
+/// A smooth, strictly monotone map `α = g(η)`. Its derivatives come from dual numbers.
+///
+/// ```
+/// use metic::copula::{Clayton, Family, LinkFunction};
+/// use metic::Scalar;
+///
+/// struct Softplus;
+///
+/// impl LinkFunction for Softplus {
+///     fn name(&self) -> &str { "softplus" }
+///     fn parameter<S: Scalar>(&self, eta: S) -> S { eta.ln_1p_exp() }
+/// }
+///
+/// let family = Family::from(Clayton).with_link(Softplus);
+/// assert_eq!(family.link().parameter(0.0), 2.0_f64.ln());
+/// ```
+pub trait LinkFunction: Send + Sync + 'static {
+    /// The name in model files, output and saved fits.
+    fn name(&self) -> &str;
+
+    /// The copula parameter at the linear predictor `eta`.
+    fn parameter<S: Scalar>(&self, eta: S) -> S;
+}
+
+/// Any [`LinkFunction`], as a value that is cheap to clone.
+#[derive(Clone)]
+pub struct Link {
+    name: Arc<str>,
+    function: Arc<dyn ErasedFn<(), 1>>,
+}
+
+impl Link {
+    /// `identity`: α = η.
+    pub fn identity() -> Self {
+        BuiltIn::Identity.into()
+    }
+
+    /// `log`: α = exp η.
+    pub fn log() -> Self {
+        BuiltIn::Log.into()
+    }
+
+    /// `log-1`: α = 1 + exp η.
+    pub fn log_minus_one() -> Self {
+        BuiltIn::LogMinusOne.into()
+    }
+
+    /// `tanh`: α = tanh η, kept strictly inside (−1, 1).
+    pub fn tanh() -> Self {
+        BuiltIn::Tanh.into()
+    }
+
+    /// The link's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The copula parameter at the linear predictor `eta`.
+    pub fn parameter(&self, eta: f64) -> f64 {
+        self.apply(eta)
+    }
+
+    #[inline]
+    pub(crate) fn apply<S: Working>(&self, eta: S) -> S {
+        S::call(&*self.function, (), &[eta])
+    }
+}
+
+impl fmt::Debug for Link {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Link({})", self.name)
+    }
+}
+
+struct Adapter<L>(L);
+
+impl<L: LinkFunction> GenericFn<(), 1> for Adapter<L> {
+    fn call<S: Scalar>(&self, (): (), &[eta]: &[S; 1]) -> S {
+        self.0.parameter(eta)
+    }
+}
+
+impl<L: LinkFunction> From<L> for Link {
+    fn from(link: L) -> Self {
+        Self { name: link.name().into(), function: Arc::new(Adapter(link)) }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum BuiltIn {
+    Identity,
+    Log,
+    LogMinusOne,
+    Tanh,
+}
+
+impl BuiltIn {
+    pub(crate) const ALL: [Self; 4] = [Self::Identity, Self::Log, Self::LogMinusOne, Self::Tanh];
+}
+
+impl LinkFunction for BuiltIn {
+    fn name(&self) -> &str {
+        match self {
+            Self::Identity => "identity",
+            Self::Log => "log",
+            Self::LogMinusOne => "log-1",
+            Self::Tanh => "tanh",
+        }
+    }
+
+    fn parameter<S: Scalar>(&self, eta: S) -> S {
+        match self {
+            Self::Identity => eta,
+            Self::Log => eta.exp(),
+            Self::LogMinusOne => eta.exp() + 1.0,
+            // The stock tanh divides sinh by cosh, and both overflow.
+            Self::Tanh if eta.re().abs() > 18.0 => S::from(18.0_f64.tanh().copysign(eta.re())),
+            Self::Tanh => {
+                let sign = eta.re().signum();
+                let decay = (eta * (-2.0 * sign)).exp_m1();
+                decay / (decay + 2.0) * -sign
+            }
+        }
+    }
+}

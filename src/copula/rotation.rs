@@ -1,0 +1,87 @@
+//! Rotations, written once for every family.
+
+use super::{Part, Side};
+use crate::dual::Scalar;
+use crate::dual::rules::graded_with;
+use crate::dual::special::{LogSum, below_one, complement, exp_m1, ln};
+
+/// A reflection of one or both arguments of a copula. The parameter keeps its unrotated range.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Rotation {
+    /// Flips the first argument, which changes the sign of τ.
+    By90,
+    /// Flips both arguments, which swaps the tails.
+    By180,
+    /// Flips the second argument, which changes the sign of τ.
+    By270,
+}
+
+impl Rotation {
+    pub(crate) const ALL: [Self; 3] = [Self::By90, Self::By180, Self::By270];
+
+    pub(crate) fn flips(self) -> [bool; 2] {
+        [self != Self::By270, self != Self::By90]
+    }
+
+    pub(crate) fn suffix(self) -> &'static str {
+        match self {
+            Self::By90 => "-90",
+            Self::By180 => "-180",
+            Self::By270 => "-270",
+        }
+    }
+}
+
+#[inline]
+pub(super) fn flip<S: Scalar>(flipped: bool, log_p: S) -> S {
+    if flipped { complement(log_p) } else { log_p }
+}
+
+/// A rotated CDF is a difference. It is trusted while it keeps this share of its largest term.
+const LEAST_SHARE: f64 = 1e-4;
+
+/// `part` of the copula whose arguments are flipped as `flips` says, from the unrotated `base`.
+pub(crate) fn rotated<S: Scalar>(
+    base: &impl Fn(Part, S, S) -> S,
+    flips: [bool; 2],
+    part: Part,
+    log_u: S,
+    log_v: S,
+) -> S {
+    let inner = base(part, flip(flips[0], log_u), flip(flips[1], log_v));
+    match part {
+        Part::Density => inner,
+        Part::Conditional(side) => flip(flips[side as usize], inner),
+        Part::Cdf if flips == [true, true] => {
+            let (u, v) = (log_u.exp(), log_v.exp());
+            let cdf = u + v + exp_m1(inner);
+            let trusted = cdf.re() > LEAST_SHARE * u.re().max(v.re()).max(1e-200);
+            if trusted { ln(cdf) } else { integrated_cdf(base, flips, log_u, log_v) }
+        }
+        Part::Cdf => {
+            let kept = if flips[0] { log_v } else { log_u };
+            let trusted = (inner - kept).re() < LEAST_SHARE * kept.re().min(-1.0);
+            if trusted {
+                kept + (inner - kept).ln_1m_exp()
+            } else {
+                integrated_cdf(base, flips, log_u, log_v)
+            }
+        }
+    }
+}
+
+/// The CDF as the integral of a conditional over the smaller argument, in which nothing cancels.
+fn integrated_cdf<S: Scalar>(base: &impl Fn(Part, S, S) -> S, flips: [bool; 2], log_u: S, log_v: S) -> S {
+    S::named("integrated_cdf", &[log_u, log_v], || {
+        let mut sum = LogSum::new();
+        for node in graded_with(48) {
+            let slice = if log_u.re() < log_v.re() {
+                log_u + rotated(base, flips, Part::Conditional(Side::V), log_u + node.log_t, log_v)
+            } else {
+                log_v + rotated(base, flips, Part::Conditional(Side::U), log_u, log_v + node.log_t)
+            };
+            sum.add(slice + node.log_weight);
+        }
+        below_one(sum.total())
+    })
+}

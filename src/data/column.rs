@@ -1,0 +1,79 @@
+use std::collections::HashMap;
+
+use super::cell;
+
+/// The cells of one column.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Column {
+    /// NaN is a missing value.
+    Numbers(Vec<f64>),
+    /// Each cell is an index into the distinct `values`, or [`Column::MISSING`].
+    Text { codes: Vec<u32>, values: Vec<String> },
+}
+
+impl Column {
+    pub(crate) const MISSING: u32 = u32::MAX;
+
+    /// Reads cells of text. If all are numbers or missing, the column is numeric.
+    pub(crate) fn parse<S: AsRef<str>>(cells: impl IntoIterator<Item = S>) -> Self {
+        let (mut values, mut known) = (Vec::<String>::new(), HashMap::<String, u32>::new());
+        let code = |cell: S| match cell.as_ref().trim() {
+            text if cell::is_missing(text) => Self::MISSING,
+            text => known.get(text).copied().unwrap_or_else(|| {
+                known.insert(text.to_owned(), values.len() as u32);
+                values.push(text.to_owned());
+                values.len() as u32 - 1
+            }),
+        };
+        let codes: Vec<u32> = cells.into_iter().map(code).collect();
+        match values.iter().map(|text| cell::number(text)).collect::<Option<Vec<f64>>>() {
+            Some(numbers) => Self::Numbers(decode(&codes, &numbers, f64::NAN)),
+            None => Self::Text { codes, values },
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Numbers(numbers) => numbers.len(),
+            Self::Text { codes, .. } => codes.len(),
+        }
+    }
+
+    pub(crate) fn is_missing(&self, row: usize) -> bool {
+        match self {
+            Self::Numbers(numbers) => numbers[row].is_nan(),
+            Self::Text { codes, .. } => codes[row] == Self::MISSING,
+        }
+    }
+
+    /// A cell as text. A missing one is empty.
+    pub(crate) fn text(&self, row: usize) -> String {
+        match self {
+            _ if self.is_missing(row) => String::new(),
+            Self::Numbers(numbers) => (numbers[row] + 0.0).to_string(),
+            Self::Text { codes, values } => values[codes[row] as usize].clone(),
+        }
+    }
+
+    /// A key that two cells share only if they are equal.
+    pub(crate) fn key(&self, row: usize) -> u64 {
+        match self {
+            Self::Numbers(numbers) => (numbers[row] + 0.0).to_bits(),
+            Self::Text { codes, .. } => codes[row].into(),
+        }
+    }
+
+    pub(crate) fn select(&self, rows: &[usize]) -> Self {
+        match self {
+            Self::Numbers(numbers) => Self::Numbers(rows.iter().map(|&row| numbers[row]).collect()),
+            Self::Text { codes, values } => {
+                Self::Text { codes: rows.iter().map(|&row| codes[row]).collect(), values: values.clone() }
+            }
+        }
+    }
+}
+
+/// Looks each code up in `meanings`.
+pub(super) fn decode<T: Copy>(codes: &[u32], meanings: &[T], missing: T) -> Vec<T> {
+    codes.iter().map(|&code| meanings.get(code as usize).copied().unwrap_or(missing)).collect()
+}

@@ -1,0 +1,170 @@
+use std::borrow::Cow;
+
+use super::column::decode;
+use super::{Column, cell};
+use crate::error::{Error, Result, Row, excerpt, quoted};
+use crate::limits;
+
+/// Named columns of equal length, with one row for each subject.
+///
+/// ```
+/// let table = metic::Table::new()
+///     .with_numbers("days", [310.0, 95.0, f64::NAN])?
+///     .with_text("arm", ["A", "B", "A"])?;
+/// assert_eq!(table.rows(), 3);
+/// # Ok::<(), metic::Error>(())
+/// ```
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Table {
+    names: Vec<String>,
+    columns: Vec<Column>,
+    /// The line of its file that each row starts on.
+    lines: Option<Vec<u32>>,
+    /// What the reader had to say about the file. Results repeat it among their warnings.
+    notes: Vec<String>,
+}
+
+impl Table {
+    /// A table without columns.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a numeric column. NaN is a missing value.
+    ///
+    /// # Errors
+    /// If the name is taken, or the length is not that of the other columns.
+    pub fn with_numbers<T: Into<f64>>(self, name: &str, values: impl IntoIterator<Item = T>) -> Result<Self> {
+        self.with_column(name, Column::Numbers(values.into_iter().map(Into::into).collect()))
+    }
+
+    /// Adds a column of text, read as the cells of a file are: spaces are trimmed, `NA` and its kin are
+    /// missing, and a column that holds only numbers is numeric.
+    ///
+    /// # Errors
+    /// If the name is taken, or the length is not that of the other columns.
+    pub fn with_text<S: AsRef<str>>(self, name: &str, cells: impl IntoIterator<Item = S>) -> Result<Self> {
+        self.with_column(name, Column::parse(cells))
+    }
+
+    pub(crate) fn with_column(mut self, name: &str, column: Column) -> Result<Self> {
+        let name = name.trim();
+        limits::enforce(column.len(), limits::ROWS, "too many rows")?;
+        let reason = if self.names.iter().any(|other| other == name) {
+            "two columns have this name. Rename one".to_owned()
+        } else if !self.columns.is_empty() && column.len() != self.rows() {
+            format!("it has {} values, and the other columns have {}", column.len(), self.rows())
+        } else {
+            self.names.push(name.to_owned());
+            self.columns.push(column);
+            return Ok(self);
+        };
+        Err(Error::Column { column: excerpt(name), reason })
+    }
+
+    /// Records where the rows came from, and what the reader has to say.
+    #[cfg(feature = "files")]
+    pub(crate) fn with_origin(self, lines: Vec<u32>, notes: Vec<String>) -> Self {
+        Self { lines: Some(lines), notes, ..self }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, Column::len)
+    }
+
+    /// The columns' names, in order.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// A numeric column, with NaN for missing values.
+    ///
+    /// # Errors
+    /// If there is no such column, or one of its cells is not a number.
+    pub fn numbers(&self, name: &str) -> Result<Cow<'_, [f64]>> {
+        match self.column(name)? {
+            Column::Numbers(numbers) => Ok(Cow::Borrowed(numbers)),
+            Column::Text { codes, values } => {
+                let numbers: Vec<f64> = values.iter().map(|v| cell::number(v).unwrap_or(f64::NAN)).collect();
+                let stray = |&code: &u32| numbers.get(code as usize).is_some_and(|x| x.is_nan());
+                // Beside a stray cell, decimal commas are left unread, and the stray cell is the cause.
+                let odd = |code: &u32| stray(code) && !cell::is_number_with_commas(&values[*code as usize]);
+                match codes.iter().position(odd).or_else(|| codes.iter().position(stray)) {
+                    Some(row) => {
+                        Err(self.fault(row, name, cell::why_not_a_number(&values[codes[row] as usize])))
+                    }
+                    None => Ok(Cow::Owned(decode(codes, &numbers, f64::NAN))),
+                }
+            }
+        }
+    }
+
+    /// Any column as text, with an empty string for a missing value.
+    ///
+    /// # Errors
+    /// If there is no such column.
+    pub fn text(&self, name: &str) -> Result<Vec<String>> {
+        let column = self.column(name)?;
+        Ok((0..self.rows()).map(|row| column.text(row)).collect())
+    }
+
+    /// The table of the given rows, counted from 0.
+    ///
+    /// # Errors
+    /// If one is past the end.
+    pub fn select(&self, rows: &[usize]) -> Result<Self> {
+        if let Some(row) = rows.iter().find(|&&row| row >= self.rows()) {
+            return Err(Error::invalid(format!(
+                "there is no row {row} among {} counted from 0",
+                self.rows()
+            )));
+        }
+        Ok(Self {
+            names: self.names.clone(),
+            columns: self.columns.iter().map(|column| column.select(rows)).collect(),
+            lines: self.lines.as_ref().map(|lines| rows.iter().map(|&row| lines[row]).collect()),
+            notes: self.notes.clone(),
+        })
+    }
+
+    pub(crate) fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    pub(crate) fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The column of exactly this name, or else the only one that matches loosely.
+    pub(crate) fn column(&self, name: &str) -> Result<&Column> {
+        if let Some(index) = self.names.iter().position(|other| other == name) {
+            return Ok(&self.columns[index]);
+        }
+        let wanted = loose(name);
+        let matches: Vec<usize> =
+            (0..self.names.len()).filter(|&k| loose(&self.names[k]) == wanted).collect();
+        match matches[..] {
+            [] => Err(Error::unknown("column", name, &self.names)),
+            [index] => Ok(&self.columns[index]),
+            _ => {
+                let names: Vec<&String> = matches.iter().map(|&k| &self.names[k]).collect();
+                let reason = format!("it could mean any of {}. Spell one exactly", quoted(&names));
+                Err(Error::Column { column: excerpt(name), reason })
+            }
+        }
+    }
+
+    pub(crate) fn row(&self, index: usize) -> Row {
+        Row { number: index + 1, line: self.lines.as_ref().map(|lines| lines[index] as usize) }
+    }
+
+    pub(crate) fn fault(&self, row: usize, column: &str, reason: String) -> Error {
+        Error::Cell { row: self.row(row), column: excerpt(column), reason }
+    }
+}
+
+/// A name without regard to letter case, or to whether a space, `_` or `.` parts its words.
+fn loose(name: &str) -> String {
+    name.trim().to_lowercase().replace([' ', '.', '\u{a0}'], "_")
+}

@@ -1,0 +1,81 @@
+//! Generic formulas behind trait objects, at the few scalar types that the engine works in.
+
+use num_dual::{Dual2_64, Dual2SVec64, Dual64, DualSVec64, HyperDualSVec64};
+
+use super::Scalar;
+
+/// First derivatives in three variables: a pair copula's two arguments and its parameter.
+pub(crate) type Gradient = DualSVec64<3>;
+/// Second derivatives in two variables.
+pub(crate) type Hessian = Dual2SVec64<2>;
+/// The block of second derivatives between two variables and a third.
+pub(crate) type Mixed = HyperDualSVec64<2, 1>;
+
+/// A function of `N` scalars of any type. `K` selects among related formulas.
+pub(crate) trait GenericFn<K, const N: usize>: Send + Sync {
+    fn call<S: Scalar>(&self, kind: K, arguments: &[S; N]) -> S;
+}
+
+/// A scalar type at which an [`ErasedFn`] can be called.
+pub(crate) trait Working: Scalar {
+    fn call<K, const N: usize>(f: &(impl ErasedFn<K, N> + ?Sized), kind: K, arguments: &[Self; N]) -> Self;
+}
+
+macro_rules! erase {
+    ($($method:ident: $scalar:ty),*) => {
+        /// The object-safe twin of [`GenericFn`].
+        pub(crate) trait ErasedFn<K, const N: usize>: Send + Sync {
+            $(fn $method(&self, kind: K, arguments: &[$scalar; N]) -> $scalar;)*
+        }
+
+        impl<K, const N: usize, F: GenericFn<K, N>> ErasedFn<K, N> for F {
+            $(fn $method(&self, kind: K, arguments: &[$scalar; N]) -> $scalar {
+                self.call(kind, arguments)
+            })*
+        }
+
+        $(impl Working for $scalar {
+            #[inline]
+            fn call<K, const N: usize>(f: &(impl ErasedFn<K, N> + ?Sized), kind: K, x: &[Self; N]) -> Self {
+                f.$method(kind, x)
+            }
+        })*
+    };
+}
+
+erase!(plain: f64, first: Dual64, second: Dual2_64, gradient: Gradient, hessian: Hessian, mixed: Mixed);
+
+/// Starts variables of the vector types, and reads their results.
+pub(crate) mod seed {
+    use super::{Gradient, Hessian, Mixed};
+
+    pub(crate) fn gradient(x: [f64; 3]) -> [Gradient; 3] {
+        std::array::from_fn(|k| Gradient::from_re(x[k]).derivative(k))
+    }
+
+    pub(crate) fn slopes(y: &Gradient) -> [f64; 3] {
+        y.eps.0.map_or([0.0; 3], Into::into)
+    }
+
+    pub(crate) fn hessian(x: [f64; 2]) -> [Hessian; 2] {
+        std::array::from_fn(|k| Hessian::from_re(x[k]).derivative(k))
+    }
+
+    /// The gradient, and the second derivatives in the order (0,0), (0,1), (1,1).
+    pub(crate) fn curvatures(y: &Hessian) -> ([f64; 2], [f64; 3]) {
+        let first = y.v1.0.map_or([0.0; 2], |v| [v[0], v[1]]);
+        (first, y.v2.0.map_or([0.0; 3], |m| [m[(0, 0)], m[(0, 1)], m[(1, 1)]]))
+    }
+
+    /// The pair, then the third variable.
+    pub(crate) fn mixed(pair: [f64; 2], third: f64) -> [Mixed; 3] {
+        let [a, b] = std::array::from_fn(|k| Mixed::from_re(pair[k]).derivative1(k));
+        [a, b, Mixed::from_re(third).derivative2(0)]
+    }
+
+    /// The slopes in the pair, the slope in the third variable, and the mixed block.
+    pub(crate) fn mixed_parts(y: &Mixed) -> ([f64; 2], f64, [f64; 2]) {
+        let pair = |part: Option<nalgebra::Vector2<f64>>| part.map_or([0.0; 2], Into::into);
+        (pair(y.eps1.0), y.eps2.0.map_or(0.0, |v| v[0]), pair(y.eps1eps2.0))
+    }
+}

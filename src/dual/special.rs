@@ -1,0 +1,119 @@
+//! Elementary functions whose values and derivatives hold far into the tails.
+
+use std::f64::consts::LN_2;
+
+use super::Scalar;
+
+/// The nearest that a log probability may come to zero where a formula is singular at probability one.
+/// Only underflow produces anything nearer.
+pub(crate) const NEAREST_TO_ZERO: f64 = -1e-290;
+
+/// `ln x`. The stock rule forms powers of `1/x`, which overflow at extreme x, so x is scaled first.
+#[inline]
+pub(crate) fn ln<S: Scalar>(x: S) -> S {
+    S::named("ln", &[x], || {
+        let size = x.re();
+        if S::NDERIV == 0 || (1e-30..1e30).contains(&size) { x.ln() } else { (x / size).ln() + size.ln() }
+    })
+}
+
+/// `ln(1 + x)`, scaled like [`ln`].
+#[inline]
+pub(crate) fn ln_1p<S: Scalar>(x: S) -> S {
+    S::named("ln_1p", &[x], || if x.re() > 0.25 { ln(x + 1.0) } else { x.ln_1p() })
+}
+
+/// `exp x − 1`, through the cheaper `exp` wherever that loses nothing.
+#[inline]
+pub(crate) fn exp_m1<S: Scalar>(x: S) -> S {
+    S::named("exp_m1", &[x], || if x.re().abs() > 0.25 { x.exp() - 1.0 } else { x.exp_m1() })
+}
+
+#[inline]
+pub(super) fn ln_1p_exp<S: Scalar>(x: S) -> S {
+    S::named("ln_1p_exp", &[x], || if x.re() > 0.0 { x + ln_1p((-x).exp()) } else { ln_1p(x.exp()) })
+}
+
+#[inline]
+pub(super) fn ln_1m_exp<S: Scalar>(x: S) -> S {
+    S::named("ln_1m_exp", &[x], || if x.re() > -LN_2 { ln(-exp_m1(x)) } else { (-x.exp()).ln_1p() })
+}
+
+/// `(exp x − 1) / x`, smooth through zero.
+#[inline]
+pub(crate) fn exp_ratio<S: Scalar>(x: S) -> S {
+    const SERIES: [f64; 8] =
+        [1.0, 1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0, 1.0 / 40320.0];
+    S::named("exp_ratio", &[x], || if x.re().abs() < 0.02 { polynomial(x, &SERIES) } else { exp_m1(x) / x })
+}
+
+/// `ln(1 + x) / x`, smooth through zero.
+#[inline]
+pub(crate) fn ln_ratio<S: Scalar>(x: S) -> S {
+    const SERIES: [f64; 8] =
+        [1.0, -1.0 / 2.0, 1.0 / 3.0, -1.0 / 4.0, 1.0 / 5.0, -1.0 / 6.0, 1.0 / 7.0, -1.0 / 8.0];
+    S::named("ln_ratio", &[x], || if x.re().abs() < 0.005 { polynomial(x, &SERIES) } else { x.ln_1p() / x })
+}
+
+/// `ln cosh x`, without overflow.
+pub(crate) fn ln_cosh<S: Scalar>(x: S) -> S {
+    S::named("ln_cosh", &[x], || {
+        if x.re().abs() < 1.0 { ((x * 0.5).sinh().powi(2) * 2.0).ln_1p() } else { x.ln_add_exp(-x) - LN_2 }
+    })
+}
+
+/// `asinh x`. The stock derivative squares x, which overflows.
+pub(crate) fn asinh<S: Scalar>(x: S) -> S {
+    S::named("asinh", &[x], || {
+        let sign = x.re().signum();
+        if x.re().abs() > 1e9 { ln(x * (2.0 * sign)) * sign } else { x.asinh() }
+    })
+}
+
+/// The polynomial with `coefficients` in rising order.
+#[inline]
+pub(super) fn polynomial<S: Scalar>(x: S, coefficients: &[f64]) -> S {
+    coefficients.iter().rev().fold(S::zero(), |sum, &coefficient| sum * x + coefficient)
+}
+
+/// A log probability, kept strictly below zero.
+#[inline]
+pub(crate) fn below_one<S: Scalar>(log_p: S) -> S {
+    if log_p.re() > NEAREST_TO_ZERO { S::from(NEAREST_TO_ZERO) } else { log_p }
+}
+
+/// `ln(1 − p)` from `ln p`, finite and negative for every input.
+#[inline]
+pub(crate) fn complement<S: Scalar>(log_p: S) -> S {
+    below_one(below_one(log_p).ln_1m_exp())
+}
+
+/// `ln Σ exp(term)`, accumulated one term at a time.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct LogSum<S> {
+    shift: f64,
+    sum: S,
+}
+
+impl<S: Scalar> LogSum<S> {
+    pub(crate) fn new() -> Self {
+        Self { shift: f64::NEG_INFINITY, sum: S::zero() }
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, term: S) {
+        let size = term.re();
+        if size > self.shift {
+            self.sum *= (self.shift - size).exp();
+            self.shift = size;
+        }
+        if size != f64::NEG_INFINITY {
+            self.sum += (term - self.shift).exp();
+        }
+    }
+
+    #[inline]
+    pub(crate) fn total(self) -> S {
+        self.sum.ln() + self.shift
+    }
+}

@@ -1,0 +1,8 @@
+//! Margins: the transformation model `S(t) = exp(−G(Λ(t) exp β′L))` with a step baseline Λ.
+
+mod baseline;
+pub(crate) mod classes;
+mod transformation;
+
+pub(crate) use baseline::{Baseline, not_after};
+pub use transformation::{Transform, Transformation};

@@ -1,0 +1,154 @@
+use std::fmt;
+use std::sync::Arc;
+
+use super::classes::{BoxCox, Logarithmic, ProportionalHazards};
+use crate::dual::roots::increasing_root;
+use crate::dual::special::ln;
+use crate::dual::{ErasedFn, GenericFn, Scalar, Working, value_and_slope};
+use crate::error::{Error, Result};
+
+/// The function G of a transformation model: smooth and strictly increasing, with `G(0) = 0` and no bound.
+///
+/// Its derivatives and its inverse follow from G alone.
+///
+/// ```
+/// use metic::margin::{Transform, Transformation};
+/// use metic::Scalar;
+///
+/// struct Quadratic;
+///
+/// impl Transformation for Quadratic {
+///     fn name(&self) -> &str { "quadratic" }
+///     fn g<S: Scalar>(&self, x: S) -> S { x + x * x * 0.5 }
+/// }
+///
+/// assert!((Transform::from(Quadratic).inverse(4.0) - 2.0).abs() < 1e-12);
+/// ```
+pub trait Transformation: Send + Sync + 'static {
+    /// The name in model files, output and saved fits.
+    fn name(&self) -> &str;
+
+    /// `G(x)`.
+    fn g<S: Scalar>(&self, x: S) -> S;
+
+    /// `ln G′(x)`.
+    fn log_slope<S: Scalar>(&self, x: S) -> S {
+        ln(value_and_slope(x, |x| self.g(x)).1)
+    }
+}
+
+/// Any [`Transformation`], as a value that is cheap to clone. The default is proportional hazards.
+#[derive(Clone)]
+pub struct Transform {
+    name: Arc<str>,
+    function: Arc<dyn ErasedFn<Quantity, 1>>,
+}
+
+impl Transform {
+    /// `ph`: `G(x) = x`, the Cox model.
+    pub fn proportional_hazards() -> Self {
+        ProportionalHazards.into()
+    }
+
+    /// `po`: `G(x) = ln(1 + x)`.
+    pub fn proportional_odds() -> Self {
+        Logarithmic { name: "po".into(), r: 1.0 }.into()
+    }
+
+    /// `box-cox-ρ`: `G(x) = ((1 + x)^ρ − 1)/ρ`. It is proportional odds at 0 and proportional hazards at 1.
+    ///
+    /// # Errors
+    /// If `rho` is negative or not finite.
+    pub fn box_cox(rho: f64) -> Result<Self> {
+        Ok(BoxCox { name: class_name("box-cox", rho)?, rho }.into())
+    }
+
+    /// `logarithmic-r`: `G(x) = ln(1 + rx)/r`. It is proportional hazards at 0 and proportional odds at 1.
+    ///
+    /// # Errors
+    /// If `r` is negative or not finite.
+    pub fn logarithmic(r: f64) -> Result<Self> {
+        Ok(Logarithmic { name: class_name("logarithmic", r)?, r }.into())
+    }
+
+    /// The transformation's name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// `G(x)`.
+    pub fn g(&self, x: f64) -> f64 {
+        f64::call(&*self.function, Quantity::G, &[x])
+    }
+
+    /// The x at which `G(x) = y`.
+    pub fn inverse(&self, y: f64) -> f64 {
+        if y == 0.0 {
+            return 0.0;
+        }
+        let gap = |s: f64| {
+            let (value, slope) = value_and_slope(s, |s| ln(-self.log_survival(s)));
+            (value - y.ln(), slope)
+        };
+        increasing_root(gap, y.ln(), [-700.0, 700.0]).exp()
+    }
+
+    /// `ln U = −G(exp s)`.
+    #[inline]
+    pub(crate) fn log_survival<S: Working>(&self, s: S) -> S {
+        self.terms(s, false).0
+    }
+
+    /// `ln U`, and for an observed event `ln G′(exp s)`.
+    #[inline]
+    pub(crate) fn terms<S: Working>(&self, s: S, observed: bool) -> (S, S) {
+        let x = [s.exp()];
+        let log_slope = if observed { S::call(&*self.function, Quantity::LogSlope, &x) } else { S::zero() };
+        (-S::call(&*self.function, Quantity::G, &x), log_slope)
+    }
+}
+
+fn class_name(class: &str, index: f64) -> Result<String> {
+    if (0.0..f64::INFINITY).contains(&index) {
+        Ok(format!("{class}-{}", index.abs()))
+    } else {
+        Err(Error::invalid(format!(
+            "the {class} transformation needs a finite index of 0 or more, not {index}"
+        )))
+    }
+}
+
+impl Default for Transform {
+    fn default() -> Self {
+        Self::proportional_hazards()
+    }
+}
+
+impl fmt::Debug for Transform {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Transform({})", self.name)
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Quantity {
+    G,
+    LogSlope,
+}
+
+struct Adapter<T>(T);
+
+impl<T: Transformation> GenericFn<Quantity, 1> for Adapter<T> {
+    fn call<S: Scalar>(&self, quantity: Quantity, &[x]: &[S; 1]) -> S {
+        match quantity {
+            Quantity::G => self.0.g(x),
+            Quantity::LogSlope => self.0.log_slope(x),
+        }
+    }
+}
+
+impl<T: Transformation> From<T> for Transform {
+    fn from(transformation: T) -> Self {
+        Self { name: transformation.name().into(), function: Arc::new(Adapter(transformation)) }
+    }
+}

@@ -1,0 +1,5 @@
+//! What the user asks for.
+
+pub(crate) mod catalog;
+
+pub use catalog::Catalog;

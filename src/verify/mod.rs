@@ -1,0 +1,1 @@
+//! Dual numbers against finite differences.

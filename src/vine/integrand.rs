@@ -1,0 +1,223 @@
+//! The censored likelihood of an edge `(a, b | D)`:
+//!
+//! ```text
+//! L = ∫ c_D(u_D) f(u_a | u_D)^δa f(u_b | u_D)^δb ∂C(u_a|D, u_b|D; α) d(censored part of u_D)
+//! ```
+//!
+//! `proofs/conditioned-pair.md` derives it. Each censored member of D is replaced by its conditional
+//! distribution function, as a share of that function's value at the censoring time.
+
+use num_dual::Dual2_64;
+
+use super::{Builder, Inputs, Local, Machine, PRODUCT_DIMENSIONS, Pair, Program, Rule, Set, Vine};
+use crate::copula::{Family, Part};
+use crate::dual::special::LogSum;
+use crate::dual::{Mixed, Working, seed};
+
+/// A point of the integral, with all of the integrand that does not depend on the edge's own copula.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Node {
+    log_weight: f64,
+    arguments: [f64; 2],
+}
+
+/// `ln L` from its nodes, differentiated as `alpha` is.
+#[inline]
+pub(crate) fn log_integral<S: Working>(nodes: &[Node], family: &Family, part: Part, alpha: S) -> S {
+    let term = |node: &Node| {
+        family.term(part, node.arguments[0].into(), node.arguments[1].into(), alpha) + node.log_weight
+    };
+    if let [node] = nodes {
+        return term(node);
+    }
+    let mut sum = LogSum::new();
+    nodes.iter().for_each(|node| sum.add(term(node)));
+    sum.total()
+}
+
+/// The edge's own copula, for one subject.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Top<'a> {
+    pub family: &'a Family,
+    pub eta: f64,
+}
+
+/// Memory that is reused from subject to subject.
+#[derive(Debug, Default)]
+pub(crate) struct Workspace {
+    pub inputs: Inputs,
+    machine: Machine,
+    nodes: Vec<Node>,
+    moments: Vec<f64>,
+}
+
+/// `ln L` and its derivatives in the edge's own η and in the earlier locals.
+#[derive(Debug)]
+pub(crate) struct Derivatives<'a> {
+    pub value: f64,
+    pub score: f64,
+    /// `∂ ln L / ∂ local`.
+    pub gradient: &'a [f64],
+    /// `∂² ln L / ∂η ∂ local`.
+    pub cross: &'a [f64],
+}
+
+/// The integrand for one edge and one pattern of censoring.
+#[derive(Debug, Clone)]
+pub(crate) struct Integrand {
+    program: Program,
+    pub part: Part,
+}
+
+impl Integrand {
+    /// `vine` must hold the edges below `pair`.
+    pub(crate) fn new(vine: &Vine, pair: Pair, observed: Set) -> Self {
+        // One observed member of the pair may be taken before members of D, to absorb its density too.
+        let mut seen: Vec<usize> =
+            pair.events.into_iter().filter(|&event| observed.contains(event)).collect();
+        seen.sort_by_key(|&event| vine.ranks[event]);
+        let cost_with = |&early: &usize| {
+            let late = seen.iter().filter(|&&event| event != early);
+            let rest: u64 = late.map(|&event| vine.unabsorbed(event, pair.given, observed)).sum();
+            vine.order(pair.given.with(early), observed).1 + rest
+        };
+        let ordered = seen.iter().copied().min_by_key(cost_with).map_or(pair.given, |e| pair.given.with(e));
+
+        let mut builder = Builder::new(vine);
+        let (mut weight, mut before) = (Builder::ZERO, Set::default());
+        for event in vine.order(ordered, observed).0 {
+            let factor = if observed.contains(event) {
+                builder.density(event, before)
+            } else {
+                let (limit, share) = (builder.conditional(event, before), builder.uniform());
+                let p = builder.product(limit, share);
+                builder.draw(event, before, p);
+                limit
+            };
+            (weight, before) = (builder.product(weight, factor), before.with(event));
+        }
+        for &event in seen.iter().filter(|&&event| !ordered.contains(event)) {
+            let factor = builder.density(event, pair.given);
+            weight = builder.product(weight, factor);
+        }
+        let [u, v] = builder.arguments(pair);
+        Self {
+            program: builder.finish(&[weight, u, v], vine.locals_within(pair.span())),
+            part: Part::observed(pair.events.map(|event| observed.contains(event))),
+        }
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        self.program.dimension()
+    }
+
+    pub(crate) fn locals(&self) -> &[Local] {
+        self.program.locals()
+    }
+
+    /// The nodes of `rule` for the subject in `work.inputs`.
+    pub(crate) fn nodes<'w>(&self, vine: &Vine, rule: Rule, work: &'w mut Workspace) -> &'w [Node] {
+        work.nodes.clear();
+        work.machine.sweep::<false>((vine, &self.program), &work.inputs, rule, |log_weight, at| {
+            work.nodes
+                .push(Node { log_weight: log_weight + at.value(0), arguments: [at.value(1), at.value(2)] });
+        });
+        &work.nodes
+    }
+
+    /// A rule under which `ln L`, and its slope in η over `score_scale`, are within about `tolerance`.
+    pub(crate) fn choose_rule(
+        &self,
+        vine: &Vine,
+        top: Top<'_>,
+        (tolerance, score_scale): (f64, f64),
+        scramble: u32,
+        work: &mut Workspace,
+    ) -> Rule {
+        let dimension = self.dimension();
+        let alpha = top.family.link().apply(Dual2_64::from_re(top.eta).derivative());
+        let summary = |nodes: &[Node]| {
+            let value = log_integral(nodes, top.family, self.part, alpha);
+            [value.re, value.v1 / score_scale]
+        };
+        if dimension > PRODUCT_DIMENSIONS {
+            // The spread among quarters of a trial sequence shows the error, which falls about as N^(−3/4).
+            // The trial has its own scramble, so that the choice does not favour lucky points.
+            let trial = self.nodes(vine, Rule::sobol(7, scramble.rotate_left(7) ^ 1), work);
+            let quarters: Vec<[f64; 2]> = trial.chunks(trial.len() / 4).map(summary).collect();
+            let spread = |k: usize| {
+                let mean = quarters.iter().map(|q| q[k]).sum::<f64>() / 4.0;
+                (quarters.iter().map(|q| (q[k] - mean).powi(2)).sum::<f64>() / 3.0).sqrt()
+            };
+            let log2 = 5.0 + (spread(0).max(spread(1)) / tolerance).log2() / 0.75;
+            return Rule::sobol(log2.clamp(6.0, 15.0).ceil() as u8, scramble);
+        }
+        // Errors add over axes, so each axis is refined while the others stay coarse.
+        let mut levels = [0; PRODUCT_DIMENSIONS];
+        for axis in 0..dimension {
+            let mut trial = levels.map(|level: u8| level.saturating_sub(3).max(1));
+            let most = Rule::TOP_LEVEL - [0, 2, 4][dimension - 1] - [0, 2, 3][axis];
+            trial[axis] = if tolerance > 1e-3 { 1 } else { 2 };
+            let mut previous = summary(self.nodes(vine, Rule::Product(trial), work));
+            while trial[axis] < most {
+                trial[axis] += 1;
+                let next = summary(self.nodes(vine, Rule::Product(trial), work));
+                if (0..2).all(|k| (next[k] - previous[k]).abs() <= tolerance) || next[0].is_nan() {
+                    break;
+                }
+                previous = next;
+            }
+            levels[axis] = trial[axis];
+        }
+        Rule::Product(levels)
+    }
+
+    /// Differentiates through `rule`. Its points move with the censoring times, so boundary terms are included.
+    pub(crate) fn derivatives<'w>(
+        &self,
+        vine: &Vine,
+        top: Top<'_>,
+        rule: Rule,
+        work: &'w mut Workspace,
+    ) -> Derivatives<'w> {
+        let width = self.locals().len();
+        let alpha: Mixed = top.family.link().apply(seed::mixed([0.0; 2], top.eta)[2]);
+        // Sums over nodes of exp(term − shift) times: the gradient, its product with the score plus the
+        // mixed derivative, the score, and one.
+        let sums = &mut work.moments;
+        sums.clear();
+        sums.resize(2 * width + 2, 0.0);
+        let mut shift = f64::NEG_INFINITY;
+        work.machine.sweep::<true>((vine, &self.program), &work.inputs, rule, |log_weight, at| {
+            let [u, v, _] = seed::mixed([at.value(1), at.value(2)], 0.0);
+            let term = top.family.term(self.part, u, v, alpha);
+            let size = term.re + at.value(0) + log_weight;
+            if size > shift {
+                let shrink = (shift - size).exp();
+                sums.iter_mut().for_each(|sum| *sum *= shrink);
+                shift = size;
+            }
+            let share = (size - shift).exp();
+            if share == 0.0 || size == f64::NEG_INFINITY {
+                return;
+            }
+            let (slopes, score, mixed) = seed::mixed_parts(&term);
+            let (weight, u, v) = (at.tangent(0), at.tangent(1), at.tangent(2));
+            for k in 0..width {
+                let slope = weight[k] + slopes[0] * u[k] + slopes[1] * v[k];
+                sums[k] += share * slope;
+                sums[width + k] += share * (score * slope + mixed[0] * u[k] + mixed[1] * v[k]);
+            }
+            sums[2 * width] += share * score;
+            sums[2 * width + 1] += share;
+        });
+        let total = sums[2 * width + 1];
+        let score = sums[2 * width] / total;
+        for k in 0..width {
+            sums[k] /= total;
+            sums[width + k] = sums[width + k] / total - score * sums[k];
+        }
+        let (gradient, cross) = sums[..2 * width].split_at(width);
+        Derivatives { value: shift + total.ln(), score, gradient, cross }
+    }
+}

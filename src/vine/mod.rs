@@ -1,0 +1,84 @@
+//! Regular vines: their structure, their conditional probabilities and their censored integrals.
+//!
+//! Events are numbered with the terminal one last. A [`Builder`] turns a question about a vine into a
+//! straight-line [`Program`] of pair-copula calls, which a [`Machine`] runs at the points of a [`Rule`].
+
+mod builder;
+mod integrand;
+mod machine;
+mod program;
+mod rule;
+pub(crate) mod structure;
+
+pub(crate) use builder::Builder;
+pub(crate) use integrand::{Integrand, Node, Top, Workspace, log_integral};
+pub(crate) use machine::{Machine, Outputs};
+pub(crate) use program::{Program, Slot};
+pub(crate) use rule::{PRODUCT_DIMENSIONS, Rule};
+pub(crate) use structure::{Pair, Set};
+
+use crate::copula::Family;
+use crate::limits::EVENTS;
+
+const MOST_EDGES: usize = EVENTS * (EVENTS - 1) / 2;
+
+/// One pair copula in its place.
+#[derive(Debug, Clone)]
+pub(crate) struct VineEdge {
+    pub pair: Pair,
+    pub family: Family,
+    /// A typical |τ|. It guides the order of integration and nothing else.
+    pub strength: f64,
+}
+
+/// The edges of some or all trees, earlier trees first.
+#[derive(Debug, Clone)]
+pub(crate) struct Vine {
+    /// Each event's place among the sorted names. Ties are broken by it, so that the order in which a
+    /// model lists its events has no effect on any integral.
+    pub ranks: Vec<usize>,
+    pub edges: Vec<VineEdge>,
+}
+
+impl Vine {
+    pub(crate) fn new<S: AsRef<str>>(names: &[S]) -> Self {
+        let rank = |name: &S| names.iter().filter(|other| other.as_ref() < name.as_ref()).count();
+        Self { ranks: names.iter().map(rank).collect(), edges: Vec::new() }
+    }
+
+    /// The edge whose conditioned and conditioning events together are `span`.
+    ///
+    /// In a regular vine, every set that the recursions ask for has exactly one.
+    pub(crate) fn spanning(&self, span: Set) -> usize {
+        self.edges.iter().position(|edge| edge.pair.span() == span).expect("a regular vine has this edge")
+    }
+
+    /// The local variables of the events in `span` and of the edges strictly inside it.
+    pub(crate) fn locals_within(&self, span: Set) -> Vec<Local> {
+        let inside = |edge: &VineEdge| edge.pair.span() != span && span.includes(edge.pair.span());
+        let edges = self.edges.iter().enumerate().filter(|(_, e)| inside(e) && !e.family.is_independence());
+        span.iter().map(Local::Margin).chain(edges.map(|(index, _)| Local::Edge(index))).collect()
+    }
+}
+
+/// One of the few scalars through which a subject's likelihood depends on the parameters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Local {
+    /// `s = ln Λ(X) + β′L` of an event.
+    Margin(usize),
+    /// `η = γ′W` of an edge.
+    Edge(usize),
+}
+
+/// What a vine needs to know of one subject: each value, with its slope in its own [`Local`].
+#[derive(Debug, Clone)]
+pub(crate) struct Inputs {
+    pub log_u: [(f64, f64); EVENTS],
+    pub alpha: [(f64, f64); MOST_EDGES],
+}
+
+impl Default for Inputs {
+    fn default() -> Self {
+        Self { log_u: [(0.0, 0.0); EVENTS], alpha: [(0.0, 0.0); MOST_EDGES] }
+    }
+}

@@ -1,0 +1,83 @@
+use crate::dual::rules::{SIZES, graded};
+
+/// The most dimensions that a product rule serves. Past it, low-discrepancy points do.
+pub(crate) const PRODUCT_DIMENSIONS: usize = 3;
+
+/// The longest Sobol sequence that is available.
+const MOST_POINTS_LOG2: u8 = 16;
+
+/// A deterministic rule on the unit cube.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rule {
+    /// A product of graded Gauss rules, with a level for each axis.
+    Product([u8; PRODUCT_DIMENSIONS]),
+    /// `2^log2` points of a scrambled Sobol sequence.
+    Sobol { log2: u8, scramble: u32 },
+}
+
+impl Rule {
+    /// The highest level that an axis is given. One more is left for checking it.
+    pub(super) const TOP_LEVEL: u8 = SIZES.len() as u8 - 2;
+
+    pub(crate) fn sobol(log2: u8, scramble: u32) -> Self {
+        Self::Sobol { log2: log2.min(MOST_POINTS_LOG2), scramble }
+    }
+
+    /// A rule that is good enough for starting values.
+    pub(crate) fn coarse(dimension: usize, scramble: u32) -> Self {
+        match dimension {
+            0 | 1 => Self::Product([3; PRODUCT_DIMENSIONS]),
+            2..=PRODUCT_DIMENSIONS => Self::Product([2, 1, 1]),
+            _ => Self::sobol(5, scramble),
+        }
+    }
+
+    /// A finer rule that shares no points with this one, for estimating its error.
+    pub(crate) fn finer(self) -> Self {
+        match self {
+            Self::Product(levels) => Self::Product(levels.map(|level| level + 1)),
+            Self::Sobol { log2, scramble } => Self::sobol(log2 + 1, !scramble),
+        }
+    }
+
+    pub(crate) fn size(self, dimension: usize) -> usize {
+        match self {
+            Self::Product(levels) => levels[..dimension].iter().map(|&l| SIZES[usize::from(l)]).product(),
+            Self::Sobol { log2, .. } => 1 << log2,
+        }
+    }
+
+    /// Calls `visit` with each point's log coordinates, the first axis that changed, and its log weight.
+    #[inline]
+    pub(crate) fn for_each_point(self, dimension: usize, mut visit: impl FnMut(&[f64], Option<usize>, f64)) {
+        match self {
+            _ if dimension == 0 => visit(&[], None, 0.0),
+            Self::Product(levels) => {
+                let axes = levels.map(|level| graded(usize::from(level)));
+                let (mut index, mut changed) = ([0; PRODUCT_DIMENSIONS], None);
+                loop {
+                    let nodes: [_; PRODUCT_DIMENSIONS] = std::array::from_fn(|axis| axes[axis][index[axis]]);
+                    let log_weight = nodes[..dimension].iter().map(|node| node.log_weight).sum();
+                    visit(&nodes.map(|node| node.log_t), changed, log_weight);
+                    changed = (0..dimension).rfind(|&axis| index[axis] + 1 < axes[axis].len());
+                    let Some(axis) = changed else { return };
+                    index[axis] += 1;
+                    index[axis + 1..].fill(0);
+                }
+            }
+            Self::Sobol { log2, scramble } => {
+                // The sequence has 23 bits, and each point is moved to the middle of its cell.
+                const HALF_CELL: f64 = 1.0 / (1 << 24) as f64;
+                let log_weight = -f64::from(log2) * std::f64::consts::LN_2;
+                let mut point = vec![0.0; dimension];
+                for index in 0..1_u32 << log2 {
+                    for (set, axes) in point.chunks_mut(4).enumerate() {
+                        let sample = sobol_burley::sample_4d(index, set as u32, scramble);
+                        axes.iter_mut().zip(sample).for_each(|(x, t)| *x = (f64::from(t) + HALF_CELL).ln());
+                    }
+                    visit(&point, (index > 0).then_some(0), log_weight);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Copula values against high-precision references.

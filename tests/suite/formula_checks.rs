@@ -1,0 +1,1 @@
+//! The checks of families, links and transformations.

@@ -1,0 +1,6 @@
+//! The integration tests. They are one program, so that the crate is linked once.
+
+mod copulas;
+#[cfg(feature = "files")]
+mod files;
+mod formula_checks;
