@@ -1,5 +1,102 @@
 //! What the user asks for.
 
 pub(crate) mod catalog;
+mod edge;
+mod event;
+mod plan;
 
 pub use catalog::Catalog;
+pub use edge::Edge;
+pub use event::Event;
+pub(crate) use plan::{EdgePlan, Plan};
+
+use crate::copula::Family;
+
+/// The events, their margins and the vine that joins them.
+///
+/// The first tree is always the star around the terminal event. Edges that are not listed are completed by
+/// the [`Structure`], and take the model's default families and formula. Nothing is checked until
+/// [`fit`](Self::fit).
+#[derive(Debug, Clone)]
+pub struct Model {
+    /// The terminal event is last.
+    pub(crate) events: Vec<Event>,
+    pub(crate) edges: Vec<Edge>,
+    pub(crate) structure: Structure,
+    pub(crate) truncate: Option<usize>,
+    pub(crate) candidates: Vec<Family>,
+    pub(crate) edge_formula: String,
+}
+
+/// How the trees after the first are completed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Structure {
+    /// Each tree is a star: around the last nonterminal event, then the one before it, and so on.
+    #[default]
+    CVine,
+    /// The second tree is the path through the nonterminal events in their order.
+    DVine,
+    /// Each tree is the maximum spanning tree on the fitted |τ|.
+    Auto,
+}
+
+impl Model {
+    /// A model of the event that cuts the others short.
+    pub fn new(terminal: Event) -> Self {
+        Self {
+            events: vec![terminal],
+            edges: Vec::new(),
+            structure: Structure::default(),
+            truncate: None,
+            candidates: catalog::paper_families(),
+            edge_formula: String::new(),
+        }
+    }
+
+    /// Adds a nonterminal event.
+    #[must_use]
+    pub fn event(mut self, event: Event) -> Self {
+        self.events.insert(self.events.len() - 1, event);
+        self
+    }
+
+    /// Lists an edge.
+    #[must_use]
+    pub fn edge(mut self, edge: Edge) -> Self {
+        self.edges.push(edge);
+        self
+    }
+
+    /// How to complete the later trees.
+    #[must_use]
+    pub fn structure(self, structure: Structure) -> Self {
+        Self { structure, ..self }
+    }
+
+    /// Makes the edges past this tree independent.
+    #[must_use]
+    pub fn truncate(self, tree: usize) -> Self {
+        Self { truncate: Some(tree), ..self }
+    }
+
+    /// The candidates of edges that name none. The default is Clayton, Gumbel, Frank and Gaussian.
+    #[must_use]
+    pub fn candidates(self, families: impl IntoIterator<Item = Family>) -> Self {
+        Self { candidates: families.into_iter().collect(), ..self }
+    }
+
+    /// The formula of edges that give none. The default is a constant.
+    #[must_use]
+    pub fn edge_formula(self, formula: impl Into<String>) -> Self {
+        Self { edge_formula: formula.into(), ..self }
+    }
+
+    pub(crate) fn names(&self) -> Vec<String> {
+        self.events.iter().map(|event| event.name().to_owned()).collect()
+    }
+
+    pub(crate) fn outcome_columns(&self) -> Vec<&crate::data::OutcomeColumns> {
+        self.events.iter().map(|event| &event.columns).collect()
+    }
+}

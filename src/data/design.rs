@@ -1,0 +1,150 @@
+//! Design matrices on the internal scale.
+//!
+//! Columns are centred and made orthonormal, `z = (x − centre) T` with T upper triangular. Newton's method
+//! then sees the same problem under any shift or scale of a covariate, and the user's coefficients are `T b`.
+
+use super::coding::constant;
+use super::{Coding, Formula, Table};
+use crate::error::{Error, Result, excerpt, quoted};
+
+/// A column is refused if the others leave less than this share of its spread unexplained.
+const NEARLY_COLLINEAR: f64 = 1e-7;
+
+/// A coding with its internal scale.
+#[derive(Debug, Clone)]
+pub(crate) struct Covariates {
+    pub coding: Coding,
+    pub centre: Vec<f64>,
+    /// Each column's standard deviation.
+    pub spread: Vec<f64>,
+    /// Column k of T, down to the diagonal.
+    pub basis: Vec<Vec<f64>>,
+}
+
+/// Rows of internal covariates, each led by a one for an edge's intercept.
+#[derive(Debug, Clone)]
+pub(crate) struct Design {
+    values: Vec<f64>,
+    width: usize,
+}
+
+impl Design {
+    /// An edge's covariates.
+    #[inline]
+    pub(crate) fn row(&self, subject: usize) -> &[f64] {
+        &self.values[subject * self.width..][..self.width]
+    }
+
+    /// A margin's covariates. Its intercept is part of the baseline.
+    #[inline]
+    pub(crate) fn slopes(&self, subject: usize) -> &[f64] {
+        &self.row(subject)[1..]
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.values.len() / self.width
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.width
+    }
+}
+
+#[inline]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
+}
+
+/// `target += factor · source`.
+#[inline]
+pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
+}
+
+impl Covariates {
+    /// Learns levels and scale from `rows`, which must be complete, and gives their design.
+    pub(crate) fn learn(formula: Formula, table: &Table, rows: &[usize]) -> Result<(Self, Design)> {
+        let coding = Coding::learn(formula, table, rows)?;
+        let columns = coding.evaluate(table, rows)?;
+        let size = rows.len() as f64;
+        let mut covariates = Self { coding, centre: Vec::new(), spread: Vec::new(), basis: Vec::new() };
+        let mut orthonormal = Vec::<Vec<f64>>::new();
+        for (k, column) in columns.iter().enumerate() {
+            let centre = column[0] + column.iter().map(|x| x - column[0]).sum::<f64>() / size;
+            let mut rest: Vec<f64> = column.iter().map(|x| x - centre).collect();
+            let spread = (dot(&rest, &rest) / size).sqrt();
+            if spread <= 1e-14 * centre.abs() + 1e-140 {
+                return Err(constant(&covariates.coding.formula, &covariates.coding.columns[k].name));
+            }
+            let mut recipe = vec![0.0; k + 1];
+            recipe[k] = 1.0;
+            for (earlier, earlier_recipe) in orthonormal.iter().zip(&covariates.basis) {
+                let share = dot(&rest, earlier) / size;
+                add_scaled(&mut rest, -share, earlier);
+                add_scaled(&mut recipe, -share, earlier_recipe);
+            }
+            let left = (dot(&rest, &rest) / size).sqrt();
+            covariates.spread.push(spread);
+            if left < NEARLY_COLLINEAR * spread {
+                let exact = left < 1e-13 * (spread + centre.abs());
+                return Err(covariates.collinear(&recipe, exact));
+            }
+            rest.iter_mut().chain(&mut recipe).for_each(|x| *x /= left);
+            orthonormal.push(rest);
+            covariates.centre.push(centre);
+            covariates.basis.push(recipe);
+        }
+        drop(orthonormal);
+        let design = covariates.scaled(&columns, rows.len());
+        Ok((covariates, design))
+    }
+
+    /// `recipe` combines the columns so far into nearly nothing.
+    fn collinear(&self, recipe: &[f64], exact: bool) -> Error {
+        let last = recipe.len() - 1;
+        let involved = (0..=last).filter(|&k| (recipe[k] * self.spread[k]).abs() > 1e-5 * self.spread[last]);
+        let terms: Vec<String> = involved.map(|k| self.coding.columns[k].name.clone()).collect();
+        let reason = format!(
+            "{} are {}, so their effects cannot be told apart. Remove one",
+            quoted(&terms),
+            if exact { "collinear" } else { "nearly collinear, to seven digits or more" },
+        );
+        Error::Design { formula: excerpt(&self.coding.formula.text), terms, reason }
+    }
+
+    /// The design of `rows`, which must be complete.
+    pub(crate) fn design(&self, table: &Table, rows: &[usize]) -> Result<Design> {
+        Ok(self.scaled(&self.coding.evaluate(table, rows)?, rows.len()))
+    }
+
+    /// The design of one subject whose columns are all at their means.
+    pub(crate) fn at_centre(&self) -> Design {
+        self.scaled(&self.centre.iter().map(|&x| vec![x]).collect::<Vec<_>>(), 1)
+    }
+
+    /// The design of one subject whose columns are all zero.
+    pub(crate) fn at_zero(&self) -> Design {
+        self.scaled(&vec![vec![0.0]; self.len()], 1)
+    }
+
+    fn scaled(&self, columns: &[Vec<f64>], rows: usize) -> Design {
+        let width = self.len() + 1;
+        let (mut values, mut centred) = (vec![1.0; rows * width], vec![0.0; self.len()]);
+        for (index, row) in values.chunks_mut(width).enumerate() {
+            for (k, column) in columns.iter().enumerate() {
+                centred[k] = column[index] - self.centre[k];
+                row[k + 1] = dot(&self.basis[k], &centred);
+            }
+        }
+        Design { values, width }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.centre.len()
+    }
+
+    /// The weights on the internal slopes that give the user's coefficient of column `k`.
+    pub(crate) fn weights(&self, k: usize) -> Vec<f64> {
+        self.basis.iter().map(|recipe| recipe.get(k).copied().unwrap_or(0.0)).collect()
+    }
+}

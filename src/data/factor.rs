@@ -1,0 +1,81 @@
+//! The levels of a factor.
+
+use std::collections::HashMap;
+
+use super::{Column, Table, cell};
+use crate::error::{Error, Result, excerpt, quoted};
+use crate::limits;
+
+/// Text with more levels than this is taken for a mistake, unless `factor()` asks for it.
+const MOST_UNASKED_LEVELS: usize = 50;
+
+/// The levels in `rows` of a text column that a formula names bare. `None` if the column is numeric.
+pub(super) fn implied_levels(table: &Table, name: &str, rows: &[usize]) -> Result<Option<Vec<String>>> {
+    let Column::Text { codes, values } = table.column(name)? else { return Ok(None) };
+    let numeric: Vec<bool> =
+        values.iter().map(|v| cell::number(v).is_some() || cell::is_number_with_commas(v) || cell::is_date(v)).collect();
+    let cells = || codes.iter().filter_map(|&code| numeric.get(code as usize));
+    let numeric_values = numeric.iter().filter(|&&numeric| numeric).count();
+    if 2 * cells().filter(|&&numeric| numeric).count() >= cells().count() || numeric_values > 10 {
+        return match table.numbers(name) {
+            Err(Error::Cell { row, column, reason }) => {
+                let reason = format!("{reason}. If the column holds categories, write factor({column})");
+                Err(Error::Cell { row, column, reason })
+            }
+            other => other.map(|_| None),
+        };
+    }
+    let levels = levels(table, name, rows, None)?;
+    if levels.len() > MOST_UNASKED_LEVELS {
+        let reason = format!(
+            "it holds text with {} different values ({}). If so many categories are meant, write factor({name})",
+            levels.len(),
+            quoted(&levels[..3]),
+        );
+        return Err(Error::Column { column: excerpt(name), reason });
+    }
+    Ok(Some(levels))
+}
+
+/// The levels in `rows`: the reference first, and the rest by code point, or by value if numeric.
+pub(super) fn levels(table: &Table, name: &str, rows: &[usize], reference: Option<&str>) -> Result<Vec<String>> {
+    let column = table.column(name)?;
+    let mut first_rows = HashMap::new();
+    for &row in rows {
+        first_rows.entry(column.key(row)).or_insert(row);
+        limits::enforce(first_rows.len(), limits::DESIGN_COLUMNS, "too many levels in a factor")
+            .map_err(|error| Error::Column { column: excerpt(name), reason: error.to_string() })?;
+    }
+    let mut levels: Vec<String> = first_rows.into_values().map(|row| column.text(row)).collect();
+    levels.sort();
+    if levels.iter().all(|level| cell::number(level).is_some()) {
+        let value = |level: &String| cell::number(level).unwrap_or_default();
+        levels.sort_by(|a, b| value(a).total_cmp(&value(b)));
+    }
+    if let Some(reference) = reference {
+        let Some(index) = position(&levels, reference) else {
+            let reason = format!("`{}` is not among its levels, {}", excerpt(reference), quoted(&levels));
+            return Err(Error::Column { column: excerpt(name), reason });
+        };
+        levels[..=index].rotate_right(1);
+    }
+    Ok(levels)
+}
+
+/// Each row's index among `levels`.
+pub(super) fn indices(table: &Table, name: &str, rows: &[usize], levels: &[String]) -> Result<Vec<usize>> {
+    let (column, mut known) = (table.column(name)?, HashMap::new());
+    let index = |&row: &usize| {
+        known.entry(column.key(row)).or_insert_with(|| position(levels, &column.text(row))).ok_or_else(|| {
+            let level = excerpt(&column.text(row));
+            table.fault(row, name, format!("the level `{level}` was not in the fit, which knows {}", quoted(levels)))
+        })
+    };
+    rows.iter().map(index).collect()
+}
+
+/// The level that is spelled as `text`, or else is the same number.
+pub(super) fn position(levels: &[String], text: &str) -> Option<usize> {
+    let same_number = |level: &String| cell::number(level).is_some_and(|x| Some(x) == cell::number(text));
+    levels.iter().position(|level| level == text).or_else(|| levels.iter().position(same_number))
+}

@@ -1,0 +1,69 @@
+//! Model formulas, in R's notation.
+
+pub(super) mod expression;
+mod parser;
+mod token;
+
+use expression::Step;
+
+use crate::error::{Error, Result, excerpt};
+use crate::limits;
+
+/// A parsed formula.
+#[derive(Debug, Clone)]
+pub(crate) struct Formula {
+    pub text: String,
+    pub variables: Vec<Variable>,
+    /// Each term is a product of variables, given by their indices in rising order.
+    pub terms: Vec<Vec<usize>>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Variable {
+    pub label: String,
+    pub source: Source,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Source {
+    /// A column: a factor if it holds text, and otherwise a number.
+    Column(String),
+    Factor { column: String, reference: Option<String> },
+    Expression(Vec<Step>),
+}
+
+impl Formula {
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        limits::enforce(text.len(), limits::FORMULA_LENGTH, "too many characters in a formula")?;
+        parser::parse(text)
+    }
+
+    /// The columns that the formula reads, with repeats.
+    pub(crate) fn columns(&self) -> Vec<&str> {
+        let mut columns = Vec::new();
+        for variable in &self.variables {
+            match &variable.source {
+                Source::Column(column) | Source::Factor { column, .. } => columns.push(column.as_str()),
+                Source::Expression(steps) => columns.extend(steps.iter().filter_map(|step| match step {
+                    Step::Column(column) => Some(column.as_str()),
+                    _ => None,
+                })),
+            }
+        }
+        columns
+    }
+
+    /// Whether both give the same design, however they are spelled.
+    pub(crate) fn means(&self, other: &Self) -> bool {
+        let sources = self.variables.iter().map(|variable| &variable.source);
+        self.terms == other.terms && sources.eq(other.variables.iter().map(|variable| &variable.source))
+    }
+
+    pub(crate) fn term_label(&self, term: &[usize]) -> String {
+        term.iter().map(|&index| self.variables[index].label.as_str()).collect::<Vec<_>>().join(":")
+    }
+}
+
+fn fault(text: &str, reason: impl Into<String>) -> Error {
+    Error::Formula { formula: excerpt(text), reason: reason.into() }
+}

@@ -1,0 +1,108 @@
+//! A model with values for all its parameters, on the internal scale of the designs.
+
+use std::ops::Range;
+
+use num_dual::Dual64;
+
+use crate::data::{Covariates, Design, dot};
+use crate::margin::Baseline;
+use crate::model::Event;
+use crate::vine::{Inputs, Local, Vine};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Estimates {
+    /// The coding and scale of each formula.
+    pub covariates: Vec<Covariates>,
+    /// The terminal event is last.
+    pub margins: Vec<Margin>,
+    pub vine: Vine,
+    /// The regression of each of the vine's edges. An independent edge has no coefficients.
+    pub edges: Vec<Regression>,
+    pub coefficients: Vec<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Margin {
+    pub event: Event,
+    pub regression: Regression,
+    /// Λ at the mean covariates.
+    pub baseline: Baseline,
+    /// The latest time at which anyone was followed.
+    pub follow_up: f64,
+}
+
+/// A formula, and the place of its coefficients among all of them. Pooled edges share that place.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Regression {
+    pub formula: usize,
+    pub range: Range<usize>,
+}
+
+impl Estimates {
+    pub(crate) fn names(&self) -> Vec<&str> {
+        self.margins.iter().map(|margin| margin.event.name()).collect()
+    }
+
+    pub(crate) fn terminal(&self) -> usize {
+        self.margins.len() - 1
+    }
+
+    /// The range of a local variable's coefficients, and a subject's covariates for them.
+    #[inline]
+    pub(crate) fn covariates_of<'a>(&self, local: Local, designs: &'a [Design], subject: usize) -> (Range<usize>, &'a [f64]) {
+        match local {
+            Local::Margin(event) => {
+                let Regression { formula, range } = &self.margins[event].regression;
+                (range.clone(), designs[*formula].slopes(subject))
+            }
+            Local::Edge(edge) => {
+                let Regression { formula, range } = &self.edges[edge];
+                (range.clone(), &designs[*formula].row(subject)[..range.len()])
+            }
+        }
+    }
+
+    /// `β′L` or `γ′W`.
+    #[inline]
+    pub(crate) fn predictor(&self, local: Local, designs: &[Design], subject: usize) -> f64 {
+        let (range, covariates) = self.covariates_of(local, designs, subject);
+        dot(&self.coefficients[range], covariates)
+    }
+
+    /// `s = ln Λ + β′L` at a step of the baseline, or `None` before the first jump.
+    #[inline]
+    pub(crate) fn log_hazard(&self, event: usize, step: usize, designs: &[Design], subject: usize) -> Option<f64> {
+        let cumulative = self.margins[event].baseline.cumulative()[step.checked_sub(1)?];
+        Some(cumulative.ln() + self.predictor(Local::Margin(event), designs, subject))
+    }
+
+    /// `ln U` at a step of the baseline, and its slope in s.
+    #[inline]
+    pub(crate) fn log_survival(&self, event: usize, step: usize, designs: &[Design], subject: usize) -> (f64, f64) {
+        self.log_hazard(event, step, designs, subject).map_or((0.0, 0.0), |s| {
+            let log_u = self.margins[event].event.transform.log_survival(Dual64::new(s, 1.0));
+            (log_u.re, log_u.eps)
+        })
+    }
+
+    /// `ln f`, the margin's mass at the jump that begins `step`.
+    pub(crate) fn log_density(&self, event: usize, step: usize, designs: &[Design], subject: usize) -> f64 {
+        let Margin { event: Event { transform, .. }, baseline, .. } = &self.margins[event];
+        self.log_hazard(event, step, designs, subject).map_or(f64::NEG_INFINITY, |s| {
+            let (log_u, log_slope) = transform.terms(s, true);
+            log_u + log_slope + s + (baseline.jumps()[step - 1] / baseline.cumulative()[step - 1]).ln()
+        })
+    }
+
+    /// Sets a subject's copula parameters for the edges among `locals`.
+    #[inline]
+    pub(crate) fn set_parameters(&self, locals: &[Local], designs: &[Design], subject: usize, inputs: &mut Inputs) {
+        for &local in locals {
+            if let Local::Edge(edge) = local {
+                let eta = Dual64::new(self.predictor(local, designs, subject), 1.0);
+                let alpha = self.vine.edges[edge].family.link().apply(eta);
+                inputs.alpha[edge] = (alpha.re, alpha.eps);
+            }
+        }
+    }
+}

@@ -1,0 +1,200 @@
+use std::fmt;
+use std::sync::OnceLock;
+
+use super::covariance::Covariance;
+use super::estimates::Estimates;
+use super::knots::{Gradient, Knots, coordinates, standard_steps};
+use super::options::Monitor;
+use super::record::{Evidence, Record};
+use super::sandwich::Sandwich;
+use super::stages::Stagewise;
+use super::summary::Summariser;
+use super::{BaselinePoint, EdgeFit, Estimate, FitOptions, MarginFit, warnings};
+use crate::data::Table;
+use crate::error::{Error, Result};
+use crate::model::{Model, Plan};
+use crate::vine::Local;
+
+/// A fitted model. Its `Display` is the table that the command prints.
+#[derive(Clone)]
+pub struct Fit {
+    pub(crate) model: Model,
+    pub(crate) estimates: Estimates,
+    pub(crate) record: Record,
+    pub(crate) covariance: Covariance,
+    /// A loaded fit has none, and has its knots from the start.
+    pub(crate) evidence: Option<Evidence>,
+    pub(crate) knots: OnceLock<Result<Knots>>,
+    margins: Vec<MarginFit>,
+    edges: Vec<EdgeFit>,
+}
+
+impl Model {
+    /// Fits the model with default options.
+    ///
+    /// # Errors
+    /// If the model or the data are not valid, or a stage finds no maximum.
+    pub fn fit(&self, table: &Table) -> Result<Fit> {
+        self.fit_with(table, &FitOptions::default())
+    }
+
+    /// Fits the model stage by stage, choosing among candidate families as it goes.
+    ///
+    /// # Errors
+    /// If the model or the data are not valid, a stage finds no maximum, or the fit is cancelled.
+    pub fn fit_with(&self, table: &Table, options: &FitOptions) -> Result<Fit> {
+        let plan = Plan::new(self)?;
+        let monitor = Monitor::new(options, 2 + self.events.len() * (self.events.len() - 1) / 2);
+        let mut stages = Stagewise::new(&plan, table, options, &monitor)?;
+        stages.run()?;
+        let Stagewise { model, estimates, record, evidence, .. } = stages;
+        let task = monitor.task("standard errors");
+        let covariance = Covariance::default().extended(evidence.sandwich(&estimates), &coordinates(&estimates, &[]), &task)?;
+        monitor.advance(1);
+        task.check()?;
+
+        let mut fit = Fit::assemble(model, estimates, record, covariance);
+        let estimated = |event: usize| evidence.stages.iter().any(|stage| stage.margins.contains(&event));
+        fit.record.warnings.extend(warnings::infinite(&fit.margins, &fit.edges, estimated));
+        fit.evidence = Some(evidence);
+        Ok(fit)
+    }
+}
+
+impl Evidence {
+    pub(crate) fn sandwich<'a>(&'a self, estimates: &'a Estimates) -> Sandwich<'a> {
+        Sandwich { cohort: &self.cohort, estimates, stages: &self.stages }
+    }
+}
+
+impl Fit {
+    pub(crate) fn assemble(model: Model, estimates: Estimates, record: Record, covariance: Covariance) -> Self {
+        let summariser = Summariser { model: &model, estimates: &estimates, record: &record, covariance: &covariance };
+        let margins = (0..estimates.margins.len()).map(|event| summariser.margin(event)).collect();
+        let edges = (0..estimates.edges.len()).map(|edge| summariser.edge(edge)).collect();
+        Self { model, estimates, record, covariance, evidence: None, knots: OnceLock::new(), margins, edges }
+    }
+
+    /// The model as chosen, with every edge listed under its one family.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The number of rows that were used.
+    pub fn subjects(&self) -> usize {
+        self.record.subjects
+    }
+
+    /// The number of rows that were left out for a missing value.
+    pub fn rows_missing(&self) -> usize {
+        self.record.rows_missing
+    }
+
+    /// The number of rows that were left out for impossible times.
+    pub fn rows_invalid(&self) -> usize {
+        self.record.rows_invalid
+    }
+
+    /// The margins: the nonterminal events in order, then the terminal one.
+    pub fn margins(&self) -> &[MarginFit] {
+        &self.margins
+    }
+
+    /// The edges, tree by tree.
+    pub fn edges(&self) -> &[EdgeFit] {
+        &self.edges
+    }
+
+    /// Everything that should be known before the results are used.
+    pub fn warnings(&self) -> &[String] {
+        &self.record.warnings
+    }
+
+    /// The full log-likelihood at the stage-wise estimate. `None` if a margin has no estimate.
+    pub fn log_likelihood(&self) -> Option<f64> {
+        self.record.log_likelihood
+    }
+
+    /// The number of coefficients. The baselines' jumps do not count.
+    pub fn parameters(&self) -> usize {
+        self.estimates.coefficients.len()
+    }
+
+    /// Akaike's criterion on the coefficients.
+    pub fn aic(&self) -> Option<f64> {
+        self.log_likelihood().map(|value| 2.0 * (self.parameters() as f64 - value))
+    }
+
+    /// The Bayesian criterion on the coefficients and the number of subjects.
+    pub fn bic(&self) -> Option<f64> {
+        self.log_likelihood().map(|value| self.parameters() as f64 * (self.subjects() as f64).ln() - 2.0 * value)
+    }
+
+    /// For each margin, Λ at zero covariates at each of `times`.
+    ///
+    /// # Errors
+    /// If a time is negative or not finite.
+    pub fn baselines(&self, times: &[f64]) -> Result<Vec<Vec<BaselinePoint>>> {
+        check_times(times)?;
+        let estimates = &self.estimates;
+        let step = |event: usize, time: f64| estimates.margins[event].baseline.step_at(time);
+        let steps_of = |event: usize| {
+            let mut steps: Vec<usize> = times.iter().map(|&time| step(event, time)).filter(|&step| step > 0).collect();
+            steps.sort_unstable();
+            steps.dedup();
+            steps
+        };
+        let events = 0..estimates.margins.len();
+        if times.is_empty() {
+            return Ok(events.map(|_| Vec::new()).collect());
+        }
+        let exact = self.evidence.as_ref().map(|_| self.knots_at(events.clone().map(steps_of).collect())).transpose()?;
+        let knots = exact.as_ref().map_or_else(|| self.knots(), Ok)?;
+        let designs: Vec<_> = estimates.covariates.iter().map(|covariates| covariates.at_zero()).collect();
+        let point = |event: usize, time: f64| {
+            let found = estimates.log_hazard(event, step(event, time), &designs, 0).map_or(Estimate::exact(0.0), |s| {
+                let mut gradient = Gradient::new(estimates);
+                gradient.add((estimates, &designs, 0), Local::Margin(event), step(event, time), 1.0);
+                let variance = knots.variance(estimates, &gradient).filter(|_| s.abs() < 700.0);
+                Estimate::mapped(s, variance, f64::exp, s.exp())
+            });
+            BaselinePoint { time, cumulative_hazard: found.estimate, se: found.se, lower: found.lower, upper: found.upper }
+        };
+        Ok(events.map(|event| times.iter().map(|&time| point(event, time)).collect()).collect())
+    }
+
+    /// The covariance that predictions use. It is computed when first needed.
+    pub(crate) fn knots(&self) -> Result<&Knots> {
+        let steps = || self.estimates.margins.iter().map(|margin| standard_steps(margin.baseline.times.len())).collect();
+        // Computing inside the lock could deadlock, since a waiting rayon thread may take up another such call.
+        if self.knots.get().is_none() {
+            let _ = self.knots.set(self.knots_at(steps()));
+        }
+        self.knots.get_or_init(|| Err(Error::Cancelled)).as_ref().map_err(Clone::clone)
+    }
+
+    pub(crate) fn knots_at(&self, steps: Vec<Vec<usize>>) -> Result<Knots> {
+        let (sandwich, monitor) = (self.evidence()?.sandwich(&self.estimates), Monitor::default());
+        let covariance = self.covariance.extended(sandwich, &coordinates(&self.estimates, &steps), &monitor.task("baseline"))?;
+        Ok(Knots::new(&self.estimates, steps, covariance))
+    }
+
+    pub(crate) fn evidence(&self) -> Result<&Evidence> {
+        self.evidence.as_ref().ok_or_else(|| Error::invalid("this needs the data, which a saved fit does not hold"))
+    }
+}
+
+pub(crate) fn check_times(times: &[f64]) -> Result<()> {
+    match times.iter().find(|time| !(0.0..f64::INFINITY).contains(*time)) {
+        Some(time) => Err(Error::invalid(format!("a time must be finite and not negative, and {time} is not"))),
+        None => Ok(()),
+    }
+}
+
+impl fmt::Debug for Fit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Fit");
+        fields.field("subjects", &self.subjects()).field("margins", &self.margins).field("edges", &self.edges);
+        fields.field("warnings", &self.warnings()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,199 @@
+//! The objective of an edge past the first tree, `Σ_i ln L_i(η_i)`, with all earlier parameters held fixed.
+
+use std::ops::Range;
+
+use num_dual::Dual2_64;
+use rayon::prelude::*;
+
+use super::bordered::{Evaluation, Sums};
+use super::cohort::{Cohort, chunks};
+use super::estimates::Estimates;
+use super::newton::{Objective, Point, stride};
+use super::options::Task;
+use crate::copula::{Family, Independence};
+use crate::data::{Design, add_scaled, dot};
+use crate::error::Result;
+use crate::vine::{Integrand, Local, Node, Pair, Rule, Set, Vine, Workspace, log_integral};
+
+/// The most nodes that one stage keeps, about 250 MB. The rest are computed afresh in each pass.
+const CACHED_NODES: usize = 10_000_000;
+
+/// Everything that has been estimated so far.
+#[derive(Clone, Copy)]
+pub(crate) struct Earlier<'a> {
+    pub cohort: &'a Cohort,
+    pub estimates: &'a Estimates,
+    /// For each event, each subject's `ln U` and its slope in s.
+    pub survival: &'a [Vec<(f64, f64)>],
+}
+
+/// Each subject's `ln U` of one event, and its slope in s.
+pub(crate) fn survival(cohort: &Cohort, estimates: &Estimates, event: usize) -> Vec<(f64, f64)> {
+    let steps = cohort.steps[event].par_iter().enumerate().with_min_len(4096);
+    steps.map(|(subject, &step)| estimates.log_survival(event, step as usize, &cohort.designs, subject)).collect()
+}
+
+/// The integrals of one edge, for every pattern of censoring in the cohort.
+pub(crate) struct Integrals<'a> {
+    pub earlier: Earlier<'a>,
+    pub pair: Pair,
+    pub design: &'a Design,
+    pub locals: Vec<Local>,
+    integrands: Vec<Option<Integrand>>,
+}
+
+impl<'a> Integrals<'a> {
+    pub(crate) fn new(earlier: Earlier<'a>, pair: Pair, formula: usize) -> Self {
+        let (vine, span) = (&earlier.estimates.vine, pair.span());
+        let mut present = vec![false; usize::from(span.0) + 1];
+        earlier.cohort.observed.iter().for_each(|observed| present[usize::from(observed.and(span).0)] = true);
+        let integrand = |(pattern, &present): (usize, &bool)| present.then(|| Integrand::new(vine, pair, Set(pattern as u16)));
+        let integrands = present.par_iter().enumerate().with_min_len(16).map(integrand).collect();
+        Self { earlier, pair, design: &earlier.cohort.designs[formula], locals: vine.locals_within(span), integrands }
+    }
+
+    pub(crate) fn vine(&self) -> &'a Vine {
+        &self.earlier.estimates.vine
+    }
+
+    pub(crate) fn subjects(&self) -> usize {
+        self.earlier.cohort.len()
+    }
+
+    #[inline]
+    pub(crate) fn integrand(&self, subject: usize) -> &Integrand {
+        let pattern = self.earlier.cohort.observed[subject].and(self.pair.span());
+        self.integrands[usize::from(pattern.0)].as_ref().expect("every pattern in the cohort has an integrand")
+    }
+
+    /// Puts a subject into `work`.
+    #[inline]
+    pub(crate) fn load(&self, subject: usize, work: &mut Workspace) -> &Integrand {
+        let Earlier { cohort, estimates, survival } = self.earlier;
+        for &local in &self.locals {
+            if let Local::Margin(event) = local {
+                work.inputs.log_u[event] = survival[event][subject];
+            }
+        }
+        estimates.set_parameters(&self.locals, &cohort.designs, subject, &mut work.inputs);
+        self.integrand(subject)
+    }
+
+    /// A scramble of the low-discrepancy points that differs among subjects, so that their errors cancel,
+    /// and that does not depend on the order of rows or events.
+    pub(crate) fn scramble(&self, subject: usize) -> u32 {
+        let mix = |x: u64| (x ^ x >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9).rotate_left(31);
+        let of_event = |event: usize| {
+            let step = u64::from(self.earlier.cohort.steps[event][subject]);
+            mix(mix(step << 8 | self.vine().ranks[event] as u64))
+        };
+        (mix(self.pair.span().iter().map(of_event).fold(0, u64::wrapping_add)) >> 16) as u32
+    }
+
+    /// Applies `job` to chunks of `0..count` in parallel, and gives the results in order.
+    pub(crate) fn in_chunks<T: Send>(count: usize, task: &Task<'_>, job: impl Fn(Range<usize>, &mut Workspace) -> T + Sync) -> Result<Vec<T>> {
+        let run = |work: &mut Workspace, chunk: Range<usize>| task.check().map(|()| job(chunk, work));
+        chunks(count, 16).into_par_iter().map_init(Workspace::default, run).collect()
+    }
+}
+
+/// An edge's integrals under a rule for each subject.
+pub(crate) struct Quadrature<'a> {
+    pub integrals: &'a Integrals<'a>,
+    /// The rules of every `spacing`-th subject. The others are left out.
+    pub rules: Vec<Rule>,
+    spacing: usize,
+    /// The nodes of the leading chunks of subjects, by the chunk's start.
+    cache: Vec<(usize, Vec<Node>)>,
+}
+
+impl<'a> Quadrature<'a> {
+    /// `sharers` is the number of edges that share the bound on cached nodes.
+    pub(crate) fn new(integrals: &'a Integrals<'a>, rules: Vec<Rule>, (spacing, sharers): (usize, usize), task: &Task<'_>) -> Result<Self> {
+        let size = |position: usize| rules[position].size(integrals.integrand(position * spacing).dimension());
+        let mut total = 0;
+        let cached = (0..rules.len()).take_while(|&position| (total += size(position), total <= CACHED_NODES / sharers).1).count();
+        let cache = Integrals::in_chunks(rules.len(), task, |chunk, work| {
+            (chunk.end <= cached).then(|| {
+                let mut nodes = Vec::with_capacity(chunk.clone().map(size).sum());
+                for position in chunk.clone() {
+                    let integrand = integrals.load(position * spacing, work);
+                    nodes.extend_from_slice(integrand.nodes(integrals.vine(), rules[position], work));
+                }
+                (chunk.start, nodes)
+            })
+        })?;
+        Ok(Self { integrals, cache: cache.into_iter().flatten().collect(), rules, spacing })
+    }
+
+    /// This edge's part of the objective. `gamma` is empty for independence.
+    pub(crate) fn sums(&self, family: &Family, gamma: &[f64], task: &Task<'_>) -> Result<Sums> {
+        let (integrals, width) = (self.integrals, gamma.len());
+        let parts = Integrals::in_chunks(self.rules.len(), task, |chunk, work| {
+            let found = self.cache.binary_search_by_key(&chunk.start, |entry| entry.0);
+            let mut cached = found.ok().map(|index| self.cache[index].1.as_slice());
+            let mut sums = Sums::new(width);
+            for position in chunk {
+                let (subject, rule) = (position * self.spacing, self.rules[position]);
+                let integrand = integrals.integrand(subject);
+                let nodes = match cached.as_mut().and_then(|rest| rest.split_off(..rule.size(integrand.dimension()))) {
+                    Some(nodes) => nodes,
+                    None => integrals.load(subject, work).nodes(integrals.vine(), rule, work),
+                };
+                let w = &integrals.design.row(subject)[..width];
+                let eta = Dual2_64::from_re(dot(gamma, w)).derivative();
+                let term = log_integral(nodes, family, integrand.part, family.link().apply(eta))
+                    * integrals.earlier.cohort.weight(subject);
+                sums.see_predictor(eta.re);
+                sums.value += term.re;
+                for (a, &x) in w.iter().enumerate() {
+                    sums.gradient[a] += term.v1 * x;
+                    add_scaled(&mut sums.information[a * width..][..=a], -term.v2 * x, w);
+                }
+            }
+            sums
+        })?;
+        Ok(parts.into_iter().fold(Sums::new(width), Sums::merge))
+    }
+}
+
+/// One later edge, or the several of a pool.
+pub(crate) struct LaterStage<'a> {
+    pub members: &'a [Quadrature<'a>],
+    /// `None` for independence.
+    pub family: Option<&'a Family>,
+    pub task: &'a Task<'a>,
+}
+
+impl LaterStage<'_> {
+    pub(crate) fn evaluate_member(&self, member: usize, gamma: &[f64]) -> Result<Sums> {
+        self.members[member].sums(self.family.unwrap_or(&Independence.into()), gamma, self.task)
+    }
+}
+
+impl Objective for LaterStage<'_> {
+    fn evaluate(&self, point: &Point) -> Result<Evaluation> {
+        let mut sums = Sums::new(point.border.len());
+        for member in 0..self.members.len() {
+            sums = sums.merge(self.evaluate_member(member, &point.border)?);
+        }
+        Ok(Evaluation { sums, chains: Vec::new() })
+    }
+
+    fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64 {
+        let Quadrature { integrals, rules, spacing, .. } = &self.members[0];
+        let of_row = |position: usize| {
+            let row = integrals.design.row(position * spacing);
+            stride(dot(border, row), dot(change, row))
+        };
+        (0..rules.len()).into_par_iter().with_min_len(8192).map(of_row).reduce(|| 0.0, f64::max)
+    }
+
+    fn family(&self) -> Option<&Family> {
+        self.family
+    }
+
+    fn subjects(&self) -> usize {
+        self.members.iter().map(|member| member.rules.len()).sum()
+    }
+}

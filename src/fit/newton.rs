@@ -1,0 +1,237 @@
+//! Newton's method on a bordered tridiagonal system, as an argmin solver.
+
+use std::sync::Arc;
+
+use argmin::core::{Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus};
+
+use super::bordered::{Evaluation, Factor, Lanes, Stiffness, row};
+use super::options::Task;
+use crate::copula::Family;
+use crate::data::dot;
+use crate::error::{Error, Result};
+
+/// The Newton decrement at convergence. Its root bounds the distance to the optimum in standard errors.
+const DECREMENT: f64 = 1e-10;
+const MOST_ITERATIONS: u64 = 150;
+/// A log jump past this is about to overflow.
+const RUNAWAY: f64 = 500.0;
+
+/// The parameters of one stage.
+#[derive(Debug, Clone)]
+pub(crate) struct Point {
+    pub log_jumps: Vec<Vec<f64>>,
+    /// Each margin's β, then γ.
+    pub border: Vec<f64>,
+}
+
+/// A log pseudo-likelihood.
+pub(crate) trait Objective: Sync {
+    fn evaluate(&self, point: &Point) -> Result<Evaluation>;
+
+    /// The largest [`stride`] of any subject's linear predictor when the coefficients move by `change`.
+    fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64;
+
+    fn family(&self) -> Option<&Family>;
+
+    fn subjects(&self) -> usize;
+}
+
+/// A change as a share of the most that one step may make: 3, and more for a value that is far out already.
+#[inline]
+pub(crate) fn stride(value: f64, change: f64) -> f64 {
+    change.abs() / (3.0 + 0.5 * value.abs())
+}
+
+/// Why the iteration ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Converged,
+    /// The copula has run to independence, at the end of its range.
+    Independent,
+    /// The copula has run to perfect dependence.
+    Perfect,
+    /// A margin's coefficients grow without bound.
+    Runaway,
+    Undefined,
+    Stalled,
+    Exhausted,
+}
+
+impl Stop {
+    pub(crate) fn reason(self) -> &'static str {
+        match self {
+            Self::Converged => "the fit converged",
+            Self::Independent => "the best fit is independence",
+            Self::Perfect => "the dependence is perfect, so there is no finite optimum; are the two times the same?",
+            Self::Runaway => "a coefficient of the margin grows without bound",
+            Self::Undefined => "the likelihood is not finite at the starting values",
+            Self::Stalled => "no step improves the likelihood, yet this is no maximum; try fewer covariates or another family",
+            Self::Exhausted => "Newton's method did not converge; try fewer covariates or another family",
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Solution {
+    pub point: Point,
+    pub value: f64,
+    pub stop: Stop,
+    /// The information at a maximum.
+    pub factor: Option<Factor>,
+}
+
+struct Iterate {
+    point: Point,
+    evaluation: Evaluation,
+}
+
+struct Newton<'a> {
+    task: &'a Task<'a>,
+    stop: Option<Stop>,
+}
+
+type NewtonState = IterState<Arc<Iterate>, (), (), (), (), f64>;
+
+impl<O: Objective> Solver<&O, NewtonState> for Newton<'_> {
+    fn name(&self) -> &str {
+        "bordered Newton"
+    }
+
+    fn next_iter(&mut self, problem: &mut Problem<&O>, state: NewtonState) -> Result<(NewtonState, Option<KV>), argmin::core::Error> {
+        self.task.check()?;
+        let (Some(objective), Some(current)) = (problem.problem, state.get_param()) else {
+            return Err(Error::failed(&self.task.name, "the solver lost its state").into());
+        };
+        match advance(objective, current)? {
+            Ok(next) => {
+                let cost = -next.evaluation.sums.value;
+                Ok((state.param(Arc::new(next)).cost(cost), None))
+            }
+            Err(stop) => {
+                self.stop = Some(stop);
+                Ok((state, None))
+            }
+        }
+    }
+
+    fn terminate(&mut self, _: &NewtonState) -> TerminationStatus {
+        self.stop.map_or(TerminationStatus::NotTerminated, |stop| {
+            TerminationStatus::Terminated(TerminationReason::SolverExit(stop.reason().into()))
+        })
+    }
+}
+
+/// Maximises `objective`. The only error is cancellation: [`Solution::stop`] tells how it went.
+pub(crate) fn maximise(objective: &impl Objective, start: Point, task: &Task<'_>) -> Result<Solution> {
+    let first = Arc::new(Iterate { evaluation: objective.evaluate(&start)?, point: start });
+    let stop = (!first.evaluation.is_finite()).then_some(Stop::Undefined);
+    let mut run = Executor::new(objective, Newton { task, stop })
+        .configure(|state| state.param(first).max_iters(MOST_ITERATIONS))
+        .run()
+        .map_err(|error| error.downcast().unwrap_or_else(|other| Error::failed(&task.name, other.to_string())))?;
+    let last = run.state.take_param().ok_or_else(|| Error::failed(&task.name, "the solver lost its state"))?;
+    let mut stop = run.solver.stop.unwrap_or(Stop::Exhausted);
+    let mut factor = None;
+    if stop == Stop::Converged {
+        factor = information(objective, &last.evaluation);
+        stop = if factor.is_some() { stop } else { Stop::Stalled };
+    }
+    if matches!(stop, Stop::Stalled | Stop::Exhausted) && farthest_jump(&last.point) > 50.0 {
+        stop = Stop::Runaway;
+    }
+    Ok(Solution { point: last.point.clone(), value: last.evaluation.sums.value, stop, factor })
+}
+
+/// The factorised information, if it is that of a maximum.
+fn information(objective: &impl Objective, evaluation: &Evaluation) -> Option<Factor> {
+    let mut factor = evaluation.factorise(Stiffness::Exact)?;
+    let origin = vec![0.0; evaluation.width()];
+    factor.set_aside_flat(objective.subjects(), |change| objective.largest_stride(&origin, change) / stride(0.0, 1.0));
+    (factor.least_curvature() > 0.0).then_some(factor)
+}
+
+fn farthest_jump(point: &Point) -> f64 {
+    point.log_jumps.iter().flatten().fold(0.0, |most, jump| most.max(jump.abs()))
+}
+
+/// The next iterate, or the reason why there is none.
+fn advance(objective: &impl Objective, Iterate { point, evaluation }: &Iterate) -> Result<Result<Iterate, Stop>> {
+    if let Some(stop) = objective.family().and_then(|family| limit_reached(family, evaluation.sums.predictor)) {
+        return Ok(Err(stop));
+    }
+    if farthest_jump(point) > RUNAWAY {
+        return Ok(Err(Stop::Runaway));
+    }
+    let mut inflations = (0..30).map(|power| 2.0_f64.powi(power));
+    let Some(mut factor) = inflations.find_map(|inflation| evaluation.factorise(Stiffness::Newton(inflation))) else {
+        return Ok(Err(Stop::Stalled));
+    };
+    factor.make_positive();
+    let (step, decrement) = direction(&factor, evaluation);
+    drop(factor);
+    if decrement < DECREMENT {
+        // Whether this is a maximum, and not a saddle, shows when the exact information is factorised.
+        return Ok(Err(Stop::Converged));
+    }
+
+    let jumps = point.log_jumps.iter().flatten().zip(step.log_jumps.iter().flatten());
+    let longest = jumps.fold(1.0_f64, |most, (&value, &change)| if change.abs() > 3.0 { most.max(stride(value, change)) } else { most });
+    let mut length = longest.max(objective.largest_stride(&point.border, &step.border)).recip();
+    // A sum of n terms is known only to its rounding error.
+    let value = evaluation.sums.value;
+    let floor = value - 1e-13 * (value.abs() + objective.subjects() as f64);
+    for _ in 0..30 {
+        let point = point.moved(&step, length);
+        let evaluation = objective.evaluate(&point)?;
+        if evaluation.is_finite() && evaluation.sums.value >= floor {
+            return Ok(Ok(Iterate { point, evaluation }));
+        }
+        length *= 0.5;
+    }
+    Ok(Err(Stop::Stalled))
+}
+
+/// The Newton step in the log jumps and the coefficients, and its decrement.
+fn direction(factor: &Factor, evaluation: &Evaluation) -> (Point, f64) {
+    let lanes = |values: &[f64]| values.iter().map(|&x| Lanes::<1>::new(x)).collect::<Vec<_>>();
+    let gradients: Vec<Vec<f64>> = (0..evaluation.chains.len()).map(|chain| evaluation.chain_gradient(chain)).collect();
+    let mut chains: Vec<_> = gradients.iter().map(|gradient| lanes(gradient)).collect();
+    let mut border = lanes(&evaluation.sums.gradient);
+    factor.solve(&mut chains.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>(), &mut border);
+
+    let border: Vec<f64> = border.iter().map(|lane| lane.x).collect();
+    let mut decrement = dot(&border, &evaluation.sums.gradient);
+    let mut log_jumps = gradients;
+    for (chain, (entries, solved)) in log_jumps.iter_mut().zip(&chains).enumerate() {
+        let mut previous = 0.0;
+        for ((entry, y), row) in entries.iter_mut().zip(solved).zip(evaluation.rows(chain)) {
+            decrement += *entry * y.x;
+            (*entry, previous) = (previous + row[row::GROWTH] * (y.x - previous), y.x);
+        }
+    }
+    (Point { log_jumps, border }, decrement.abs())
+}
+
+/// Whether every subject's copula is at one end of the family's range.
+fn limit_reached(family: &Family, [least, greatest]: [f64; 2]) -> Option<Stop> {
+    let low = family.tau_at(least);
+    let both = |test: &dyn Fn(f64) -> bool| test(low) && (least == greatest || test(family.tau_at(greatest)));
+    if both(&|tau| tau.abs() > 0.999 && tau * low > 0.0) {
+        return Some(Stop::Perfect);
+    }
+    (both(&|tau| tau.abs() < 1e-5) && ends_at_independence(family)).then_some(Stop::Independent)
+}
+
+/// Whether the family has dependence of one sign only, so that independence is an end of its range.
+pub(crate) fn ends_at_independence(family: &Family) -> bool {
+    let reaches = |tau: f64| family.tau_at(family.predictor_near_tau(tau, 0.01)) / tau > 0.25;
+    reaches(0.02) != reaches(-0.02)
+}
+
+impl Point {
+    pub(crate) fn moved(&self, step: &Self, length: f64) -> Self {
+        let moved = |from: &Vec<f64>, by: &Vec<f64>| from.iter().zip(by).map(|(x, step)| x + length * step).collect();
+        let log_jumps = self.log_jumps.iter().zip(&step.log_jumps).map(|(from, by)| moved(from, by)).collect();
+        Self { log_jumps, border: moved(&self.border, &step.border) }
+    }
+}

@@ -1,0 +1,37 @@
+//! What a fit remembers besides its estimates.
+
+use serde::{Deserialize, Serialize};
+
+use super::Candidate;
+use super::cohort::Cohort;
+use super::sandwich::Stage;
+use crate::vine::Rule;
+
+/// Counts and diagnostics. They are part of a saved fit.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Record {
+    pub subjects: usize,
+    pub rows_missing: usize,
+    pub rows_invalid: usize,
+    pub log_likelihood: Option<f64>,
+    pub edges: Vec<EdgeRecord>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct EdgeRecord {
+    pub boundary: bool,
+    pub log_likelihood: Option<f64>,
+    pub candidates: Vec<Candidate>,
+    pub integration_error: Option<f64>,
+    pub log_likelihood_error: Option<f64>,
+}
+
+/// The subjects' scores, from which any variance can be had. They are never saved.
+#[derive(Debug, Clone)]
+pub(crate) struct Evidence {
+    pub cohort: Cohort,
+    pub stages: Vec<Stage>,
+    /// For each edge past the first tree, each subject's rule.
+    pub rules: Vec<Vec<Rule>>,
+}

@@ -1,0 +1,78 @@
+//! What a fit has to tell its user.
+
+use super::estimates::{Estimates, Margin};
+use super::refine::ACCEPTABLE_ERROR;
+use super::selection::Contest;
+use super::{Coefficient, EdgeFit, EdgeStatus, MarginFit};
+use crate::data::dot;
+use crate::error::quoted;
+
+pub(super) fn ties(margin: &Margin, subjects: usize) -> Option<String> {
+    let (&events, time) = margin.baseline.events.iter().zip(&margin.baseline.times).max_by_key(|entry| entry.0)?;
+    let share = f64::from(events) / subjects as f64;
+    (events > 1 && share > 0.05).then(|| {
+        format!(
+            "{:.0}% of subjects have `{}` at the one time {time}. Heavy ties bias the estimates; use finer times if you have them.",
+            100.0 * share,
+            margin.event.name()
+        )
+    })
+}
+
+/// A margin whose internal coefficients `slopes` were still growing when its jumps came near overflow.
+pub(super) fn runaway(estimates: &Estimates, event: usize, slopes: &[f64]) -> String {
+    let margin = &estimates.margins[event];
+    let covariates = &estimates.covariates[margin.regression.formula];
+    let size = |k: usize| (dot(&covariates.weights(k), slopes) * covariates.spread[k]).abs();
+    let largest = (0..covariates.len()).map(size).fold(0.0, f64::max);
+    let terms = (0..covariates.len()).filter(|&k| size(k) >= 0.1 * largest);
+    let terms: Vec<&String> = terms.map(|k| &covariates.coding.columns[k].name).collect();
+    format!(
+        "Margin {}: the coefficient of {} is possibly infinite, because it orders the event times almost \
+         perfectly. This margin, and all that depends on it, has no estimate. Remove or recode the term.",
+        margin.event.name(),
+        quoted(&terms)
+    )
+}
+
+pub(super) fn contest(name: &str, contest: &Contest) -> Vec<String> {
+    let chosen = &contest.entries[contest.winner];
+    let boundary = chosen.boundary.then(|| {
+        format!(
+            "On {name}, the best `{}` fit is independence, at the boundary of the family's range. The edge has no \
+             standard errors, and is taken as independent. For dependence of the other sign, try `frank` or a rotation \
+             such as `clayton-90`.",
+            chosen.family.name()
+        )
+    });
+    let failed = contest.entries.iter().filter_map(|entry| {
+        let stop = entry.result.err()?;
+        Some(format!("On {name}, the candidate `{}` failed and was passed over: {}.", entry.family.name(), stop.reason()))
+    });
+    boundary.into_iter().chain(failed).collect()
+}
+
+pub(super) fn integration(name: &str, error: f64) -> Option<String> {
+    (error.is_nan() || error > ACCEPTABLE_ERROR).then(|| {
+        format!("On {name}, the integrals could not be refined enough: their error is about {error:.2} standard errors.")
+    })
+}
+
+/// Terms along which the likelihood is flat, in the margins for which `estimated` holds and in all edges.
+pub(super) fn infinite(margins: &[MarginFit], edges: &[EdgeFit], estimated: impl Fn(usize) -> bool) -> Vec<String> {
+    let warn = |owner: String, coefficients: &[Coefficient], cause: &str| {
+        let terms: Vec<&String> = coefficients.iter().filter(|c| c.se.is_none()).map(|c| &c.term).collect();
+        (!terms.is_empty()).then(|| {
+            format!("{owner}: the coefficient of {} is possibly infinite, and has no estimate. {cause}.", quoted(&terms))
+        })
+    };
+    let margins = margins.iter().enumerate().filter(|&(event, _)| estimated(event)).filter_map(|(_, margin)| {
+        let cause = "A group may have no events, or a covariate may order the event times perfectly";
+        warn(format!("Margin {}", margin.event), &margin.coefficients, cause)
+    });
+    let edges = edges.iter().filter(|edge| edge.status == EdgeStatus::Converged).filter_map(|edge| {
+        let cause = "A group may have no events, or dependence that the family cannot take, as `frank` can";
+        warn(format!("Edge {}", edge.label()), &edge.coefficients, cause)
+    });
+    margins.chain(edges).collect()
+}

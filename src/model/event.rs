@@ -1,0 +1,61 @@
+use crate::data::OutcomeColumns;
+use crate::margin::Transform;
+
+/// One event: the columns that record it, and the regression of its margin.
+///
+/// ```
+/// use metic::Event;
+/// use metic::margin::Transform;
+///
+/// let relapse = Event::new("relapse", "relapse_days")
+///     .status("relapse")
+///     .formula("arm + log(age)")
+///     .transform(Transform::proportional_odds());
+/// ```
+#[derive(Debug, Clone)]
+pub struct Event {
+    pub(crate) columns: OutcomeColumns,
+    pub(crate) formula: String,
+    pub(crate) transform: Transform,
+}
+
+impl Event {
+    /// The event `name`, whose times are in the column `time`. It has proportional hazards and no covariates.
+    pub fn new(name: impl Into<String>, time: impl Into<String>) -> Self {
+        let columns = OutcomeColumns { name: name.into(), time: time.into(), status: None, event_value: None };
+        Self { columns, formula: String::new(), transform: Transform::default() }
+    }
+
+    /// The column that says whether the event was observed.
+    ///
+    /// The terminal event needs one. Without one, a missing time means censored at the terminal time.
+    #[must_use]
+    pub fn status(mut self, column: impl Into<String>) -> Self {
+        self.columns.status = Some(column.into());
+        self
+    }
+
+    /// The status that means an event. It is needed unless the column is 0/1, true/false or yes/no.
+    #[must_use]
+    pub fn event_value(mut self, value: impl Into<String>) -> Self {
+        self.columns.event_value = Some(value.into());
+        self
+    }
+
+    /// The covariates, as the right-hand side of an R formula.
+    #[must_use]
+    pub fn formula(self, formula: impl Into<String>) -> Self {
+        Self { formula: formula.into(), ..self }
+    }
+
+    /// The margin's transformation.
+    #[must_use]
+    pub fn transform(self, transform: impl Into<Transform>) -> Self {
+        Self { transform: transform.into(), ..self }
+    }
+
+    /// The event's name.
+    pub fn name(&self) -> &str {
+        &self.columns.name
+    }
+}
