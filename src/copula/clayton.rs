@@ -1,3 +1,4 @@
+use super::rotation::complement_or;
 use super::{Copula, Link};
 use crate::dual::Scalar;
 use crate::dual::special::{exp_m1, ln_1p};
@@ -50,6 +51,13 @@ impl Copula for Clayton {
     fn log_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let alpha = representable(alpha);
         -(alpha.recip() + 1.0) * excess(log_u, log_v, alpha)
+    }
+
+    fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        complement_or(self.log_u_given_v(log_u, log_v, alpha), || {
+            let alpha = representable(alpha);
+            ln_1p(alpha.recip()) + alpha * (log_v - log_u) + (alpha * log_u).ln_1m_exp()
+        })
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

@@ -1,9 +1,11 @@
+use std::f64::consts::LN_2;
+
 use num_dual::{Dual, Dual64, DualNum, HyperDual};
 
 use super::Link;
 use crate::dual::roots::increasing_root;
 use crate::dual::rules::graded_with;
-use crate::dual::special::{NEAREST_TO_ZERO, below_one, ln};
+use crate::dual::special::{NEAREST_TO_ZERO, below_one, complement, ln};
 use crate::dual::{Scalar, value_and_slope};
 
 /// A one-parameter family of bivariate copulas `C(u, v; α)`.
@@ -66,6 +68,13 @@ pub trait Copula: Send + Sync + 'static {
         log_cdf - log_u + ln_of_positive(slope)
     }
 
+    /// `ln P(U > u | V = v)`, which rotations use.
+    ///
+    /// The default is the complement of [`log_u_given_v`](Self::log_u_given_v), and so stops at 1e-290.
+    fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        complement(self.log_u_given_v(log_u, log_v, alpha))
+    }
+
     /// `ln ∂²C/∂u∂v`.
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let (u, v) = (HyperDual::from_re(log_u).derivative1(), HyperDual::from_re(log_v).derivative2());
@@ -88,9 +97,13 @@ pub trait Copula: Send + Sync + 'static {
 
     /// Kendall's τ, by default `1 − 4 ∬ ∂C/∂u ∂C/∂v du dv`.
     fn kendall_tau(&self, alpha: f64) -> f64 {
-        // The square is cut along its diagonal, where strong dependence puts a ridge.
+        // The square is cut along the diagonal on which strong dependence of this sign puts a ridge.
         let rule = graded_with(48);
-        let product = |u: f64, v: f64| self.log_u_given_v(u, v, alpha) + self.log_v_given_u(u, v, alpha);
+        let negative = self.log_cdf(-LN_2, -LN_2, alpha) < -2.0 * LN_2;
+        let product = |u: f64, v: f64| {
+            let v = if negative { complement(v) } else { v };
+            self.log_u_given_v(u, v, alpha) + self.log_v_given_u(u, v, alpha)
+        };
         let mut integral = 0.0;
         for outer in rule {
             for inner in rule {

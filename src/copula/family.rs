@@ -2,7 +2,7 @@ use std::any::TypeId;
 use std::fmt;
 use std::sync::Arc;
 
-use super::rotation::{flip, rotated};
+use super::rotation::{Query, flip, rotated};
 use super::{Copula, Independence, Link, Part, Rotation, Side};
 use crate::dual::roots::increasing_root;
 use crate::dual::special::below_one;
@@ -138,10 +138,10 @@ impl Family {
             Part::Conditional(side) if certain[side as usize] => return S::zero(),
             _ => {}
         }
-        let base = |part: Part, u: S, v: S| S::call(&*self.copula, part, &[u, v, alpha]);
+        let base = |query: Query, u: S, v: S| S::call(&*self.copula, query, &[u, v, alpha]);
         let (log_u, log_v) = (below_one(log_u), below_one(log_v));
         let value = match self.flips {
-            [false, false] => base(part, log_u, log_v),
+            [false, false] => base(Query::Part(part), log_u, log_v),
             flips => rotated(&base, flips, part, log_u, log_v),
         };
         if matches!(part, Part::Conditional(_)) { below_one(value) } else { value }
@@ -180,7 +180,7 @@ impl<C: Copula> From<C> for Family {
 }
 
 /// The object-safe twin of [`Copula`].
-trait ErasedCopula: ErasedFn<Part, 3> {
+trait ErasedCopula: ErasedFn<Query, 3> {
     fn name(&self) -> &str;
     fn link(&self) -> Link;
     fn admits(&self, alpha: f64) -> bool;
@@ -190,10 +190,10 @@ trait ErasedCopula: ErasedFn<Part, 3> {
 
 struct Adapter<C>(C);
 
-impl<C: Copula> GenericFn<Part, 3> for Adapter<C> {
+impl<C: Copula> GenericFn<Query, 3> for Adapter<C> {
     #[inline]
-    fn call<S: Scalar>(&self, part: Part, &[log_u, log_v, alpha]: &[S; 3]) -> S {
-        part.of(&self.0, log_u, log_v, alpha)
+    fn call<S: Scalar>(&self, query: Query, &[log_u, log_v, alpha]: &[S; 3]) -> S {
+        query.of(&self.0, log_u, log_v, alpha)
     }
 }
 

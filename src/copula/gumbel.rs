@@ -1,3 +1,4 @@
+use super::rotation::complement_or;
 use super::{Copula, Link};
 use crate::dual::Scalar;
 use crate::dual::special::{exp_m1, ln};
@@ -39,6 +40,12 @@ impl Copula for Gumbel {
     fn log_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let excess = excess(ln(-log_u) - ln(-log_v), alpha);
         log_v * exp_m1(excess) - (alpha - 1.0) * excess
+    }
+
+    fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        complement_or(self.log_u_given_v(log_u, log_v, alpha), || {
+            alpha * (ln(-log_u) - ln(-log_v)) + ln((alpha - 1.0 - log_v) / alpha)
+        })
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

@@ -1,3 +1,4 @@
+use super::rotation::complement_or;
 use super::{Copula, Link};
 use crate::dual::Scalar;
 use crate::dual::rules::integrate;
@@ -24,6 +25,12 @@ fn power<S: Scalar>(log_u: S, alpha: S) -> (S, S) {
 fn log_union<S: Scalar>((log_a, not_a): (S, S), (log_b, not_b): (S, S)) -> S {
     let neither = not_a + not_b;
     if neither.re() < -1.0 { neither.ln_1m_exp() } else { log_b.ln_add_exp(log_a + not_b) }
+}
+
+/// `ln(α − 1 + x)` from `ln x`. At α = 1 the sum is x alone, which may underflow.
+#[inline]
+fn ln_beyond<S: Scalar>(alpha: S, log_x: S) -> S {
+    if alpha.re() == 1.0 && log_x.re() < -600.0 { log_x } else { ln(alpha - 1.0 + log_x.exp()) }
 }
 
 impl Copula for Joe {
@@ -54,10 +61,17 @@ impl Copula for Joe {
         not_a - (alpha - 1.0) / alpha * (log_a - log_b + not_b).ln_1p_exp()
     }
 
+    fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        complement_or(self.log_u_given_v(log_u, log_v, alpha), || {
+            let (log_a, log_b) = (power(log_u, alpha).0, power(log_v, alpha).0);
+            log_a - log_b + ln_beyond(alpha, log_b) - ln(alpha)
+        })
+    }
+
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let (a, b) = (power(log_u, alpha), power(log_v, alpha));
         let (union, beyond) = (log_union(a, b), alpha - 1.0);
-        beyond / alpha * (a.0 + b.0 - union) - union + ln(beyond + union.exp())
+        beyond / alpha * (a.0 + b.0 - union) - union + ln_beyond(alpha, union)
     }
 
     /// The Archimedean formula `1 + 4 ∫ φ/φ′`, with its singular part integrated exactly.

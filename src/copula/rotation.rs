@@ -1,6 +1,6 @@
 //! Rotations, written once for every family.
 
-use super::{Part, Side};
+use super::{Copula, Part, Side};
 use crate::dual::Scalar;
 use crate::dual::rules::graded_with;
 use crate::dual::special::{LogSum, below_one, complement, exp_m1, ln};
@@ -37,21 +37,52 @@ pub(super) fn flip<S: Scalar>(flipped: bool, log_p: S) -> S {
     if flipped { complement(log_p) } else { log_p }
 }
 
+/// What a rotation asks of the unrotated family.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Query {
+    Part(Part),
+    /// The complement of a conditional.
+    Above(Side),
+}
+
+impl Query {
+    #[inline]
+    pub(crate) fn of<C: Copula, S: Scalar>(self, copula: &C, log_u: S, log_v: S, alpha: S) -> S {
+        match self {
+            Self::Part(part) => part.of(copula, log_u, log_v, alpha),
+            Self::Above(Side::U) => copula.log_above_u_given_v(log_u, log_v, alpha),
+            Self::Above(Side::V) if copula.is_exchangeable() => {
+                copula.log_above_u_given_v(log_v, log_u, alpha)
+            }
+            Self::Above(Side::V) => complement(copula.log_v_given_u(log_u, log_v, alpha)),
+        }
+    }
+}
+
+/// `ln(1 − p)` from `ln p`, or from the `leading` term of `ln(1 − p)` once the others are lost to rounding.
+#[inline]
+pub(super) fn complement_or<S: Scalar>(log_p: S, leading: impl FnOnce() -> S) -> S {
+    if log_p.re() > -1e-100 { leading() } else { log_p.ln_1m_exp() }
+}
+
 /// A rotated CDF is a difference. It is trusted while it keeps this share of its largest term.
 const LEAST_SHARE: f64 = 1e-4;
 
 /// `part` of the copula whose arguments are flipped as `flips` says, from the unrotated `base`.
 pub(crate) fn rotated<S: Scalar>(
-    base: &impl Fn(Part, S, S) -> S,
+    base: &impl Fn(Query, S, S) -> S,
     flips: [bool; 2],
     part: Part,
     log_u: S,
     log_v: S,
 ) -> S {
-    let inner = base(part, flip(flips[0], log_u), flip(flips[1], log_v));
+    let query = match part {
+        Part::Conditional(side) if flips[side as usize] => Query::Above(side),
+        _ => Query::Part(part),
+    };
+    let inner = base(query, flip(flips[0], log_u), flip(flips[1], log_v));
     match part {
-        Part::Density => inner,
-        Part::Conditional(side) => flip(flips[side as usize], inner),
+        Part::Density | Part::Conditional(_) => inner,
         Part::Cdf if flips == [true, true] => {
             let (u, v) = (log_u.exp(), log_v.exp());
             let cdf = u + v + exp_m1(inner);
@@ -71,7 +102,7 @@ pub(crate) fn rotated<S: Scalar>(
 }
 
 /// The CDF as the integral of a conditional over the smaller argument, in which nothing cancels.
-fn integrated_cdf<S: Scalar>(base: &impl Fn(Part, S, S) -> S, flips: [bool; 2], log_u: S, log_v: S) -> S {
+fn integrated_cdf<S: Scalar>(base: &impl Fn(Query, S, S) -> S, flips: [bool; 2], log_u: S, log_v: S) -> S {
     S::named("integrated_cdf", &[log_u, log_v], || {
         let mut sum = LogSum::new();
         for node in graded_with(48) {

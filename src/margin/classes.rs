@@ -57,3 +57,22 @@ impl Transformation for Logarithmic {
         -ln_1p(x * self.r)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slopes_match_high_precision_values() {
+        let rows: Vec<_> = include_str!("../../proofs/tables/transformations.csv").lines().skip(1).collect();
+        assert_eq!(rows.len(), 80);
+        for (class, cells) in rows.iter().map(|row| row.split_once(',').unwrap()) {
+            let row: Vec<f64> = cells.split(',').map(|cell| cell.parse().unwrap()).collect();
+            let found = match class {
+                "box-cox" => BoxCox { name: class.into(), rho: row[0] }.log_slope(row[1]),
+                _ => Logarithmic { name: class.into(), r: row[0] }.log_slope(row[1]),
+            };
+            approx::assert_relative_eq!(found, row[3], epsilon = 0.0, max_relative = 1e-13);
+        }
+    }
+}

@@ -83,12 +83,13 @@ impl Transform {
 
     /// The x at which `G(x) = y`.
     pub fn inverse(&self, y: f64) -> f64 {
-        if y == 0.0 {
-            return 0.0;
+        if y == 0.0 || y == f64::INFINITY {
+            return y;
         }
+        // The logarithm is taken in f64, so that a G which overflows at a trial point still has a sign.
         let gap = |s: f64| {
-            let (value, slope) = value_and_slope(s, |s| ln(-self.log_survival(s)));
-            (value - y.ln(), slope)
+            let (value, slope) = value_and_slope(s, |s| -self.log_survival(s));
+            (value.ln() - y.ln(), slope / value)
         };
         increasing_root(gap, y.ln(), [-700.0, 700.0]).exp()
     }

@@ -1,0 +1,55 @@
+"""Families and transformations as they are usually defined, with no care for rounding."""
+
+from typing import Any
+
+import mpmath as mp
+import sympy as sp
+
+Real = Any
+
+u, v, alpha = sp.symbols("u v alpha", positive=True)
+
+CDFS: dict[str, sp.Expr] = {
+    "clayton": (u**-alpha + v**-alpha - 1) ** (-1 / alpha),
+    "gumbel": sp.exp(-(((-sp.log(u)) ** alpha + (-sp.log(v)) ** alpha) ** (1 / alpha))),
+    "frank": -sp.log(1 + (sp.exp(-alpha * u) - 1) * (sp.exp(-alpha * v) - 1) / (sp.exp(-alpha) - 1)) / alpha,
+    "joe": 1 - ((1 - u) ** alpha + (1 - v) ** alpha - (1 - u) ** alpha * (1 - v) ** alpha) ** (1 / alpha),
+    "independence": u * v,
+}
+
+# G(u), with the class's index as alpha.
+TRANSFORMATIONS: dict[str, sp.Expr] = {
+    "box-cox": ((1 + u) ** alpha - 1) / alpha,
+    "logarithmic": sp.log(1 + alpha * u) / alpha,
+}
+
+
+def rotated(cdf: sp.Expr, rotation: str) -> sp.Expr:
+    """The CDF of (1 - U, V), (1 - U, 1 - V) or (U, 1 - V), by inclusion and exclusion."""
+    return {
+        "": cdf,
+        "-90": v - cdf.subs(u, 1 - u),
+        "-180": u + v - 1 + cdf.subs({u: 1 - u, v: 1 - v}, simultaneous=True),
+        "-270": u - cdf.subs(v, 1 - v),
+    }[rotation]
+
+
+def t_density(t: Real, nu: Real) -> Real:
+    half = mp.mpf(nu) / 2
+    return (1 + t * t / nu) ** (-half - 0.5) / (mp.sqrt(nu) * mp.beta(half, 0.5))
+
+
+def t_cdf(t: Real, nu: Real) -> Real:
+    tail = mp.betainc(mp.mpf(nu) / 2, 0.5, 0, nu / (nu + t * t), regularized=True) / 2
+    return tail if t < 0 else 1 - tail
+
+
+def t_quantile(p: Real, nu: Real) -> Real:
+    if p > 0.5:
+        return -t_quantile(1 - p, nu)
+    bracket = (mp.mpf(0), 10 - mp.log(p))
+    return -mp.sinh(mp.findroot(lambda w: mp.log(t_cdf(-mp.sinh(w), nu) / p), bracket, solver="anderson"))
+
+
+def t_conditional(x: Real, given: Real, rho: Real, nu: Real) -> Real:
+    return t_cdf((x - rho * given) / mp.sqrt((1 - rho**2) * (nu + given**2) / (nu + 1)), nu + 1)
