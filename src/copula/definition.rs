@@ -1,8 +1,10 @@
+use std::cell::Cell;
 use std::f64::consts::LN_2;
 
 use num_dual::{Dual, Dual64, DualNum, HyperDual};
 
 use super::Link;
+use super::rotation::upper_tail;
 use crate::dual::roots::increasing_root;
 use crate::dual::rules::graded_with;
 use crate::dual::special::{NEAREST_TO_ZERO, below_one, complement, ln};
@@ -70,9 +72,12 @@ pub trait Copula: Send + Sync + 'static {
 
     /// `ln P(U > u | V = v)`, which rotations use.
     ///
-    /// The default is the complement of [`log_u_given_v`](Self::log_u_given_v), and so stops at 1e-290.
+    /// The default is the complement of [`log_u_given_v`](Self::log_u_given_v), or an integral of the density
+    /// where that would lose its digits.
     fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
-        complement(self.log_u_given_v(log_u, log_v, alpha))
+        upper_tail(self.log_u_given_v(log_u, log_v, alpha), log_u, |log_u| {
+            self.log_density(log_u, log_v, alpha)
+        })
     }
 
     /// `ln ∂²C/∂u∂v`.
@@ -128,7 +133,17 @@ fn invert(conditional: impl Fn(Dual64) -> Dual64, log_p: f64) -> f64 {
         let (value, slope) = value_and_slope(z, |z| ln(-below_one(conditional(-z.exp()))));
         (value - target, slope)
     };
-    -increasing_root(gap, target, [(-NEAREST_TO_ZERO).ln(), 30.0]).exp()
+    // A formula that overflows at a trial point has been taken too far from the centre, past the root.
+    let overflowed = Cell::new(false);
+    let guarded = |z: f64| match gap(z) {
+        (value, _) if value.is_nan() => {
+            overflowed.set(true);
+            (f64::INFINITY.copysign(z), f64::NAN)
+        }
+        found => found,
+    };
+    let root = increasing_root(guarded, target, [(-NEAREST_TO_ZERO).ln(), 30.0]);
+    if !overflowed.get() || gap(root).0.abs() < 1e-6 { -root.exp() } else { f64::NAN }
 }
 
 /// One of a copula's two arguments.

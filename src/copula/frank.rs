@@ -2,7 +2,7 @@ use std::f64::consts::PI;
 
 use super::{Copula, Link};
 use crate::dual::Scalar;
-use crate::dual::special::{exp_m1, exp_ratio, ln, ln_ratio};
+use crate::dual::special::{complement, exp_m1, exp_ratio, ln, ln_ratio};
 
 /// `C = −ln(1 + (e^−αu − 1)(e^−αv − 1)/(e^−α − 1)) / α` for any real α, with independence at zero.
 ///
@@ -66,6 +66,11 @@ impl Copula for Frank {
         let (alpha, v) = reflected(log_v, alpha);
         let (u, rest) = (log_u.exp(), -exp_m1(log_u));
         -(alpha * (v - u) + ln(rest * decay(alpha * rest) / decay(alpha * u)) - log_u).ln_1p_exp()
+    }
+
+    fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        // The family is its own rotation by 180 degrees.
+        self.log_u_given_v(complement(log_u), complement(log_v), alpha)
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

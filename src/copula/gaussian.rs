@@ -1,6 +1,7 @@
 use std::f64::consts::FRAC_2_PI;
 
 use super::{Copula, Link};
+use crate::dual::special::complement;
 use crate::dual::{Scalar, normal};
 
 /// `C = Φ₂(Φ⁻¹(u), Φ⁻¹(v); α)` for a correlation α in (−1, 1), with τ = (2/π) asin α.
@@ -37,6 +38,11 @@ impl Copula for Gaussian {
     fn log_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let (x, y) = (normal::quantile(log_u), normal::quantile(log_v));
         normal::log_cdf((x - alpha * y) / unexplained(alpha).sqrt())
+    }
+
+    fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        // The family is its own rotation by 180 degrees.
+        self.log_u_given_v(complement(log_u), complement(log_v), alpha)
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

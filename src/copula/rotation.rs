@@ -54,7 +54,9 @@ impl Query {
             Self::Above(Side::V) if copula.is_exchangeable() => {
                 copula.log_above_u_given_v(log_v, log_u, alpha)
             }
-            Self::Above(Side::V) => complement(copula.log_v_given_u(log_u, log_v, alpha)),
+            Self::Above(Side::V) => upper_tail(copula.log_v_given_u(log_u, log_v, alpha), log_v, |log_v| {
+                copula.log_density(log_u, log_v, alpha)
+            }),
         }
     }
 }
@@ -65,8 +67,21 @@ pub(super) fn complement_or<S: Scalar>(log_p: S, leading: impl FnOnce() -> S) ->
     if log_p.re() > -1e-100 { leading() } else { log_p.ln_1m_exp() }
 }
 
-/// A rotated CDF is a difference. It is trusted while it keeps this share of its largest term.
-const LEAST_SHARE: f64 = 1e-4;
+/// A difference is trusted while it keeps this share of its largest term.
+const LEAST_SHARE: f64 = 1e-3;
+
+/// `ln(1 − p)` for a distribution whose value at `log_x` is `log_p`, known only to absolute accuracy.
+pub(super) fn upper_tail<S: Scalar>(log_p: S, log_x: S, log_density: impl Fn(S) -> S) -> S {
+    if log_p.re() < -LEAST_SHARE {
+        return log_p.ln_1m_exp();
+    }
+    let mut sum = LogSum::new();
+    for node in graded_with(48) {
+        let log_t = log_x * node.log_t.exp();
+        sum.add(log_density(below_one(log_t)) + log_t + node.log_weight);
+    }
+    sum.total() + ln(-log_x)
+}
 
 /// `part` of the copula whose arguments are flipped as `flips` says, from the unrotated `base`.
 pub(crate) fn rotated<S: Scalar>(
@@ -84,10 +99,11 @@ pub(crate) fn rotated<S: Scalar>(
     match part {
         Part::Density | Part::Conditional(_) => inner,
         Part::Cdf if flips == [true, true] => {
-            let (u, v) = (log_u.exp(), log_v.exp());
-            let cdf = u + v + exp_m1(inner);
-            let trusted = cdf.re() > LEAST_SHARE * u.re().max(v.re()).max(1e-200);
-            if trusted { ln(cdf) } else { integrated_cdf(base, flips, log_u, log_v) }
+            // The smaller margin, less the part of it in which the other argument is exceeded.
+            let (low, high) = if log_u.re() < log_v.re() { (log_u, log_v) } else { (log_v, log_u) };
+            let cdf = low.exp() - exp_m1(high) * exp_m1(inner - complement(high));
+            let largest = high.re().exp().max(1e-200);
+            if cdf.re() > LEAST_SHARE * largest { ln(cdf) } else { integrated_cdf(base, flips, log_u, log_v) }
         }
         Part::Cdf => {
             let kept = if flips[0] { log_v } else { log_u };
@@ -104,14 +120,30 @@ pub(crate) fn rotated<S: Scalar>(
 /// The CDF as the integral of a conditional over the smaller argument, in which nothing cancels.
 fn integrated_cdf<S: Scalar>(base: &impl Fn(Query, S, S) -> S, flips: [bool; 2], log_u: S, log_v: S) -> S {
     S::named("integrated_cdf", &[log_u, log_v], || {
-        let mut sum = LogSum::new();
-        for node in graded_with(48) {
-            let slice = if log_u.re() < log_v.re() {
-                log_u + rotated(base, flips, Part::Conditional(Side::V), log_u + node.log_t, log_v)
+        let slice = |log_t: f64| {
+            if log_u.re() < log_v.re() {
+                log_u + rotated(base, flips, Part::Conditional(Side::V), log_u + log_t, log_v)
             } else {
-                log_v + rotated(base, flips, Part::Conditional(Side::U), log_u, log_v + node.log_t)
-            };
-            sum.add(slice + node.log_weight);
+                log_v + rotated(base, flips, Part::Conditional(Side::U), log_u, log_v + log_t)
+            }
+        };
+        let mut sum = LogSum::new();
+        // Strong negative dependence puts a ridge where the arguments sum to one, so the range is cut there.
+        let (low, high) = (log_u.re().min(log_v.re()), log_u.re().max(log_v.re()));
+        let ridge = complement(high) - low;
+        if flips[0] != flips[1] && (-30.0..0.0).contains(&ridge) {
+            let rest = ridge.ln_1m_exp();
+            for node in graded_with(96) {
+                sum.add(slice(ridge + node.log_t) + (ridge + node.log_weight));
+                sum.add(slice(ridge.ln_add_exp(rest + node.log_t).min(0.0)) + (rest + node.log_weight));
+            }
+        } else {
+            // Most slices are level, or a mild power of t, and need few nodes.
+            let [top, near, far] = [0.0, -0.5, -10.0].map(|log_t| slice(log_t).re());
+            let mild = (far - top).abs() < 150.0 && (near - top - 0.05 * (far - top)).abs() < 1e-3;
+            for node in graded_with(if mild { 32 } else { 96 }) {
+                sum.add(slice(node.log_t) + node.log_weight);
+            }
         }
         below_one(sum.total())
     })

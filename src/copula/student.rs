@@ -1,7 +1,7 @@
 use super::gaussian::unexplained;
 use super::{Copula, Gaussian, Link};
 use crate::dual::Scalar;
-use crate::dual::special::ln_cosh;
+use crate::dual::special::{complement, ln_cosh};
 use crate::dual::student::StudentT;
 use crate::error::{Error, Result};
 
@@ -57,6 +57,11 @@ impl Copula for Student {
     fn log_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let (x, y) = (self.margin.quantile(log_u), self.margin.quantile(log_v));
         self.conditional.log_cdf(StudentT::residual(x, y, alpha))
+    }
+
+    fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        // The family is its own rotation by 180 degrees.
+        self.log_u_given_v(complement(log_u), complement(log_v), alpha)
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

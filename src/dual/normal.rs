@@ -59,6 +59,11 @@ fn plain_quantile(log_p: f64) -> f64 {
 pub(crate) fn log_bivariate_cdf<S: Scalar>(x: S, y: S, rho: S) -> S {
     S::named("normal_log_bivariate_cdf", &[x, y, rho], || {
         let value = plain_log_bivariate_cdf(x.re(), y.re(), rho.re());
+        // Lifting divides by the probability, whose relative error grows with its logarithm. This far out
+        // the Fréchet term is zero, and the integral is differentiated instead.
+        if S::NDERIV > 0 && value < -750.0 {
+            return bivariate::log_integral([x, y], rho, log_radial);
+        }
         let log_slope = |k: usize, [x, y, rho]: [S; 3]| {
             let (x, y) = if k == 0 { (y, x) } else { (x, y) };
             let spread = ((-rho + 1.0) * (rho + 1.0)).sqrt();
@@ -78,5 +83,10 @@ fn plain_log_bivariate_cdf(x: f64, y: f64, rho: f64) -> f64 {
     if probability > 1e-5 {
         return probability.min(1.0).ln();
     }
-    bivariate::log_cdf([x, y], [log_cdf(x), log_cdf(y)], rho, |form| -0.5 * form - TAU.ln())
+    bivariate::log_cdf([x, y], [log_cdf(x), log_cdf(y)], rho, log_radial)
+}
+
+/// The log of the chance that the squared radius exceeds `form`, over 2π.
+fn log_radial<S: Scalar>(form: S) -> S {
+    form * -0.5 - TAU.ln()
 }

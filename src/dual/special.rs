@@ -89,31 +89,32 @@ pub(crate) fn complement<S: Scalar>(log_p: S) -> S {
 }
 
 /// `ln Σ exp(term)`, accumulated one term at a time.
+///
+/// The largest term is factored out with its derivatives. Otherwise a second derivative would be a small
+/// difference between squares of large slopes.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct LogSum<S> {
-    shift: f64,
+    largest: S,
     sum: S,
 }
 
 impl<S: Scalar> LogSum<S> {
     pub(crate) fn new() -> Self {
-        Self { shift: f64::NEG_INFINITY, sum: S::zero() }
+        Self { largest: S::from(f64::NEG_INFINITY), sum: S::zero() }
     }
 
     #[inline]
     pub(crate) fn add(&mut self, term: S) {
-        let size = term.re();
-        if size > self.shift {
-            self.sum *= (self.shift - size).exp();
-            self.shift = size;
-        }
-        if size != f64::NEG_INFINITY {
-            self.sum += (term - self.shift).exp();
+        if term.re() > self.largest.re() {
+            self.sum = self.sum * (self.largest - term).exp() + 1.0;
+            self.largest = term;
+        } else if term.re() != f64::NEG_INFINITY {
+            self.sum += (term - self.largest).exp();
         }
     }
 
     #[inline]
     pub(crate) fn total(self) -> S {
-        self.sum.ln() + self.shift
+        self.sum.ln() + self.largest
     }
 }

@@ -8,16 +8,20 @@ use std::f64::consts::{LN_2, PI, TAU};
 use super::special::{asinh, complement, ln_cosh};
 use super::{Scalar, bivariate, lift};
 
+/// Past this distance the log of the lower tail is linear in ξ, to the last digit.
+const FAR: f64 = 24.0;
+
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct StudentT {
     freedom: f64,
     log_constant: f64,
+    log_tail_constant: f64,
 }
 
 impl StudentT {
     pub(crate) fn new(freedom: f64) -> Self {
         let log_constant = libm::lgamma(0.5 * (freedom + 1.0)) - libm::lgamma(0.5 * freedom) - 0.5 * PI.ln();
-        Self { freedom, log_constant }
+        Self { freedom, log_constant, log_tail_constant: log_constant - freedom.ln() }
     }
 
     pub(crate) fn log_density<S: Scalar>(&self, x: S) -> S {
@@ -26,6 +30,9 @@ impl StudentT {
 
     pub(crate) fn log_cdf<S: Scalar>(&self, x: S) -> S {
         S::named("student_log_cdf", &[x, S::from(self.freedom)], || {
+            if x.re() < -FAR {
+                return (x + LN_2) * self.freedom + self.log_tail_constant;
+            }
             let lower = self.log_lower_tail(x.re().abs());
             let value = if x.re() < 0.0 { lower } else { lower.ln_1m_exp() };
             lift::log_increment([x], value, |_, [x]| self.log_density(x)) + value
@@ -53,6 +60,10 @@ impl StudentT {
 
     pub(crate) fn quantile<S: Scalar>(&self, log_p: S) -> S {
         S::named("student_quantile", &[log_p, S::from(self.freedom)], || {
+            let far = (log_p - self.log_tail_constant) / self.freedom - LN_2;
+            if far.re() < -FAR {
+                return far;
+            }
             let root = match log_p.re() {
                 upper if upper > -LN_2 => self.distance(complement(upper)),
                 lower => -self.distance(lower),

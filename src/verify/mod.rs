@@ -1,1 +1,78 @@
-//! Dual numbers against finite differences.
+//! Checks that formulas and their derivatives are right.
+//!
+//! Dual numbers are compared with finite differences, and each family with what any copula must satisfy.
+//! Your own family, link or transformation gets the same checks as the built-in ones.
+//!
+//! ```
+//! use metic::copula::{Family, Frank};
+//!
+//! let report = metic::verify::family(&Family::from(Frank));
+//! assert!(report.passed(), "{report}");
+//! ```
+
+mod curves;
+mod derivatives;
+pub(crate) mod differences;
+mod grid;
+mod identities;
+mod integrals;
+mod report;
+pub(crate) mod worst;
+
+use rayon::prelude::*;
+
+use crate::copula::link::BuiltIn;
+use crate::copula::{Family, Link};
+use crate::margin::Transform;
+use crate::model::catalog::built_in_families;
+use grid::{Grid, Reach};
+pub use report::{Check, Report};
+
+/// Checks every built-in family, rotation, link and transformation.
+///
+/// The points reach from `ln u = −1e-10` to `ln u = −500`, and from near independence to nearly perfect
+/// dependence.
+pub fn built_ins() -> Report {
+    let families = built_in_families();
+    let checks: Vec<Check> = families.par_iter().flat_map_iter(|f| copula(f, Reach::Far)).collect();
+    let mut report = Report::new(checks);
+    for link in BuiltIn::ALL {
+        report.extend(curves::link(&link.into(), Reach::Far));
+    }
+    let classes =
+        [0.0, 0.5, 2.0].into_iter().flat_map(|i| [Transform::box_cox(i), Transform::logarithmic(i)]);
+    let named = [Transform::proportional_hazards(), Transform::proportional_odds()];
+    for transform in named.into_iter().chain(classes.flatten()) {
+        report.extend(curves::transform(&transform, Reach::Far));
+    }
+    report
+}
+
+/// Checks a family and its link.
+///
+/// The points reach from `ln u = −1e-6` to `ln u = −8`, and up to a Blomqvist's β of ±0.85, where a CDF
+/// written as in a textbook still keeps its digits.
+pub fn family(family: &Family) -> Report {
+    let mut report = Report::new(copula(family, Reach::Ordinary));
+    report.merge(link(family.link()));
+    report
+}
+
+/// Checks a link's derivatives, and that it is monotone, for linear predictors up to ±12.
+pub fn link(link: &Link) -> Report {
+    Report::new(curves::link(link, Reach::Ordinary))
+}
+
+/// Checks a transformation's derivatives, slope, inverse and shape, for arguments from e⁻¹² to e⁵.
+pub fn transform(transform: &Transform) -> Report {
+    Report::new(curves::transform(transform, Reach::Ordinary))
+}
+
+fn copula(family: &Family, reach: Reach) -> Vec<Check> {
+    let grid = Grid::new(family, reach);
+    let mut checks = Vec::from(derivatives::check(&grid));
+    checks.extend(identities::against_cdf(&grid));
+    checks.extend([identities::boundaries(&grid), identities::frechet(&grid), identities::inverses(&grid)]);
+    checks.extend([integrals::margins(&grid), integrals::tau(&grid)]);
+    checks
+}
