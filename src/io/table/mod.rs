@@ -1,1 +1,35 @@
 //! Data files in and out.
+//!
+//! Bytes become text (`encoding`, or `workbook` for a sheet), the first records settle the `layout`, and the
+//! `body` is gathered into columns, whose decimal marks `notation` decides.
+
+mod body;
+mod encoding;
+mod gather;
+mod header;
+mod input;
+mod layout;
+mod notation;
+mod reader;
+mod records;
+mod signature;
+mod whole;
+mod workbook;
+mod writer;
+
+pub use notation::Decimal;
+pub use reader::{TableReader, read_table};
+pub use whole::{stop_writes, write_whole};
+pub use writer::write_csv;
+pub(crate) use {encoding::decode, input::read_text};
+
+use crate::error::Error;
+
+/// A fault of the file as a whole.
+fn refusal(reason: impl Into<String>) -> Error {
+    Error::File { line: None, reason: reason.into() }
+}
+
+fn refusal_at(line: usize, reason: impl Into<String>) -> Error {
+    Error::File { line: Some(line), reason: reason.into() }
+}

@@ -1,0 +1,121 @@
+//! Which of a file's first records is the header.
+
+use super::notation::is_number;
+use crate::data::cell;
+
+/// What a cell holds.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Empty,
+    Missing,
+    Number,
+    Text,
+}
+
+impl Kind {
+    pub(super) fn of(text: &str) -> Self {
+        match text {
+            "" => Self::Empty,
+            _ if cell::is_missing(text) => Self::Missing,
+            _ if is_number(text) => Self::Number,
+            _ => Self::Text,
+        }
+    }
+}
+
+/// One of the first records of a file.
+#[derive(Debug)]
+pub(super) struct Sampled<'a> {
+    pub raw: &'a str,
+    pub line: usize,
+    pub first: String,
+    pub kinds: Vec<Kind>,
+    /// The number of cells of text that hold what could be a delimiter.
+    pub unsplit: usize,
+}
+
+impl Sampled<'_> {
+    pub(super) fn len(&self) -> usize {
+        self.kinds.len()
+    }
+
+    pub(super) fn count(&self, kind: Kind) -> usize {
+        self.kinds.iter().filter(|&&other| other == kind).count()
+    }
+
+    pub(super) fn filled(&self) -> usize {
+        self.len() - self.count(Kind::Empty)
+    }
+
+    fn has_values(&self) -> bool {
+        self.count(Kind::Number) + self.count(Kind::Missing) > 0
+    }
+}
+
+/// The commonest number of cells in a record. Later records win a tie, as titles come first.
+pub(super) fn usual_width(records: &[Sampled]) -> usize {
+    let frequency = |width: &usize| records.iter().filter(|record| record.len() == *width).count();
+    records.iter().map(Sampled::len).max_by_key(frequency).unwrap_or(0)
+}
+
+/// The index of the header among `records`, which are not empty. What precedes it is a title.
+pub(super) fn find(records: &[Sampled]) -> usize {
+    let width = usual_width(&records[records.len() / 2..]);
+    let in_use =
+        records.iter().filter(|record| record.len() == width).map(Sampled::filled).max().unwrap_or(0);
+    let is_wide = |record: &Sampled| 2 * record.filled() > in_use;
+    let is_data = |k: usize| is_wide(&records[k]) && records[k].has_values() && !names_columns(records, k);
+    let Some(data) = (0..records.len()).find(|&k| is_data(k) && !precedes_header(records, k)) else {
+        return records.iter().position(is_wide).unwrap_or(0);
+    };
+    let mut header = 0;
+    for k in 1..data {
+        let (best, record) = (&records[header], &records[k]);
+        // R leaves the column of row names without a name.
+        let corner = best.kinds[0] == Kind::Empty || best.len() + 1 == width && best.raw.starts_with('"');
+        let named = best.filled() + usize::from(corner && best.filled() + 1 >= in_use);
+        let apart = record.line > records[k - 1].line + 1 && k == header + 1;
+        let fuller = record.filled() > named || (record.filled() == named && apart);
+        // A row of data with a stray word must not displace the header above it.
+        let displaces = if best.filled() > 1 && is_wide(best) || corner && in_use == 2 {
+            !record.has_values() && text_over_numbers(records, k) > 1
+        } else {
+            true
+        };
+        if fuller && displaces {
+            header = k;
+        }
+    }
+    header
+}
+
+/// Whether record `k` is a row of data, so that the file has no header.
+pub(super) fn is_absent(records: &[Sampled], k: usize) -> bool {
+    let numbers = records[k].count(Kind::Number);
+    numbers > 0 && text_over_numbers(records, k) == 0
+}
+
+/// Whether record `k` has names above numbers, and few values. Years and visits can be names too.
+fn names_columns(records: &[Sampled], k: usize) -> bool {
+    text_over_numbers(records, k) > 0
+        && records[..k].iter().all(|title| 2 * title.filled() <= records[k].filled())
+}
+
+/// Whether record `k` is a line such as `Subjects,137` above a fuller header.
+fn precedes_header(records: &[Sampled], k: usize) -> bool {
+    let is_header = |j: usize| !records[j].has_values() && text_over_numbers(records, j) > 1;
+    records[k].kinds[0] == Kind::Text
+        && records[..k].iter().all(|title| title.filled() <= 2)
+        && records[k].filled() <= 2
+        && (k + 1..records.len().min(k + 10)).any(|j| records[j].filled() > 2 && is_header(j))
+}
+
+/// The number of columns in which record `k` has text, and the records after it have mostly numbers.
+fn text_over_numbers(records: &[Sampled], k: usize) -> usize {
+    let below = &records[k + 1..records.len().min(k + 21)];
+    let count = |column: usize, kind| below.iter().filter(|row| row.kinds.get(column) == Some(&kind)).count();
+    let is_name = |&column: &usize| {
+        records[k].kinds[column] == Kind::Text && count(column, Kind::Number) > count(column, Kind::Text)
+    };
+    (0..records[k].len()).filter(is_name).count()
+}

@@ -1,0 +1,202 @@
+//! From a file to a table.
+
+use std::io::Read;
+use std::path::Path;
+
+use super::body::Body;
+use super::gather::Gathered;
+use super::layout::Layout;
+use super::notation::{Decimal, Evidence, Verdict};
+use super::records::Dialect;
+use super::{encoding, input, refusal, refusal_at, signature, workbook};
+use crate::data::{Column, Table, cell};
+use crate::error::{Result, excerpt};
+use crate::limits::file;
+
+/// Reads a table from delimited text or a workbook, as [`TableReader`] does without options.
+///
+/// # Errors
+/// As [`TableReader::read_path`].
+pub fn read_table(path: impl AsRef<Path>) -> Result<Table> {
+    TableReader::new().read_path(path)
+}
+
+/// Reads tables. The format, encoding, separator and header are found from the content.
+///
+/// ```
+/// use metic::io::{Decimal, TableReader};
+///
+/// let file = "days;weight\n1.250;70,5\n";
+/// let table = TableReader::new().decimal(Decimal::Comma).read_from(file.as_bytes())?;
+/// assert_eq!(table.numbers("days")?[0], 1250.0);
+/// # Ok::<(), metic::Error>(())
+/// ```
+#[derive(Debug, Clone, Default)]
+pub struct TableReader {
+    decimal: Option<Decimal>,
+    sheet: Option<String>,
+}
+
+impl TableReader {
+    /// A reader without options.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// States the decimal mark, which settles numbers such as `1,234` and `1.234`.
+    #[must_use]
+    pub fn decimal(self, mark: Decimal) -> Self {
+        Self { decimal: Some(mark), ..self }
+    }
+
+    /// Names the sheet to read. A workbook with several sheets of data needs this.
+    #[must_use]
+    pub fn sheet(self, name: impl Into<String>) -> Self {
+        Self { sheet: Some(name.into()), ..self }
+    }
+
+    /// Reads a file.
+    ///
+    /// # Errors
+    /// If it cannot be read, holds no table, has a ragged row or a name twice, or passes a limit. The error
+    /// gives the line, but not the path.
+    pub fn read_path(&self, path: impl AsRef<Path>) -> Result<Table> {
+        self.read_bytes(&input::read_file(path.as_ref(), file::DATA_SIZE)?)
+    }
+
+    /// Reads a stream, such as standard input, to its end.
+    ///
+    /// # Errors
+    /// As [`Self::read_path`].
+    pub fn read_from(&self, stream: impl Read) -> Result<Table> {
+        self.read_bytes(&input::read_stream(stream, 0, file::DATA_SIZE)?)
+    }
+
+    fn read_bytes(&self, bytes: &[u8]) -> Result<Table> {
+        let mut notes = Vec::new();
+        if signature::is_workbook(bytes) {
+            let text = workbook::sheet_as_text(bytes, self.sheet.as_deref(), &mut notes)?;
+            let layout = Layout::detect(&text, Some(Dialect::new(workbook::DELIMITER)), &mut notes)?;
+            return self.table(&layout, true, notes);
+        }
+        let text = encoding::decode_noting(bytes, &mut notes)?;
+        signature::refuse_markup(&text)?;
+        if self.sheet.is_some() {
+            return Err(refusal("this is a text file, which has no sheets. Leave out --sheet"));
+        }
+        self.table(&Layout::detect(&text, None, &mut notes)?, false, notes)
+    }
+
+    fn table(&self, layout: &Layout, is_sheet: bool, mut notes: Vec<String>) -> Result<Table> {
+        let start = |(k, name): (usize, &String)| match layout.is_text[k] {
+            _ if k == 0 && name.is_empty() => Gathered::Skipped,
+            true => Gathered::text(),
+            false => Gathered::numbers(None),
+        };
+        let plan: Vec<Gathered> = layout.names.iter().enumerate().map(start).collect();
+        let Body { mut columns, lines, joined } = Body::read(layout, &plan)?;
+        if lines.is_empty() {
+            return Err(refusal_at(layout.header_line, "there is a header, but no rows of data below it"));
+        }
+        notes.extend(joined.map(|line| {
+            format!(
+                "line {line}: quotes join several lines into one row. If each is a row, remove the quotes"
+            )
+        }));
+
+        let verdicts = self.verdicts(layout, &columns, is_sheet, &mut notes);
+        let again = |(column, verdict): (&Gathered, &Verdict)| match (column, verdict) {
+            (Gathered::NotNumbers, _) | (_, Verdict::Unsettled(_)) => Gathered::text(),
+            (_, Verdict::Thousands(mark)) => Gathered::numbers(Some(*mark)),
+            _ => Gathered::Skipped,
+        };
+        let plan: Vec<Gathered> = columns.iter().zip(&verdicts).map(again).collect();
+        if plan.iter().any(|column| !matches!(column, Gathered::Skipped)) {
+            for (column, new) in columns.iter_mut().zip(Body::read(layout, &plan)?.columns) {
+                if !matches!(new, Gathered::Skipped) {
+                    *column = new;
+                }
+            }
+        }
+
+        let mut table = Table::new();
+        for (k, (column, verdict)) in columns.into_iter().zip(verdicts).enumerate() {
+            let Some(mut column) = column.finish() else { continue };
+            if verdict == Verdict::Unsettled(Decimal::Point) {
+                withhold_points(&mut column);
+            }
+            let mut name = layout.names[k].clone();
+            if name.is_empty() {
+                let Some(row) = (0..column.len()).find(|&row| !column.is_missing(row)) else { continue };
+                name = format!("column {}", k + 1);
+                while layout.names.contains(&name) {
+                    name.push('_');
+                }
+                notes.push(format!(
+                    "line {}: a cell has no name above it. Its column is `{name}`",
+                    lines[row]
+                ));
+            }
+            table = table.with_column(&name, column)?;
+        }
+        if table.names().is_empty() {
+            return Err(refusal_at(layout.header_line, "the header names no column"));
+        }
+        notes.extend(summary_row(&table, &lines));
+        Ok(table.with_origin(lines, notes))
+    }
+
+    /// Decides each column's notation, and notes a reading that rests on the other columns.
+    fn verdicts(
+        &self,
+        layout: &Layout,
+        columns: &[Gathered],
+        is_sheet: bool,
+        notes: &mut Vec<String>,
+    ) -> Vec<Verdict> {
+        let mut evidence: Vec<Evidence> = columns.iter().map(|c| c.evidence().unwrap_or_default()).collect();
+        let mut file = Evidence::default();
+        if is_sheet {
+            // A sheet stores numbers without a mark, so they say nothing about those typed as text.
+            evidence.iter_mut().for_each(Evidence::trust_points);
+        } else {
+            evidence.iter().for_each(|&column| file.merge(column));
+        }
+        let decide = |(column, name): (&Evidence, &String)| {
+            let verdict = column.verdict(file, self.decimal, layout.dialect.delimiter == b';');
+            let name = excerpt(name);
+            match verdict {
+                Verdict::Thousands(mark) if self.decimal.is_none() && column.is_open(mark) => notes.push(format!(
+                    "column `{name}`: numbers such as 1{}234 were read as 1234, because other columns have the \
+                     other decimal mark. If that is wrong, use --decimal",
+                    mark.mark()
+                )),
+                _ => {}
+            }
+            verdict
+        };
+        evidence.iter().zip(&layout.names).map(decide).collect()
+    }
+}
+
+/// Text such as `1.234` would pass for a number. Spelt `1,234`, it is refused on use, with the remedy.
+fn withhold_points(column: &mut Column) {
+    if let Column::Text { values, .. } = column
+        && values.iter().all(|value| cell::number(value).is_some())
+    {
+        values.iter_mut().for_each(|value| *value = value.replace('.', ","));
+    }
+}
+
+/// A note on a last row that is labelled as a total, which would count as a subject.
+fn summary_row(table: &Table, lines: &[u32]) -> Option<String> {
+    const LABELS: [&str; 9] =
+        ["total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt", "totale"];
+    let (column, last) = (table.columns().first()?, lines.len().checked_sub(1)?);
+    let label = column.text(last);
+    let is_summary = LABELS.contains(&label.trim_end_matches(':').to_lowercase().as_str())
+        && (0..last).all(|row| column.key(row) != column.key(last));
+    is_summary.then(|| {
+        format!("line {}: the row `{label}` was read as data. If it is a summary, remove it", lines[last])
+    })
+}

@@ -1,0 +1,190 @@
+//! One sheet of a workbook, as delimited text whose line numbers are the sheet's row numbers.
+
+use std::collections::BTreeSet;
+use std::fmt::Display;
+use std::io::{self, Cursor, Read};
+
+use calamine::{Data, DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Sheets, Xls, Xlsx};
+use zip::ZipArchive;
+
+use super::input::out_of_memory;
+use super::{refusal, signature};
+use crate::error::{Error, Result, excerpt, quoted, suggestion};
+use crate::limits::{enforce, file};
+
+pub(super) const DELIMITER: u8 = b'\t';
+
+type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
+
+/// The cells of a sheet that hold something. A dense grid would let two distant cells fill the memory.
+#[derive(Debug, Default)]
+struct Sheet {
+    /// The row, the column, and the cell's place in `text`.
+    cells: Vec<(u32, u32, std::ops::Range<u32>)>,
+    text: String,
+}
+
+pub(super) fn sheet_as_text(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<String>) -> Result<String> {
+    let mut workbook = open(bytes)?;
+    let all = workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
+    let (names, visible): (Vec<String>, Vec<bool>) =
+        all.map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible)).unzip();
+    if let Some(wanted) = wanted {
+        let loosely = |name: &&String| name.trim().to_lowercase() == wanted.trim().to_lowercase();
+        let name = names.iter().find(|name| *name == wanted).or_else(|| names.iter().find(loosely));
+        let unknown =
+            || refusal(format!("there is no sheet `{}`: {}", excerpt(wanted), suggestion(wanted, &names)));
+        let sheet = Sheet::read(&mut workbook, name.ok_or_else(unknown)?)?;
+        if sheet.cells.is_empty() {
+            return Err(refusal(format!("the sheet `{}` is empty", excerpt(wanted))));
+        }
+        return sheet.into_text();
+    }
+    let (mut used, mut tables, mut chosen) = (Vec::new(), Vec::new(), None);
+    for (name, visible) in names.iter().zip(visible) {
+        let sheet = Sheet::read(&mut workbook, name)?;
+        let is_table = visible && sheet.is_table();
+        if sheet.cells.is_empty() {
+            continue;
+        }
+        used.push(name);
+        tables.extend(is_table.then_some(name));
+        if is_table || chosen.is_none() {
+            chosen = Some((name, sheet));
+        }
+    }
+    let (name, sheet) = chosen.ok_or_else(|| refusal("the workbook is empty"))?;
+    if used.len() > 1 {
+        if tables.len() != 1 {
+            return Err(refusal(format!(
+                "several sheets hold data: {}. Choose one with --sheet",
+                quoted(&used)
+            )));
+        }
+        used.retain(|other| *other != name);
+        notes.push(format!(
+            "the sheet `{}` was read, and not {}. Choose another with --sheet",
+            excerpt(name),
+            quoted(&used)
+        ));
+    }
+    sheet.into_text()
+}
+
+fn open(bytes: &[u8]) -> Result<Workbook<'_>> {
+    if !signature::is_zip(bytes) {
+        return Xls::new(Cursor::new(bytes)).map(Sheets::Xls).map_err(damaged);
+    }
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    let has = |name: &str| archive.index_for_name(name).is_some();
+    if has("content.xml") || has("xl/workbook.bin") {
+        return Err(refusal("this is an OpenDocument or .xlsb file. Save it as .xlsx or CSV"));
+    }
+    if !has("[Content_Types].xml") && !has("xl/workbook.xml") {
+        return Err(refusal("this is a zip archive, not a workbook. Unpack it first"));
+    }
+    // The stated sizes give a quick refusal, but only unpacking shows that they are true.
+    let too_large = "too many bytes in the unpacked workbook";
+    let stated = archive.decompressed_size().unwrap_or(0);
+    enforce(usize::try_from(stated).unwrap_or(usize::MAX), file::UNPACKED_WORKBOOK, too_large)?;
+    let mut size = 0;
+    for index in 0..archive.len() {
+        let mut entry = archive.by_index(index).map_err(damaged)?.take(file::UNPACKED_WORKBOOK as u64 + 1);
+        size += io::copy(&mut entry, &mut io::sink()).map_err(damaged)? as usize;
+        enforce(size, file::UNPACKED_WORKBOOK, too_large)?;
+    }
+    Xlsx::new(Cursor::new(bytes)).map(Sheets::Xlsx).map_err(damaged)
+}
+
+fn damaged(cause: impl Display) -> Error {
+    refusal(format!(
+        "this cannot be read as a workbook ({}). If it is cut off or has a password, save it again as .xlsx or CSV",
+        excerpt(&cause.to_string())
+    ))
+}
+
+impl Sheet {
+    fn read(workbook: &mut Workbook, name: &str) -> Result<Self> {
+        let mut sheet = Self::default();
+        if let Sheets::Xlsx(workbook) = workbook {
+            let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
+            while let Some(cell) = reader.next_cell().map_err(damaged)? {
+                if !matches!(cell.get_value(), DataRef::Empty) {
+                    sheet.push(cell.get_position(), &cell.get_value().clone().into())?;
+                }
+            }
+        } else {
+            let range = workbook.worksheet_range(name).map_err(damaged)?;
+            let (top, left) = range.start().unwrap_or_default();
+            for (row, column, value) in range.used_cells() {
+                sheet.push((top + row as u32, left + column as u32), value)?;
+            }
+        }
+        sheet.cells.sort_by_key(|cell| (cell.0, cell.1));
+        Ok(sheet)
+    }
+
+    fn push(&mut self, (row, column): (u32, u32), value: &Data) -> Result<()> {
+        let text = match value {
+            Data::Bool(truth) => if *truth { "TRUE" } else { "FALSE" }.to_owned(),
+            Data::DateTime(moment) => date(moment),
+            // A lone `\r` keeps a line break without adding to the count of lines.
+            other => other.to_string().trim().replace("\r\n", "\r").replace('\n', "\r").replace('"', "\"\""),
+        };
+        if text.is_empty() {
+            return Ok(());
+        }
+        enforce(row as usize + 1, crate::limits::ROWS, "too many rows")?;
+        enforce(self.cells.len() + 1, file::SHEET_CELLS, "too many cells in the sheet")?;
+        // Cells can share one long string, so the text can outgrow the archive.
+        enforce(self.text.len() + text.len(), file::UNPACKED_WORKBOOK, "too many bytes in the sheet")?;
+        self.text.try_reserve(text.len()).and(self.cells.try_reserve(1)).map_err(|_| out_of_memory())?;
+        let start = self.text.len() as u32;
+        self.text.push_str(&text);
+        self.cells.push((row, column, start..self.text.len() as u32));
+        Ok(())
+    }
+
+    fn rows(&self) -> impl Iterator<Item = &[(u32, u32, std::ops::Range<u32>)]> {
+        self.cells.chunk_by(|a, b| a.0 == b.0)
+    }
+
+    /// Whether the sheet could be data, as a cover page with one cell to a row cannot.
+    fn is_table(&self) -> bool {
+        self.rows().filter(|row| row.len() > 1).nth(1).is_some()
+    }
+
+    fn into_text(self) -> Result<String> {
+        let columns: BTreeSet<u32> = self.cells.iter().map(|cell| cell.1).collect();
+        let area = self.rows().count().saturating_mul(columns.len());
+        enforce(area, file::SHEET_CELLS, "too many cells in the sheet")?;
+        let (mut text, mut line) = (String::new(), 0);
+        text.try_reserve(self.text.len() + 2 * self.cells.len() + area).map_err(|_| out_of_memory())?;
+        for row in self.rows() {
+            text.extend((line..row[0].0).map(|_| '\n'));
+            line = row[0].0;
+            let mut cells = row.chunk_by(|a, b| a.1 == b.1).map(|same| &same[same.len() - 1]).peekable();
+            for (k, &column) in columns.iter().enumerate() {
+                text.extend((k > 0).then_some(char::from(DELIMITER)));
+                if let Some((_, _, place)) = cells.next_if(|cell| cell.1 == column) {
+                    text.extend(["\"", &self.text[place.start as usize..place.end as usize], "\""]);
+                }
+            }
+        }
+        Ok(text)
+    }
+}
+
+/// A date or a time as text. Its serial number would pass for a follow-up time.
+fn date(moment: &ExcelDateTime) -> String {
+    if moment.is_duration() || (0.0..1.0).contains(&moment.as_f64()) {
+        let seconds = (moment.as_f64() * 86_400.0).round() as i64;
+        return format!("{}:{:02}:{:02}", seconds / 3600, (seconds / 60 % 60).abs(), (seconds % 60).abs());
+    }
+    match moment.to_ymd_hms_milli() {
+        (year, month, day, 0, 0, 0, _) => format!("{year:04}-{month:02}-{day:02}"),
+        (year, month, day, hour, minute, second, _) => {
+            format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
+        }
+    }
+}
