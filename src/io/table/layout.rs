@@ -177,8 +177,9 @@ fn escapes_quotes(text: &str, delimiter: u8) -> bool {
 
 /// Higher for a header, for rows that agree with it, and for cells that hold numbers and no other delimiter.
 fn score(records: &[Sampled], dialect: Dialect) -> f64 {
+    // Only a file of nothing but this delimiter has no record under it.
     if records.is_empty() {
-        return -1.0;
+        return f64::INFINITY;
     }
     let index = header::find(records);
     let (header, table) = (&records[index], &records[index..]);

@@ -62,7 +62,7 @@ impl Evidence {
     /// The number in `text`. A doubtful mark is decimal unless it is `thousands`.
     pub(super) fn read(&mut self, text: &str, thousands: Option<Decimal>) -> Option<f64> {
         let Some(number) = cell::number(text) else { return self.read_local(text, thousands) };
-        if self.decimal[Decimal::Point as usize] && thousands.is_none() {
+        if self.decimal[Decimal::Point as usize] && !has_three_digits_after(text, Decimal::Point) {
             return Some(number);
         }
         if text.bytes().any(|byte| byte == b'.') {
@@ -74,9 +74,7 @@ impl Evidence {
     }
 
     fn read_one_mark(&mut self, text: &str, mark: Decimal, number: f64, by: Option<Decimal>) -> Option<f64> {
-        let bytes = text.as_bytes();
-        let doubtful = bytes.len() > 4 && char::from(bytes[bytes.len() - 4]) == mark.mark();
-        if !(doubtful && is_grouped(text, mark.mark())) {
+        if !(has_three_digits_after(text, mark) && is_grouped(text, mark.mark())) {
             self.decimal[mark as usize] = true;
             return Some(number);
         }
@@ -124,10 +122,13 @@ impl Evidence {
         self.decimal[Decimal::Point as usize] |= std::mem::take(&mut self.doubtful[Decimal::Point as usize]);
     }
 
-    /// Decides for one column of `file`. Files parted by `semicolons` mostly come from decimal-comma locales.
-    pub(super) fn verdict(self, file: Self, stated: Option<Decimal>, semicolons: bool) -> Verdict {
+    /// Decides for one column of `file`. The `delimiter` hints at the locale, but proves nothing.
+    pub(super) fn verdict(self, file: Self, stated: Option<Decimal>, delimiter: u8) -> Verdict {
         use Decimal::{Comma, Point};
         if let Some(stated) = stated {
+            if self.thousands[stated as usize] && self.doubtful[stated as usize] {
+                return Verdict::Unsettled(stated);
+            }
             let other = stated.other();
             return match (self.doubtful[other as usize], self.proves(other)) {
                 (false, _) => Verdict::Decimals,
@@ -148,10 +149,14 @@ impl Evidence {
         let Some(mark) = [Point, Comma].into_iter().find(|&mark| self.is_open(mark)) else {
             return Verdict::Decimals;
         };
-        match (file.proves(mark), file.proves(mark.other())) {
+        // Between commas, the quoted `1,2` of another column may be a list of codes.
+        let may_be_codes = mark == Point && delimiter == b',';
+        let semicolons = delimiter == b';';
+        match (file.proves(mark), file.decimal[mark.other() as usize]) {
             (true, false) => Verdict::Decimals,
+            (false, true) if may_be_codes && !self.whole => Verdict::Decimals,
             // Without smaller whole numbers beside it, the column may as well come from another source.
-            (false, true) if self.whole && !self.unparted => Verdict::Thousands(mark),
+            (false, true) if self.whole && !self.unparted && !may_be_codes => Verdict::Thousands(mark),
             (true, true) if mark == Point && !semicolons => Verdict::Decimals,
             (false, false) if mark == Point && !(semicolons && self.whole) => Verdict::Decimals,
             _ => Verdict::Unsettled(mark),
@@ -162,6 +167,10 @@ impl Evidence {
 /// Whether `text` is a number in any notation.
 pub(super) fn is_number(text: &str) -> bool {
     Evidence::default().read(text, None).is_some()
+}
+
+fn has_three_digits_after(text: &str, mark: Decimal) -> bool {
+    matches!(text.as_bytes(), [.., _, byte, _, _, _] if char::from(*byte) == mark.mark())
 }
 
 fn with_decimal_comma(text: &str) -> Option<f64> {

@@ -163,16 +163,19 @@ impl TableReader {
             evidence.iter().for_each(|&column| file.merge(column));
         }
         let decide = |(column, name): (&Evidence, &String)| {
-            let verdict = column.verdict(file, self.decimal, layout.dialect.delimiter == b';');
+            let verdict = column.verdict(file, self.decimal, layout.dialect.delimiter);
             let name = excerpt(name);
-            match verdict {
-                Verdict::Thousands(mark) if self.decimal.is_none() && column.is_open(mark) => notes.push(format!(
+            match verdict { _ if self.decimal.is_some() => {}
+ Verdict::Thousands(mark) if column.is_open(mark) => notes.push(format!(
                     "column `{name}`: numbers such as 1{}234 were read as 1234, because other columns have the \
                      other decimal mark. If that is wrong, use --decimal",
                     mark.mark()
                 )),
-                _ => {}
-            }
+                Verdict::Decimals if column.is_open(Decimal::Comma) && layout.dialect.delimiter == b',' => notes.push(format!(
+"column `{name}`: numbers such as 1,234 were read as 1.234, because other columns have \
+                         decimal commas. If that is wrong, use --decimal point"
+)),
+_ => {} }
             verdict
         };
         evidence.iter().zip(&layout.names).map(decide).collect()

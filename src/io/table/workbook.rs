@@ -14,6 +14,8 @@ use crate::limits::{enforce, file};
 
 pub(super) const DELIMITER: u8 = b'\t';
 
+const UNCALCULATED: &str = "(formula without a result: open the workbook and save it again)";
+
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
 /// The cells of a sheet that hold something. A dense grid would let two distant cells fill the memory.
@@ -34,10 +36,12 @@ pub(super) fn sheet_as_text(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<
         let name = names.iter().find(|name| *name == wanted).or_else(|| names.iter().find(loosely));
         let unknown =
             || refusal(format!("there is no sheet `{}`: {}", excerpt(wanted), suggestion(wanted, &names)));
-        let sheet = Sheet::read(&mut workbook, name.ok_or_else(unknown)?)?;
+        let name = name.ok_or_else(unknown)?;
+        let sheet = Sheet::read(&mut workbook, name)?;
         if sheet.cells.is_empty() {
             return Err(refusal(format!("the sheet `{}` is empty", excerpt(wanted))));
         }
+        notes.extend(merged_rows(&mut workbook, name, &sheet));
         return sheet.into_text();
     }
     let (mut used, mut tables, mut chosen) = (Vec::new(), Vec::new(), None);
@@ -68,7 +72,28 @@ pub(super) fn sheet_as_text(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<
             quoted(&used)
         ));
     }
+    notes.extend(merged_rows(&mut workbook, name, &sheet));
     sheet.into_text()
+}
+
+/// A note on cells merged down a column. They show a value in each row, but hold it only in the first.
+fn merged_rows(workbook: &mut Workbook, name: &str, sheet: &Sheet) -> Option<String> {
+    // The search is a second pass over the sheet, and a full grid has nothing to find.
+    let width = sheet.rows().next()?.len();
+    if sheet.rows().all(|row| row.len() == width) {
+        return None;
+    }
+    let merged = match workbook {
+        Sheets::Xlsx(workbook) => workbook.merge_cells_by_sheet_name(name).ok()?,
+        Sheets::Xls(workbook) => workbook.merge_cells_by_sheet_name(name).ok()?,
+        _ => return None,
+    };
+    let top =
+        merged.iter().filter(|area| area.end.0 > area.start.0).map(|area| area.start.0 as usize).min()?;
+    Some(format!(
+        "line {}: cells are merged across rows, and all but the first were read as missing",
+        top + 1
+    ))
 }
 
 fn open(bytes: &[u8]) -> Result<Workbook<'_>> {
@@ -108,9 +133,14 @@ impl Sheet {
         let mut sheet = Self::default();
         if let Sheets::Xlsx(workbook) = workbook {
             let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
-            while let Some(cell) = reader.next_cell().map_err(damaged)? {
-                if !matches!(cell.get_value(), DataRef::Empty) {
-                    sheet.push(cell.get_position(), &cell.get_value().clone().into())?;
+            while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+                match cell.value {
+                    // Programs other than spreadsheets save a formula without its result.
+                    DataRef::Empty if cell.formula.is_some() => {
+                        sheet.push(cell.pos, &Data::String(UNCALCULATED.into()))?
+                    }
+                    DataRef::Empty => {}
+                    value => sheet.push(cell.pos, &value.into())?,
                 }
             }
         } else {
