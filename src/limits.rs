@@ -16,7 +16,7 @@ pub(crate) mod file {
     pub(crate) const TEXT_SIZE: usize = 1_000_000_000;
     pub(crate) const LINE_LENGTH: usize = 16_000_000;
     pub(crate) const CELL_LENGTH: usize = 1_000_000;
-    pub(crate) const COLUMNS: usize = 100_000;
+    pub(crate) const COLUMNS: usize = 33_000;
     pub(crate) const UNPACKED_WORKBOOK: usize = 1_000_000_000;
     /// Rows in use times columns in use.
     pub(crate) const SHEET_CELLS: usize = 50_000_000;

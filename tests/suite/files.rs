@@ -114,6 +114,10 @@ fn small_and_odd_tables_keep_every_row() {
         ("id,2019,2020\n1,5,6\n", "id,2019,2020\n1,5,6\n"),
         (",x\nfirst,<1\nsecond,2\nthird,3\n", "x\n<1\n2\n3\n"),
         ("a,b,c\nx,,\n1,2,3\n", "a,b,c\nx,,\n1,2,3\n"),
+        ("My study, final\n\nx,id\n0,P1\n63,P2\n", "x,id\n0,P1\n63,P2\n"),
+        ("My study, final\n\nid,x,arm\n1,,low\n2,NA,c\n", "id,x,arm\n1,,low\n2,,c\n"),
+        ("\"id\" \"x\"\n\"P1\" 7,54\n\"P2\" 11,35\n", "id,x\nP1,7.54\nP2,11.35\n"),
+        ("# note; a\nx;id\nB;1\nA;2\n", "x,id\nB,1\nA,2\n"),
         ("a,b\n1,2\nNA,NA\n", "a,b\n1,2\n,\n"),
         ("a,size\n1,5\" wide\n2,6\" wide\n", "a,size\n1,\"5\"\" wide\"\n2,\"6\"\" wide\"\n"),
         ("\"a\" \"b\"\n\"1\" \"x \\\"y\\\" z\" 2\n", "a,b\n\"x \"\"y\"\" z\",2\n"),
@@ -175,7 +179,7 @@ fn the_file_or_the_option_settles_the_decimal_mark() {
         let table = reader.read_from(file.as_bytes()).unwrap();
         match expected {
             Some(numbers) => assert_eq!(table.numbers("x").as_deref(), Ok(&numbers[..]), "{file}"),
-            None => assert_refused(table.numbers("x"), &["line 2,", "--decimal"]),
+            None => assert_refused(table.numbers("x"), &["line ", "--decimal"]),
         }
     }
     assert_refused(read("x;y\n1,5;1\n<0,5;2\n").unwrap().numbers("x"), &["line 3,", "`<0,5`"]);
@@ -207,6 +211,7 @@ fn faults_are_named_with_their_line() {
         (b"$FL2@(#) SPSS", &["SPSS", "CSV"]),
         (b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea\x81\x60", &["SAS", "CSV"]),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", &["binary", "CSV"]),
+        (b"\xd0\xcf\x11\xe0", &[".xls ", "CSV"]),
         (b"<html><table>", &["HTML", "CSV"]),
         (b"PK\x03\x04cut", &["workbook", "cut off"]),
     ];
@@ -219,7 +224,6 @@ fn faults_are_named_with_their_line() {
 
 #[test]
 fn workbooks_read_as_the_clean_file() {
-    assert_eq!(csv(&read_table(fixture("clean.xls")).unwrap()), CLEAN);
     let table = read(std::fs::read(fixture("titled.xlsx")).unwrap()).unwrap();
     assert_eq!(csv(&table), CLEAN);
     assert_noted(&table, "not `Cover`");

@@ -64,25 +64,36 @@ pub(super) fn find(records: &[Sampled]) -> usize {
     let in_use =
         records.iter().filter(|record| record.len() == width).map(Sampled::filled).max().unwrap_or(0);
     let is_wide = |record: &Sampled| 2 * record.filled() > in_use;
-    let is_data = |k: usize| is_wide(&records[k]) && records[k].has_values() && !names_columns(records, k);
-    let Some(data) = (0..records.len()).find(|&k| is_data(k) && !precedes_header(records, k)) else {
-        return records.iter().position(is_wide).unwrap_or(0);
+    let is_data = |k: usize| {
+        is_wide(&records[k])
+            && records[k].has_values()
+            && !names_columns(records, k)
+            && !precedes_header(records, k)
     };
+    // R leaves the column of row names without a name.
+    let has_corner = |record: &Sampled| {
+        record.filled() + 1 >= in_use
+            && (record.kinds[0] == Kind::Empty || record.len() + 1 == width && record.raw.starts_with('"'))
+    };
+    let is_apart = |k: usize| records.get(k + 1).is_some_and(|next| next.line > records[k].line + 1);
+    let data = (0..records.len()).find(|&k| is_data(k));
     let mut header = 0;
-    for k in 1..data {
+    for k in 1..data.unwrap_or(records.len()) {
         let (best, record) = (&records[header], &records[k]);
-        // R leaves the column of row names without a name.
-        let corner = best.kinds[0] == Kind::Empty || best.len() + 1 == width && best.raw.starts_with('"');
-        let named = best.filled() + usize::from(corner && best.filled() + 1 >= in_use);
-        let apart = record.line > records[k - 1].line + 1 && k == header + 1;
-        let fuller = record.filled() > named || (record.filled() == named && apart);
-        // A row of data with a stray word must not displace the header above it.
-        let displaces = if best.filled() > 1 && is_wide(best) || corner && in_use == 2 {
-            !record.has_values() && text_over_numbers(records, k) > 1
+        let named = best.filled() + usize::from(has_corner(best));
+        let is_set_off = k == header + 1 && is_apart(header) && !is_apart(k);
+        let displaces = if best.raw.starts_with("# ") && data.is_some() && !record.has_values() {
+            record.filled() >= named
+        } else if named > 1 && 2 * named > in_use {
+            // A row of data with a stray word must not displace the header above it.
+            let proof = if is_set_off { 1 } else { 2 };
+            (record.filled() > named || record.filled() == named && is_set_off)
+                && !record.has_values()
+                && text_over_numbers(records, k) >= proof
         } else {
-            true
+            record.filled() > named || record.filled() == named && is_set_off && data.is_some()
         };
-        if fuller && displaces {
+        if displaces {
             header = k;
         }
     }

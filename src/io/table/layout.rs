@@ -197,6 +197,7 @@ fn score(records: &[Sampled], dialect: Dialect) -> f64 {
     let unsplit = share(total(&|row| row.unsplit), filled);
     let handicap = match dialect.delimiter {
         0 => 0.6,
+        _ if header.len() < 2 => 0.5,
         b' ' => 0.3,
         _ => 0.0,
     };

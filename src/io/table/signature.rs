@@ -16,6 +16,8 @@ const FOREIGN: &[(&[u8], &str, &str)] = &[
     (b"HEADER RECORD*******", "a SAS transport file", FROM_SAS),
     (b"**COMPRESSED**", "a SAS transport file", FROM_SAS),
     (b"<stata_dta>", "a Stata data set", FROM_STATA),
+    // The reader for `.xls` lays out every sheet in full when it opens one, so its memory cannot be bounded.
+    (b"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password", "Save it as plain .xlsx or CSV"),
     (b"$FL2", "an SPSS data set", EXPORT),
     (b"$FL3", "an SPSS data set", EXPORT),
     (b"X\n\0\0\0", "an R data file (.rds)", FROM_R),
@@ -35,13 +37,9 @@ const FOREIGN: &[(&[u8], &str, &str)] = &[
     (b"\0\0\xfe\xff", "text in UTF-32", "Save it as UTF-8"),
 ];
 
-pub(super) fn is_zip(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"PK\x03\x04")
-}
-
-/// Whether the bytes are in one of the two containers that workbooks use.
+/// Whether the bytes are a zip archive, as an `.xlsx` file is.
 pub(super) fn is_workbook(bytes: &[u8]) -> bool {
-    is_zip(bytes) || bytes.starts_with(b"\xd0\xcf\x11\xe0")
+    bytes.starts_with(b"PK\x03\x04")
 }
 
 /// Names a known format that is not read.

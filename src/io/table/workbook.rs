@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Cursor, Read};
 
-use calamine::{Data, DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Sheets, Xls, Xlsx};
+use calamine::{Data, DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 use zip::ZipArchive;
 
 use super::input::out_of_memory;
-use super::{refusal, signature};
+use super::notation::is_number;
+use super::refusal;
 use crate::error::{Error, Result, excerpt, quoted, suggestion};
 use crate::limits::{enforce, file};
 
@@ -16,14 +17,21 @@ pub(super) const DELIMITER: u8 = b'\t';
 
 const UNCALCULATED: &str = "(formula without a result: open the workbook and save it again)";
 
-type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
+type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// The cells of a sheet that hold something. A dense grid would let two distant cells fill the memory.
 #[derive(Debug, Default)]
 struct Sheet {
-    /// The row, the column, and the cell's place in `text`.
-    cells: Vec<(u32, u32, std::ops::Range<u32>)>,
+    cells: Vec<Cell>,
     text: String,
+}
+
+#[derive(Debug)]
+struct Cell {
+    row: u32,
+    column: u32,
+    /// Its part of the sheet's text.
+    place: std::ops::Range<u32>,
 }
 
 pub(super) fn sheet_as_text(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<String>) -> Result<String> {
@@ -83,11 +91,7 @@ fn merged_rows(workbook: &mut Workbook, name: &str, sheet: &Sheet) -> Option<Str
     if sheet.rows().all(|row| row.len() == width) {
         return None;
     }
-    let merged = match workbook {
-        Sheets::Xlsx(workbook) => workbook.merge_cells_by_sheet_name(name).ok()?,
-        Sheets::Xls(workbook) => workbook.merge_cells_by_sheet_name(name).ok()?,
-        _ => return None,
-    };
+    let merged = workbook.merge_cells_by_sheet_name(name).ok()?;
     let top =
         merged.iter().filter(|area| area.end.0 > area.start.0).map(|area| area.start.0 as usize).min()?;
     Some(format!(
@@ -97,9 +101,6 @@ fn merged_rows(workbook: &mut Workbook, name: &str, sheet: &Sheet) -> Option<Str
 }
 
 fn open(bytes: &[u8]) -> Result<Workbook<'_>> {
-    if !signature::is_zip(bytes) {
-        return Xls::new(Cursor::new(bytes)).map(Sheets::Xls).map_err(damaged);
-    }
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
     let has = |name: &str| archive.index_for_name(name).is_some();
     if has("content.xml") || has("xl/workbook.bin") {
@@ -118,12 +119,12 @@ fn open(bytes: &[u8]) -> Result<Workbook<'_>> {
         size += io::copy(&mut entry, &mut io::sink()).map_err(damaged)? as usize;
         enforce(size, file::UNPACKED_WORKBOOK, too_large)?;
     }
-    Xlsx::new(Cursor::new(bytes)).map(Sheets::Xlsx).map_err(damaged)
+    Xlsx::new(Cursor::new(bytes)).map_err(damaged)
 }
 
 fn damaged(cause: impl Display) -> Error {
     refusal(format!(
-        "this cannot be read as a workbook ({}). If it is cut off or has a password, save it again as .xlsx or CSV",
+        "this cannot be read as a workbook ({}). It may be cut off. Save it again as .xlsx or CSV",
         excerpt(&cause.to_string())
     ))
 }
@@ -131,26 +132,20 @@ fn damaged(cause: impl Display) -> Error {
 impl Sheet {
     fn read(workbook: &mut Workbook, name: &str) -> Result<Self> {
         let mut sheet = Self::default();
-        if let Sheets::Xlsx(workbook) = workbook {
-            let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
-            while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
-                match cell.value {
-                    // Programs other than spreadsheets save a formula without its result.
-                    DataRef::Empty if cell.formula.is_some() => {
-                        sheet.push(cell.pos, &Data::String(UNCALCULATED.into()))?
-                    }
-                    DataRef::Empty => {}
-                    value => sheet.push(cell.pos, &value.into())?,
+
+        let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
+        while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+            match cell.value {
+                // Programs other than spreadsheets save a formula without its result.
+                DataRef::Empty if cell.formula.is_some() => {
+                    sheet.push(cell.pos, &Data::String(UNCALCULATED.into()))?
                 }
-            }
-        } else {
-            let range = workbook.worksheet_range(name).map_err(damaged)?;
-            let (top, left) = range.start().unwrap_or_default();
-            for (row, column, value) in range.used_cells() {
-                sheet.push((top + row as u32, left + column as u32), value)?;
+                DataRef::Empty => {}
+                value => sheet.push(cell.pos, &value.into())?,
             }
         }
-        sheet.cells.sort_by_key(|cell| (cell.0, cell.1));
+
+        sheet.cells.sort_by_key(|cell| (cell.row, cell.column));
         Ok(sheet)
     }
 
@@ -171,33 +166,39 @@ impl Sheet {
         self.text.try_reserve(text.len()).and(self.cells.try_reserve(1)).map_err(|_| out_of_memory())?;
         let start = self.text.len() as u32;
         self.text.push_str(&text);
-        self.cells.push((row, column, start..self.text.len() as u32));
+        self.cells.push(Cell { row, column, place: start..self.text.len() as u32 });
         Ok(())
     }
 
-    fn rows(&self) -> impl Iterator<Item = &[(u32, u32, std::ops::Range<u32>)]> {
-        self.cells.chunk_by(|a, b| a.0 == b.0)
+    fn rows(&self) -> impl Iterator<Item = &[Cell]> {
+        self.cells.chunk_by(|a, b| a.row == b.row)
     }
 
-    /// Whether the sheet could be data, as a cover page with one cell to a row cannot.
+    /// Whether the sheet could be data, as a list of remarks or a codebook without numbers cannot.
     fn is_table(&self) -> bool {
         self.rows().filter(|row| row.len() > 1).nth(1).is_some()
+            && self.cells.iter().any(|cell| is_number(self.text_of(cell)))
+    }
+
+    fn text_of(&self, cell: &Cell) -> &str {
+        &self.text[cell.place.start as usize..cell.place.end as usize]
     }
 
     fn into_text(self) -> Result<String> {
-        let columns: BTreeSet<u32> = self.cells.iter().map(|cell| cell.1).collect();
+        let columns: BTreeSet<u32> = self.cells.iter().map(|cell| cell.column).collect();
         let area = self.rows().count().saturating_mul(columns.len());
         enforce(area, file::SHEET_CELLS, "too many cells in the sheet")?;
         let (mut text, mut line) = (String::new(), 0);
         text.try_reserve(self.text.len() + 2 * self.cells.len() + area).map_err(|_| out_of_memory())?;
         for row in self.rows() {
-            text.extend((line..row[0].0).map(|_| '\n'));
-            line = row[0].0;
-            let mut cells = row.chunk_by(|a, b| a.1 == b.1).map(|same| &same[same.len() - 1]).peekable();
+            text.extend((line..row[0].row).map(|_| '\n'));
+            line = row[0].row;
+            let mut cells =
+                row.chunk_by(|a, b| a.column == b.column).map(|same| &same[same.len() - 1]).peekable();
             for (k, &column) in columns.iter().enumerate() {
                 text.extend((k > 0).then_some(char::from(DELIMITER)));
-                if let Some((_, _, place)) = cells.next_if(|cell| cell.1 == column) {
-                    text.extend(["\"", &self.text[place.start as usize..place.end as usize], "\""]);
+                if let Some(cell) = cells.next_if(|cell| cell.column == column) {
+                    text.extend(["\"", self.text_of(cell), "\""]);
                 }
             }
         }

@@ -1,10 +1,9 @@
-"""Writes the workbooks in this folder. It needs openpyxl and xlwt."""
+"""Writes the workbooks in this folder. It needs openpyxl."""
 
 import datetime
 from pathlib import Path
 
 import openpyxl
-import xlwt
 
 HERE = Path(__file__).parent
 CLEAN = [
@@ -48,10 +47,3 @@ for row in [["id", "arm"], [1, "A"], [2, None], [3, "B"]]:
     book.active.append(row)
 book.active.merge_cells("B2:B3")
 book.save(HERE / "merged.xlsx")
-
-book = xlwt.Workbook()
-sheet = book.add_sheet("Data")
-for i, row in enumerate(CLEAN):
-    for j, value in enumerate(row):
-        sheet.write(i, j, value)
-book.save(HERE / "clean.xls")
