@@ -14,6 +14,7 @@ pub(crate) mod file {
     pub(crate) const DATA_SIZE: usize = 4_000_000_000;
     /// For model files and saved fits.
     pub(crate) const TEXT_SIZE: usize = 1_000_000_000;
+    pub(crate) const LINES: usize = 2 * super::ROWS;
     pub(crate) const LINE_LENGTH: usize = 16_000_000;
     pub(crate) const CELL_LENGTH: usize = 1_000_000;
     pub(crate) const COLUMNS: usize = 33_000;

@@ -6,7 +6,7 @@ use super::gather::Gathered;
 use super::input::out_of_memory;
 use super::layout::Layout;
 use super::records::{Records, line_breaks};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::limits;
 
 /// The size of a part in bytes. It is fixed, so that nothing depends on the number of threads.
@@ -41,10 +41,10 @@ impl Body {
             return Ok(Self::read_part(layout, plan, whole)?.0);
         }
         let lines = parts.iter().map(|part| part.breaks).sum();
-        // Empty lines are no rows, but counting those that are is far quicker than reading them.
+        // Counting rows is far quicker than reading them.
         if lines > limits::ROWS {
-            let mut rows = layout.body.lines().filter(|line| !line.is_empty());
-            limits::enforce(rows.by_ref().take(limits::ROWS + 1).count(), limits::ROWS, "too many rows")?;
+            let rows = layout.body.lines().filter(|line| !line.is_empty());
+            limits::enforce(rows.take(limits::ROWS + 1).count(), limits::ROWS, "too many rows")?;
         }
         let mut body = Self::with_room(layout, plan, lines, layout.body.len())?;
         let mut unfinished: Option<(usize, usize)> = None;
@@ -88,9 +88,10 @@ impl Body {
             if !row.advance()? {
                 return Ok((body, None));
             }
+            // Past the length of a line, a quote is taken as unclosed, which bounds the cost of reading it again.
             if part.end < layout.body.len()
                 && row.ends_in_quotes()
-                && row.raw.len() <= 4 * limits::file::CELL_LENGTH
+                && row.raw.len() <= limits::file::LINE_LENGTH
             {
                 return Ok((body, Some(resume)));
             }
@@ -99,15 +100,11 @@ impl Body {
             if row.resembles_rows() {
                 body.joined.get_or_insert(row.line);
             }
-            body.lines.push(u32::try_from(row.line).map_err(|_| too_many_lines())?);
+            body.lines.push(row.line as u32);
             body.columns.iter_mut().zip(row.cells()).for_each(|(column, cell)| column.push(cell));
             body.columns.iter_mut().skip(row.len()).for_each(|column| column.push(""));
         }
     }
-}
-
-fn too_many_lines() -> Error {
-    Error::Limit { what: "too many lines".into(), limit: u32::MAX as usize }
 }
 
 fn cut(layout: &Layout) -> Vec<Part> {

@@ -16,7 +16,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
 
 /// As [`decode`], but `\r\n` stays, which spares a copy of a large file. A guess is added to `notes`.
 pub(super) fn decode_noting<'a>(bytes: &'a [u8], notes: &mut Vec<String>) -> Result<Cow<'a, str>> {
-    signature::refuse_foreign(bytes)?;
+    refuse_binary(bytes)?;
     let (marked, bytes) = match Encoding::for_bom(bytes) {
         Some((encoding, length)) => (Some(encoding), &bytes[length..]),
         None => (unmarked_utf16(bytes), bytes),
@@ -30,7 +30,7 @@ pub(super) fn decode_noting<'a>(bytes: &'a [u8], notes: &mut Vec<String>) -> Res
             .unwrap_or_else(|| legacy(bytes, notes)),
     };
     let text = mend_line_ends(trim_marks(text));
-    refuse_binary(&text)?;
+    refuse_zeros(&text)?;
     Ok(text)
 }
 
@@ -82,7 +82,7 @@ fn legacy<'a>(bytes: &'a [u8], notes: &mut Vec<String>) -> Cow<'a, str> {
     text
 }
 
-/// Removes a repeated byte-order mark, and the padding or end-of-file mark of old systems.
+/// Removes a repeated byte-order mark, and the end-of-file mark of old systems.
 fn trim_marks(text: Cow<'_, str>) -> Cow<'_, str> {
     fn trim(text: &str) -> &str {
         text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}')
@@ -102,17 +102,41 @@ fn mend_line_ends(text: Cow<'_, str>) -> Cow<'_, str> {
     text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").into()
 }
 
-fn refuse_binary(text: &str) -> Result<()> {
-    let start = &text.as_bytes()[..text.len().min(4096)];
+/// Refuses what its first bytes show to be no text.
+pub(super) fn refuse_binary(bytes: &[u8]) -> Result<()> {
+    signature::refuse_foreign(bytes)?;
+    let is_utf16 = Encoding::for_bom(bytes)
+        .map(|found| found.0)
+        .or_else(|| unmarked_utf16(bytes))
+        .is_some_and(|e| e != UTF_8);
+    let start = &bytes[..bytes.len().min(4096)];
     let controls = start.iter().filter(|byte| matches!(byte, 0..=8 | 14..=26)).count();
-    if controls > 2 && controls * 25 > start.len() {
+    if !is_utf16 && controls > 2 && controls * 25 > start.len() {
         return Err(refusal("this is a binary file, not text. Export the data as CSV"));
     }
+    Ok(())
+}
+
+fn refuse_zeros(text: &str) -> Result<()> {
     match text.find('\0') {
         None => Ok(()),
         Some(at) => Err(refusal_at(
             1 + super::records::line_breaks(&text[..at]),
             "a zero byte shows that the file is damaged, or is not text. Export it again",
         )),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::decode;
+
+    #[test]
+    fn model_files_lose_their_mark_and_keep_their_lines() {
+        let saved = "\u{feff}a = 'é'\r\n\r\nb = 2\r\n";
+        let wide: Vec<u8> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        for bytes in [saved.as_bytes(), &wide, &wide[2..], b"a = '\xe9'\r\rb = 2\r"] {
+            assert_eq!(decode(bytes).unwrap(), "a = 'é'\n\nb = 2\n");
+        }
     }
 }

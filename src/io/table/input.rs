@@ -4,45 +4,64 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
-use super::{decode, refusal, signature};
+use super::records::line_breaks;
+use super::{decode, encoding, refusal, signature};
 use crate::error::{Error, Result};
 use crate::limits::{enforce, file};
 
 const BLOCK: usize = 1 << 20;
 const TOO_LARGE: &str = "too many bytes in the file";
 
-/// The text of a model file or a saved fit, as [`decode`] gives it.
-pub(crate) fn read_text(path: impl AsRef<Path>) -> Result<String> {
-    Ok(decode(&read_file(path.as_ref(), file::TEXT_SIZE)?)?.into_owned())
+/// What a file is read for, which sets its limits.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    Table,
+    Text,
 }
 
-pub(super) fn read_file(path: &Path, limit: usize) -> Result<Vec<u8>> {
+impl Purpose {
+    fn limit(self) -> usize {
+        if self == Self::Table { file::DATA_SIZE } else { file::TEXT_SIZE }
+    }
+}
+
+/// The text of a model file or a saved fit, as [`decode`] gives it.
+pub(crate) fn read_text(path: impl AsRef<Path>) -> Result<String> {
+    Ok(decode(&read_file(path.as_ref(), Purpose::Text)?)?.into_owned())
+}
+
+pub(super) fn read_file(path: &Path, purpose: Purpose) -> Result<Vec<u8>> {
     if path.is_dir() {
         return Err(refusal("this is a folder, not a file"));
     }
     let file = File::open(path).map_err(unreadable)?;
     let size = file.metadata().map_or(0, |about| usize::try_from(about.len()).unwrap_or(usize::MAX));
-    enforce(size, limit, TOO_LARGE)?;
-    read_stream(file, size, limit)
+    enforce(size, purpose.limit(), TOO_LARGE)?;
+    read_stream(file, size, purpose)
 }
 
-/// Reads in blocks, so that input which can never be a table is refused long before `limit`.
-pub(super) fn read_stream(mut stream: impl Read, expected: usize, limit: usize) -> Result<Vec<u8>> {
-    let (mut bytes, mut line_length) = (Vec::new(), 0);
+/// Reads in blocks, so that input which can never be a table is refused long before the limit on size.
+pub(super) fn read_stream(mut stream: impl Read, expected: usize, purpose: Purpose) -> Result<Vec<u8>> {
+    let (mut bytes, mut line_length, mut lines) = (Vec::new(), 0, 0);
     bytes.try_reserve_exact(expected + BLOCK).map_err(|_| out_of_memory())?;
     loop {
         let start = bytes.len();
         bytes.try_reserve(BLOCK).map_err(|_| out_of_memory())?;
         let length = stream.by_ref().take(BLOCK as u64).read_to_end(&mut bytes).map_err(unreadable)?;
-        enforce(bytes.len(), limit, TOO_LARGE)?;
+        enforce(bytes.len(), purpose.limit(), TOO_LARGE)?;
         if length < BLOCK {
             return Ok(bytes);
         }
+        if signature::is_workbook(&bytes) {
+            continue;
+        }
         if start == 0 {
-            signature::refuse_foreign(&bytes)?;
+            encoding::refuse_binary(&bytes)?;
         }
         // A saved fit may be one long line.
-        if limit == file::DATA_SIZE && !signature::is_workbook(&bytes) {
+        if purpose == Purpose::Table {
+            lines += line_breaks(&bytes[start..]);
+            enforce(lines, file::LINES, "too many lines")?;
             let last = bytes[start..].iter().rev().position(|byte| matches!(byte, b'\n' | b'\r'));
             line_length = last.unwrap_or(line_length + length);
             enforce(line_length, file::LINE_LENGTH, "too many bytes in one line")?;

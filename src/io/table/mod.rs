@@ -4,6 +4,7 @@
 //! `body` is gathered into columns, whose decimal marks `notation` decides.
 
 mod body;
+mod doubts;
 mod encoding;
 mod gather;
 mod header;

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use super::body::Body;
 use super::gather::Gathered;
+use super::input::Purpose;
 use super::layout::Layout;
 use super::notation::{Decimal, Evidence, Verdict};
 use super::records::Dialect;
-use super::{encoding, input, refusal, refusal_at, signature, workbook};
+use super::{doubts, encoding, input, refusal, refusal_at, signature, workbook};
 use crate::data::{Column, Table, cell};
 use crate::error::{Result, excerpt};
-use crate::limits::file;
 
 /// Reads a table from delimited text or a workbook, as [`TableReader`] does without options.
 ///
@@ -61,7 +61,7 @@ impl TableReader {
     /// If it cannot be read, holds no table, has a ragged row or a name twice, or passes a limit. The error
     /// gives the line, but not the path.
     pub fn read_path(&self, path: impl AsRef<Path>) -> Result<Table> {
-        self.read_bytes(&input::read_file(path.as_ref(), file::DATA_SIZE)?)
+        self.read_bytes(&input::read_file(path.as_ref(), Purpose::Table)?)
     }
 
     /// Reads a stream, such as standard input, to its end.
@@ -69,7 +69,7 @@ impl TableReader {
     /// # Errors
     /// As [`Self::read_path`].
     pub fn read_from(&self, stream: impl Read) -> Result<Table> {
-        self.read_bytes(&input::read_stream(stream, 0, file::DATA_SIZE)?)
+        self.read_bytes(&input::read_stream(stream, 0, Purpose::Table)?)
     }
 
     fn read_bytes(&self, bytes: &[u8]) -> Result<Table> {
@@ -142,7 +142,8 @@ impl TableReader {
         if table.names().is_empty() {
             return Err(refusal_at(layout.header_line, "the header names no column"));
         }
-        notes.extend(summary_row(&table, &lines));
+        notes.extend(doubts::summary_row(&table, &lines));
+        notes.extend(doubts::gap_in_one_column(layout, &lines));
         Ok(table.with_origin(lines, notes))
     }
 
@@ -189,17 +190,4 @@ fn withhold_points(column: &mut Column) {
     {
         values.iter_mut().for_each(|value| *value = value.replace('.', ","));
     }
-}
-
-/// A note on a last row that is labelled as a total, which would count as a subject.
-fn summary_row(table: &Table, lines: &[u32]) -> Option<String> {
-    const LABELS: [&str; 9] =
-        ["total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt", "totale"];
-    let (column, last) = (table.columns().first()?, lines.len().checked_sub(1)?);
-    let label = column.text(last);
-    let is_summary = LABELS.contains(&label.trim_end_matches(':').to_lowercase().as_str())
-        && (0..last).all(|row| column.key(row) != column.key(last));
-    is_summary.then(|| {
-        format!("line {}: the row `{label}` was read as data. If it is a summary, remove it", lines[last])
-    })
 }

@@ -166,8 +166,8 @@ fn trim(cell: &str) -> &str {
     }
 }
 
-pub(super) fn line_breaks(text: &str) -> usize {
+pub(super) fn line_breaks(text: impl AsRef<[u8]>) -> usize {
     // Sums that fit a byte are vectorised well.
     let within = |block: &[u8]| block.iter().map(|&byte| u8::from(byte == b'\n')).sum::<u8>();
-    text.as_bytes().chunks(128).map(|block| usize::from(within(block))).sum()
+    text.as_ref().chunks(128).map(|block| usize::from(within(block))).sum()
 }

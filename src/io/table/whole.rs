@@ -43,6 +43,12 @@ pub fn write_whole(path: impl AsRef<Path>, contents: &[u8]) -> Result<()> {
 /// Waits for each [`write_whole`] under way to end, and cancels all later ones.
 ///
 /// A handler of Ctrl-C calls this before it ends the process, so that no temporary file stays behind.
+///
+/// ```
+/// metic::io::stop_writes();
+/// let path = std::env::temp_dir().join("never-written.json");
+/// assert_eq!(metic::io::write_whole(&path, b"{}"), Err(metic::Error::Cancelled));
+/// ```
 pub fn stop_writes() {
     *STOPPED.write().unwrap_or_else(PoisonError::into_inner) = true;
 }
