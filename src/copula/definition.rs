@@ -1,9 +1,13 @@
+use std::cell::Cell;
+use std::f64::consts::LN_2;
+
 use num_dual::{Dual, Dual64, DualNum, HyperDual};
 
 use super::Link;
+use super::rotation::upper_tail;
 use crate::dual::roots::increasing_root;
 use crate::dual::rules::graded_with;
-use crate::dual::special::{NEAREST_TO_ZERO, below_one, ln};
+use crate::dual::special::{NEAREST_TO_ZERO, below_one, complement, ln};
 use crate::dual::{Scalar, value_and_slope};
 
 /// A one-parameter family of bivariate copulas `C(u, v; α)`.
@@ -66,6 +70,16 @@ pub trait Copula: Send + Sync + 'static {
         log_cdf - log_u + ln_of_positive(slope)
     }
 
+    /// `ln P(U > u | V = v)`, which rotations use.
+    ///
+    /// The default is the complement of [`log_u_given_v`](Self::log_u_given_v), or an integral of the density
+    /// where that would lose its digits.
+    fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
+        upper_tail(self.log_u_given_v(log_u, log_v, alpha), log_u, |log_u| {
+            self.log_density(log_u, log_v, alpha)
+        })
+    }
+
     /// `ln ∂²C/∂u∂v`.
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let (u, v) = (HyperDual::from_re(log_u).derivative1(), HyperDual::from_re(log_v).derivative2());
@@ -88,9 +102,13 @@ pub trait Copula: Send + Sync + 'static {
 
     /// Kendall's τ, by default `1 − 4 ∬ ∂C/∂u ∂C/∂v du dv`.
     fn kendall_tau(&self, alpha: f64) -> f64 {
-        // The square is cut along its diagonal, where strong dependence puts a ridge.
+        // The square is cut along the diagonal on which strong dependence of this sign puts a ridge.
         let rule = graded_with(48);
-        let product = |u: f64, v: f64| self.log_u_given_v(u, v, alpha) + self.log_v_given_u(u, v, alpha);
+        let negative = self.log_cdf(-LN_2, -LN_2, alpha) < -2.0 * LN_2;
+        let product = |u: f64, v: f64| {
+            let v = if negative { complement(v) } else { v };
+            self.log_u_given_v(u, v, alpha) + self.log_v_given_u(u, v, alpha)
+        };
         let mut integral = 0.0;
         for outer in rule {
             for inner in rule {
@@ -115,7 +133,17 @@ fn invert(conditional: impl Fn(Dual64) -> Dual64, log_p: f64) -> f64 {
         let (value, slope) = value_and_slope(z, |z| ln(-below_one(conditional(-z.exp()))));
         (value - target, slope)
     };
-    -increasing_root(gap, target, [(-NEAREST_TO_ZERO).ln(), 30.0]).exp()
+    // A formula that overflows at a trial point has been taken too far from the centre, past the root.
+    let overflowed = Cell::new(false);
+    let guarded = |z: f64| match gap(z) {
+        (value, _) if value.is_nan() => {
+            overflowed.set(true);
+            (f64::INFINITY.copysign(z), f64::NAN)
+        }
+        found => found,
+    };
+    let root = increasing_root(guarded, target, [(-NEAREST_TO_ZERO).ln(), 30.0]);
+    if !overflowed.get() || gap(root).0.abs() < 1e-6 { -root.exp() } else { f64::NAN }
 }
 
 /// One of a copula's two arguments.
