@@ -61,14 +61,14 @@ pub enum Error {
     },
     /// Rows with impossible times.
     #[error(
-        "{} with impossible times: {details}. Correct the data, or leave such rows out with --drop-invalid",
+        "{} with impossible times: {details}",
         count(rows.len(), "row")
     )]
     #[non_exhaustive]
     InvalidRows {
         /// All such rows.
         rows: Vec<Row>,
-        /// The faults of the first few.
+        /// The faults of the first few, and the remedy.
         details: String,
     },
     /// Data that cannot be analysed as a whole.

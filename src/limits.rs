@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 pub(crate) const ROWS: usize = 50_000_000;
 pub(crate) const EVENTS: usize = 10;
 pub(crate) const DESIGN_COLUMNS: usize = 500;
+pub(crate) const REPLICATIONS: usize = 1_000_000;
 pub(crate) const FORMULA_DEPTH: usize = 50;
 pub(crate) const FORMULA_LENGTH: usize = 20_000;
 

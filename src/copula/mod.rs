@@ -14,6 +14,7 @@ mod independence;
 mod joe;
 pub(crate) mod link;
 pub(crate) mod rotation;
+mod slope;
 mod student;
 
 pub use archimedean::Archimedean;

@@ -16,20 +16,17 @@ impl Column {
 
     /// Reads cells of text. If all are numbers or missing, the column is numeric.
     pub(crate) fn parse<S: AsRef<str>>(cells: impl IntoIterator<Item = S>) -> Self {
-        let (mut values, mut known) = (Vec::<String>::new(), HashMap::<String, u32>::new());
-        let code = |cell: S| match cell.as_ref().trim() {
-            text if cell::is_missing(text) => Self::MISSING,
-            text => known.get(text).copied().unwrap_or_else(|| {
-                known.insert(text.to_owned(), values.len() as u32);
-                values.push(text.to_owned());
-                values.len() as u32 - 1
-            }),
-        };
-        let codes: Vec<u32> = cells.into_iter().map(code).collect();
+        let (codes, values) = encode(cells, |text| Some(text.trim()).filter(|text| !cell::is_missing(text)));
         match values.iter().map(|text| cell::number(text)).collect::<Option<Vec<f64>>>() {
             Some(numbers) => Self::Numbers(decode(&codes, &numbers, f64::NAN)),
             None => Self::Text { codes, values },
         }
+    }
+
+    /// Keeps cells of text exactly as they are.
+    pub(crate) fn labels<S: AsRef<str>>(cells: impl IntoIterator<Item = S>) -> Self {
+        let (codes, values) = encode(cells, |text| Some(text));
+        Self::Text { codes, values }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -71,6 +68,20 @@ impl Column {
             }
         }
     }
+}
+
+/// The distinct values of the cells that `clean` keeps, and each cell's index among them.
+fn encode<S: AsRef<str>>(cells: impl IntoIterator<Item = S>, clean: fn(&str) -> Option<&str>) -> (Vec<u32>, Vec<String>) {
+    let (mut values, mut known) = (Vec::<String>::new(), HashMap::<String, u32>::new());
+    let code = |cell: S| {
+        let Some(text) = clean(cell.as_ref()) else { return Column::MISSING };
+        known.get(text).copied().unwrap_or_else(|| {
+            known.insert(text.to_owned(), values.len() as u32);
+            values.push(text.to_owned());
+            values.len() as u32 - 1
+        })
+    };
+    (cells.into_iter().map(code).collect(), values)
 }
 
 /// Looks each code up in `meanings`.

@@ -5,6 +5,7 @@
 
 use super::coding::constant;
 use super::{Coding, Formula, Table};
+use crate::dual::{add_scaled, dot};
 use crate::error::{Error, Result, excerpt, quoted};
 
 /// A column is refused if the others leave less than this share of its spread unexplained.
@@ -48,17 +49,6 @@ impl Design {
     pub(crate) fn width(&self) -> usize {
         self.width
     }
-}
-
-#[inline]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
-}
-
-/// `target += factor · source`.
-#[inline]
-pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
 }
 
 impl Covariates {
@@ -117,9 +107,9 @@ impl Covariates {
         Ok(self.scaled(&self.coding.evaluate(table, rows)?, rows.len()))
     }
 
-    /// The design of one subject whose columns are all at their means.
-    pub(crate) fn at_centre(&self) -> Design {
-        self.scaled(&self.centre.iter().map(|&x| vec![x]).collect::<Vec<_>>(), 1)
+    /// The design of subjects whose columns are all at their means.
+    pub(crate) fn at_centre(&self, rows: usize) -> Design {
+        self.scaled(&self.centre.iter().map(|&x| vec![x; rows]).collect::<Vec<_>>(), rows)
     }
 
     /// The design of one subject whose columns are all zero.

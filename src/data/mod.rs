@@ -13,8 +13,8 @@ mod table;
 
 pub(crate) use coding::Coding;
 pub(crate) use column::Column;
-pub(crate) use design::{Covariates, Design, add_scaled, dot};
+pub(crate) use design::{Covariates, Design};
 pub(crate) use formula::Formula;
 pub(crate) use outcome::{Outcome, OutcomeColumns};
-pub(crate) use sample::{Sample, complete_rows, invalid_rows, read_outcomes};
+pub(crate) use sample::{Sample, complete_rows, invalid_rows};
 pub use table::Table;

@@ -23,7 +23,8 @@ pub(crate) struct Outcome {
 
 impl OutcomeColumns {
     /// Reads every row. A nonterminal event takes the `terminal` times for rows that give it none.
-    pub(crate) fn read(&self, table: &Table, terminal: Option<&[f64]>) -> Result<Outcome> {
+    /// A time past `horizon` needs no status.
+    pub(crate) fn read(&self, table: &Table, terminal: Option<&[f64]>, horizon: f64) -> Result<Outcome> {
         let mut times = table.numbers(&self.time)?.into_owned();
         let statuses = match &self.status {
             Some(column) => self.statuses(table, column)?,
@@ -34,7 +35,7 @@ impl OutcomeColumns {
         let events_only = times.iter().zip(&statuses).all(|(time, status)| *status != Some(false) || time.is_nan());
         for (row, (time, status)) in times.iter_mut().zip(&statuses).enumerate() {
             match (status, terminal) {
-                (None, _) => *time = f64::NAN,
+                (None, _) if *time <= horizon => *time = f64::NAN,
                 (Some(false), Some(terminal)) if events_only => *time = terminal[row],
                 _ => *time += 0.0,
             }

@@ -19,10 +19,10 @@ pub(crate) struct Sample {
 }
 
 /// Reads `events`, of which the last is terminal, in every row.
-pub(crate) fn read_outcomes(table: &Table, events: &[&OutcomeColumns]) -> Result<Vec<Outcome>> {
+fn read_outcomes(table: &Table, events: &[&OutcomeColumns]) -> Result<Vec<Outcome>> {
     let Some((terminal, others)) = events.split_last() else { return Ok(Vec::new()) };
-    let terminal = terminal.read(table, None)?;
-    let others: Vec<_> = others.par_iter().map(|event| event.read(table, Some(&terminal.times))).collect();
+    let terminal = terminal.read(table, None, f64::INFINITY)?;
+    let others: Vec<_> = others.par_iter().map(|event| event.read(table, Some(&terminal.times), f64::INFINITY)).collect();
     others.into_iter().chain([Ok(terminal)]).collect()
 }
 
@@ -36,12 +36,12 @@ pub(crate) fn complete_rows(table: &Table, columns: &[&str]) -> Result<Vec<bool>
     Ok(complete)
 }
 
-/// The rows among `rows` with impossible times. They are an error unless `allowed`.
+/// The rows among `rows` with impossible times. They are an error with this `remedy`, if there is one.
 pub(crate) fn invalid_rows(
     table: &Table,
     (events, outcomes): (&[&OutcomeColumns], &[Outcome]),
     rows: impl Iterator<Item = usize>,
-    allowed: bool,
+    remedy: Option<&str>,
 ) -> Result<Vec<usize>> {
     let terminal = events.len() - 1;
     let fault = |row: usize| {
@@ -51,9 +51,9 @@ pub(crate) fn invalid_rows(
         impossible.map(|event| (event, false)).or_else(|| late().map(|event| (event, true)))
     };
     let faults: Vec<_> = rows.filter_map(|row| Some((row, fault(row)?))).collect();
-    if faults.is_empty() || allowed {
+    let Some(remedy) = remedy.filter(|_| !faults.is_empty()) else {
         return Ok(faults.into_iter().map(|(row, _)| row).collect());
-    }
+    };
     let describe = |&(row, (event, late)): &(usize, (usize, bool))| {
         let time = outcomes[event].times[row];
         let fault = match late {
@@ -65,7 +65,7 @@ pub(crate) fn invalid_rows(
     };
     Err(Error::InvalidRows {
         rows: faults.iter().map(|&(row, _)| table.row(row)).collect(),
-        details: listed(faults.iter().map(describe), 5),
+        details: format!("{}. {remedy}", listed(faults.iter().map(describe), 5)),
     })
 }
 
@@ -94,7 +94,8 @@ impl Sample {
             warnings.push(format!("Left out {rows} with missing values in {gaps}: {}.", places(&missing)));
         }
         let candidates = (0..table.rows()).filter(|&row| complete[row]);
-        let invalid = invalid_rows(table, (events, &outcomes), candidates, drop_invalid)?;
+        let remedy = (!drop_invalid).then_some("Correct the data, or leave such rows out with --drop-invalid");
+        let invalid = invalid_rows(table, (events, &outcomes), candidates, remedy)?;
         if !invalid.is_empty() {
             let rows = count(invalid.len(), "row");
             warnings.push(format!("Left out {rows} with impossible times: {}.", places(&invalid)));

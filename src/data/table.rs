@@ -47,6 +47,11 @@ impl Table {
         self.with_column(name, Column::parse(cells))
     }
 
+    /// Adds names for output, which stay as they are even if they read as numbers or as missing.
+    pub(crate) fn with_labels<S: AsRef<str>>(self, name: &str, cells: impl IntoIterator<Item = S>) -> Result<Self> {
+        self.with_column(name, Column::labels(cells))
+    }
+
     pub(crate) fn with_column(mut self, name: &str, column: Column) -> Result<Self> {
         let name = name.trim();
         limits::enforce(column.len(), limits::ROWS, "too many rows")?;

@@ -9,9 +9,11 @@ pub(crate) mod rules;
 mod scalar;
 pub(crate) mod special;
 pub(crate) mod student;
+mod vector;
 
 pub(crate) use erased::{ErasedFn, GenericFn, Gradient, Hessian, Mixed, Working, seed};
 pub use scalar::Scalar;
 #[cfg(feature = "proofs")]
 pub(crate) use scalar::Sealed;
 pub(crate) use scalar::value_and_slope;
+pub(crate) use vector::{add_scaled, dot};

@@ -12,7 +12,7 @@
 
 use nalgebra::{DMatrix, SVector, SymmetricEigen};
 
-use crate::data::add_scaled;
+use crate::dual::add_scaled;
 
 /// The places in a chain's row. The border follows them.
 pub(crate) mod row {
@@ -220,7 +220,7 @@ impl Factor {
 
     /// `d′ I⁻¹ d` for a stage without chains.
     pub(crate) fn squared_norm(&self, d: &[f64]) -> f64 {
-        self.modes.iter().map(|(value, vector)| crate::data::dot(vector, d).powi(2) / value).sum()
+        self.modes.iter().map(|(value, vector)| crate::dual::dot(vector, d).powi(2) / value).sum()
     }
 }
 

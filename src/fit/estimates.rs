@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use num_dual::Dual64;
 
-use crate::data::{Covariates, Design, dot};
-use crate::margin::Baseline;
+use crate::data::{Covariates, Design};
+use crate::dual::{dot};
+use crate::margin::{Baseline, not_after};
 use crate::model::Event;
 use crate::vine::{Inputs, Local, Vine};
 
@@ -32,10 +33,18 @@ pub(crate) struct Margin {
 }
 
 /// A formula, and the place of its coefficients among all of them. Pooled edges share that place.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Regression {
     pub formula: usize,
     pub range: Range<usize>,
+}
+
+impl Margin {
+    /// A warning if any of `times` is past the follow-up.
+    pub(crate) fn late_warning(&self, times: &[f64]) -> Option<String> {
+        let (time, end) = (times.iter().find(|&&time| !not_after(time, self.follow_up))?, self.follow_up);
+        Some(format!("Time {time} is after the last follow-up for `{}`, at {end}. The last value is carried forward.", self.event.name()))
+    }
 }
 
 impl Estimates {

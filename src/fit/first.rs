@@ -14,8 +14,8 @@ use super::cohort::{Cohort, chunk_length};
 use super::estimates::Margin;
 use super::newton::{Objective, Point, stride};
 use crate::copula::{Family, Part, Side};
-use crate::data::{Design, add_scaled, dot};
-use crate::dual::{Working, seed};
+use crate::data::{Design};
+use crate::dual::{add_scaled, dot, Working, seed};
 use crate::error::Result;
 use crate::margin::{Baseline, Transform};
 

@@ -9,7 +9,7 @@ use super::record::{Evidence, Record};
 use super::sandwich::Sandwich;
 use super::stages::Stagewise;
 use super::summary::Summariser;
-use super::{BaselinePoint, EdgeFit, Estimate, FitOptions, MarginFit, warnings};
+use super::{BaselinePoint, Baselines, EdgeFit, Estimate, FitOptions, MarginFit, warnings};
 use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::model::{Model, Plan};
@@ -23,8 +23,8 @@ pub struct Fit {
     pub(crate) record: Record,
     pub(crate) covariance: Covariance,
     /// A loaded fit has none, and has its knots from the start.
-    pub(crate) evidence: Option<Evidence>,
-    pub(crate) knots: OnceLock<Result<Knots>>,
+    evidence: Option<Evidence>,
+    knots: OnceLock<Result<Knots>>,
     margins: Vec<MarginFit>,
     edges: Vec<EdgeFit>,
 }
@@ -73,6 +73,11 @@ impl Fit {
         let margins = (0..estimates.margins.len()).map(|event| summariser.margin(event)).collect();
         let edges = (0..estimates.edges.len()).map(|edge| summariser.edge(edge)).collect();
         Self { model, estimates, record, covariance, evidence: None, knots: OnceLock::new(), margins, edges }
+    }
+
+    #[cfg(feature = "files")]
+    pub(crate) fn with_knots(self, knots: Knots) -> Self {
+        Self { knots: OnceLock::from(Ok(knots)), ..self }
     }
 
     /// The model as chosen, with every edge listed under its one family.
@@ -134,7 +139,7 @@ impl Fit {
     ///
     /// # Errors
     /// If a time is negative or not finite.
-    pub fn baselines(&self, times: &[f64]) -> Result<Vec<Vec<BaselinePoint>>> {
+    pub fn baselines(&self, times: &[f64]) -> Result<Baselines> {
         check_times(times)?;
         let estimates = &self.estimates;
         let step = |event: usize, time: f64| estimates.margins[event].baseline.step_at(time);
@@ -146,7 +151,7 @@ impl Fit {
         };
         let events = 0..estimates.margins.len();
         if times.is_empty() {
-            return Ok(events.map(|_| Vec::new()).collect());
+            return Ok(Baselines { events: self.model.names(), margins: vec![Vec::new(); events.len()], warnings: Vec::new() });
         }
         let exact = self.evidence.as_ref().map(|_| self.knots_at(events.clone().map(steps_of).collect())).transpose()?;
         let knots = exact.as_ref().map_or_else(|| self.knots(), Ok)?;
@@ -160,7 +165,12 @@ impl Fit {
             });
             BaselinePoint { time, cumulative_hazard: found.estimate, se: found.se, lower: found.lower, upper: found.upper }
         };
-        Ok(events.map(|event| times.iter().map(|&time| point(event, time)).collect()).collect())
+        let margins: Vec<Vec<_>> = events.map(|event| times.iter().map(|&time| point(event, time)).collect()).collect();
+        let mut warnings: Vec<String> = estimates.margins.iter().filter_map(|margin| margin.late_warning(times)).collect();
+        if margins.iter().flatten().any(|point| point.cumulative_hazard.is_none()) {
+            warnings.push("A baseline has no estimate at zero covariates. If zero is far from a covariate's values, centre it.".into());
+        }
+        Ok(Baselines { events: self.model.names(), margins, warnings })
     }
 
     /// The covariance that predictions use. It is computed when first needed.
@@ -171,6 +181,11 @@ impl Fit {
             let _ = self.knots.set(self.knots_at(steps()));
         }
         self.knots.get_or_init(|| Err(Error::Cancelled)).as_ref().map_err(Clone::clone)
+    }
+
+    /// Enough for quantities that involve no baseline.
+    pub(crate) fn knots_without_baselines(&self) -> Knots {
+        Knots::new(&self.estimates, Vec::new(), self.covariance.clone())
     }
 
     pub(crate) fn knots_at(&self, steps: Vec<Vec<usize>>) -> Result<Knots> {

@@ -33,7 +33,7 @@ impl Gradient {
             *self.hazards.entry((event, step)).or_default() += slope;
         }
         let (range, covariates) = estimates.covariates_of(local, designs, subject);
-        crate::data::add_scaled(&mut self.coefficients[range], slope, covariates);
+        crate::dual::add_scaled(&mut self.coefficients[range], slope, covariates);
     }
 }
 
@@ -66,7 +66,7 @@ pub(crate) fn coordinates(estimates: &Estimates, steps: &[Vec<usize>]) -> Vec<Co
 
 impl Knots {
     pub(crate) fn new(estimates: &Estimates, steps: Vec<Vec<usize>>, covariance: Covariance) -> Self {
-        let noise = estimates.margins.iter().map(|margin| {
+        let noise = estimates.margins.iter().take(steps.len()).map(|margin| {
             let (baseline, mut noise) = (&margin.baseline, vec![0.0]);
             for ((jump, cumulative), &events) in baseline.jumps().iter().zip(baseline.cumulative()).zip(&baseline.events) {
                 let share = jump / cumulative;
@@ -74,7 +74,7 @@ impl Knots {
             }
             noise
         });
-        Self { steps, covariance, noise: noise.collect() }
+        Self { noise: noise.collect(), steps, covariance }
     }
 
     /// `None` if the data do not determine the quantity.

@@ -11,7 +11,8 @@ use super::estimates::Estimates;
 use super::newton::{Objective, Point, stride};
 use super::options::Task;
 use crate::copula::{Family, Independence};
-use crate::data::{Design, add_scaled, dot};
+use crate::data::{Design};
+use crate::dual::{add_scaled, dot};
 use crate::error::Result;
 use crate::vine::{Integrand, Local, Node, Pair, Rule, Set, Vine, Workspace, log_integral};
 

@@ -7,7 +7,7 @@ use argmin::core::{Executor, IterState, KV, Problem, Solver, State, TerminationR
 use super::bordered::{Evaluation, Factor, Lanes, Stiffness, row};
 use super::options::Task;
 use crate::copula::Family;
-use crate::data::dot;
+use crate::dual::dot;
 use crate::error::{Error, Result};
 
 /// The Newton decrement at convergence. Its root bounds the distance to the optimum in standard errors.

@@ -8,7 +8,7 @@ use super::newton::{Point, maximise};
 use super::options::Task;
 use super::selection::{Contest, Field};
 use crate::copula::{Family, Independence};
-use crate::data::{add_scaled, dot};
+use crate::dual::{add_scaled, dot};
 use crate::error::{Error, Result};
 use crate::model::EdgePlan;
 use crate::vine::{PRODUCT_DIMENSIONS, Rule, Top, log_integral};

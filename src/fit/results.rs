@@ -201,3 +201,15 @@ pub struct BaselinePoint {
     /// The upper end of that interval.
     pub upper: Option<f64>,
 }
+
+/// The baselines of all margins.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Baselines {
+    /// The margins' events.
+    pub events: Vec<String>,
+    /// For each margin, a point for each time.
+    pub margins: Vec<Vec<BaselinePoint>>,
+    /// What should be known before they are used.
+    pub warnings: Vec<String>,
+}

@@ -110,7 +110,7 @@ impl Sandwich<'_> {
         let (mut influence, mut drifts) = (vec![Lanes::zeros(); self.cohort.len()], Vec::new());
         for stage in self.stages.iter().rev() {
             let chains = stage.margins.iter().flat_map(|&event| &q.chains[event]);
-            if stage.coefficients.iter().map(|&k| &q.coefficients[k]).chain(chains).all(|x| *x == Lanes::zeros()) {
+            if stage.coefficients.iter().map(|&k| &q.coefficients[k]).chain(chains).all(|x| *x == Lanes::<L>::zeros()) {
                 drifts.extend(stage.factor.flat.iter().map(|_| Lanes::zeros()));
                 continue;
             }

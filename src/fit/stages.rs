@@ -14,7 +14,8 @@ use super::sandwich::{Block, Stage};
 use super::selection::{Contest, Field};
 use super::{Candidate, warnings};
 use crate::copula::{Family, Independence};
-use crate::data::{Covariates, Design, Sample, Table, dot};
+use crate::data::{Covariates, Design, Sample, Table};
+use crate::dual::{dot};
 use crate::error::{Error, Result};
 use crate::model::{Edge, EdgePlan, Model, Plan, Structure};
 use crate::vine::{Pair, Set, Vine, VineEdge};
@@ -47,11 +48,11 @@ impl<'a> Stagewise<'a> {
             rayon::join(|| plan.formulas.par_iter().map(learn).collect::<Vec<_>>(), || Cohort::new(&sample.outcomes));
         let covariates;
         (covariates, cohort.designs) = learnt.into_iter().collect::<Result<(Vec<_>, Vec<_>)>>()?;
-        let margin = |(event, baseline)| Margin {
-            event: Clone::clone(&model.events[event]),
+        let margin = |(event, baseline): (usize, _)| Margin {
+            event: model.events[event].clone(),
             regression: Regression { formula: plan.margin_formulas[event], range: 0..0 },
             baseline,
-            follow_up: <[f64]>::iter(&sample.outcomes[event].times).fold(0.0, |latest, &time| time.max(latest)),
+            follow_up: sample.outcomes[event].times.iter().fold(0.0, |latest, &time| time.max(latest)),
         };
         let margins: Vec<Margin> = baselines.into_iter().enumerate().map(margin).collect();
         let mut record = Record {

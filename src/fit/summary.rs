@@ -5,11 +5,16 @@ use super::estimates::{Estimates, Regression};
 use super::record::Record;
 use super::wald::wald;
 use super::{Coefficient, EdgeFit, EdgeStatus, Estimate, MarginFit, WaldTest};
-use crate::data::dot;
+use crate::dual::dot;
 use crate::model::Model;
 use crate::vine::Local;
 
 pub(crate) const INTERCEPT: &str = "(Intercept)";
+
+/// A coefficient's name across the model. `owner` is an event, or an edge's pair.
+pub(crate) fn coefficient_name(owner: &str, term: &str) -> String {
+    format!("{owner}[{term}]")
+}
 
 /// A smooth function of the coefficients, to first order.
 #[derive(Debug, Clone, Default)]
@@ -107,7 +112,7 @@ impl Summariser<'_> {
         let named = edge.candidates.iter().flatten().next().unwrap_or(&self.estimates.vine.edges[index].family);
         let covariates = &self.estimates.covariates[self.estimates.edges[index].formula];
         let (mut coefficients, tests) = self.table(Local::Edge(index));
-        let [parameter, mut tau] = self.estimates.dependence(index, covariates.at_centre().row(0), self.covariance);
+        let [parameter, mut tau] = self.estimates.dependence(index, covariates.at_centre(1).row(0), self.covariance);
         if record.boundary {
             let names = [INTERCEPT].into_iter().chain(covariates.coding.columns.iter().map(|column| column.name.as_str()));
             coefficients = names.map(|name| Coefficient::new(name, Estimate::default())).collect();

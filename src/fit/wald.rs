@@ -5,9 +5,9 @@ use statrs::function::gamma::checked_gamma_ur;
 
 use super::bordered::modes;
 use super::covariance::Covariance;
-use super::summary::Functional;
+use super::summary::{Functional, coefficient_name};
 use super::{Estimate, Fit, WaldTest};
-use crate::data::dot;
+use crate::dual::dot;
 use crate::error::{Error, Result, excerpt};
 use crate::vine::Local;
 
@@ -45,7 +45,7 @@ impl Fit {
         let margins = self.margins().iter().enumerate().map(|(k, margin)| (Local::Margin(k), margin.event.clone()));
         let edges = self.edges().iter().enumerate().map(|(k, edge)| (Local::Edge(k), edge.pair.join(",")));
         let named = |(local, owner): (Local, String)| {
-            self.estimates.terms(local).into_iter().map(move |(term, functional)| (format!("{owner}[{term}]"), functional))
+            self.estimates.terms(local).into_iter().map(move |(term, functional)| (coefficient_name(&owner, term), functional))
         };
         margins.chain(edges).flat_map(named).collect()
     }
@@ -78,7 +78,7 @@ impl Fit {
             let (family, range) = (&self.estimates.vine.edges[index].family, &self.estimates.edges[index].range);
             if let Some(&eta) = self.estimates.coefficients[range.clone()].first() {
                 let tau = Functional { value: family.tau_at(eta), weights: vec![(range.start, family.tau_slope(eta))] };
-                known.push((format!("{}[tau]", edge.pair.join(",")), tau));
+                known.push((coefficient_name(&edge.pair.join(","), "tau"), tau));
             }
         }
         wald(hypothesis.trim(), &equations(hypothesis, &known)?, &self.covariance)

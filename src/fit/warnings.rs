@@ -4,7 +4,7 @@ use super::estimates::{Estimates, Margin};
 use super::refine::ACCEPTABLE_ERROR;
 use super::selection::Contest;
 use super::{Coefficient, EdgeFit, EdgeStatus, MarginFit};
-use crate::data::dot;
+use crate::dual::dot;
 use crate::error::quoted;
 
 pub(super) fn ties(margin: &Margin, subjects: usize) -> Option<String> {

@@ -1,4 +1,20 @@
-//! Files in and out.
+//! Files in and out. The readers and writers need the feature `files`, and the report the feature `report`.
+//!
+//! Errors give the line of a file, and leave its name to the caller.
 
+#[cfg(feature = "files")]
+mod json;
+#[cfg(feature = "files")]
+mod model;
+#[cfg(feature = "files")]
+mod saved;
+#[cfg(feature = "files")]
 mod table;
-pub use table::*;
+mod tabulate;
+pub(crate) mod text;
+
+#[cfg(feature = "files")]
+pub use model::preset;
+#[cfg(feature = "files")]
+pub use table::{Decimal, TableReader, read_table, read_text, read_text_from, stop_writes, write_csv, write_whole};
+pub use text::printable;

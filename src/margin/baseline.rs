@@ -66,6 +66,13 @@ impl Baseline {
         self.times.partition_point(|&jump| not_after(jump, time))
     }
 
+    /// The time by which this share of the observed events has come.
+    pub(crate) fn quantile(&self, share: f64) -> f64 {
+        let mut rest = share * self.events.iter().copied().map(f64::from).sum::<f64>();
+        let reached = self.events.iter().position(|&events| (rest -= f64::from(events), rest <= 0.0).1);
+        self.times[reached.unwrap_or(self.times.len() - 1)]
+    }
+
     /// The step just before `time`.
     pub(crate) fn step_before(&self, time: f64) -> usize {
         self.times.partition_point(|&jump| !not_after(time, jump))

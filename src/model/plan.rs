@@ -8,7 +8,7 @@ use crate::data::Formula;
 use crate::error::{Error, Result, excerpt};
 use crate::limits;
 use crate::vine::structure::{Violation, admissible, spanning_tree, star};
-use crate::vine::{Pair, Set};
+use crate::vine::{Pair, Set, event_index};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Plan<'a> {
@@ -17,7 +17,8 @@ pub(crate) struct Plan<'a> {
     /// The distinct formulas. Margins and edges refer to them by index.
     pub formulas: Vec<Formula>,
     pub margin_formulas: Vec<usize>,
-    listed: Vec<EdgePlan>,
+    /// The edges that the model lists, in its order.
+    pub listed: Vec<EdgePlan>,
     default_formula: usize,
 }
 
@@ -60,9 +61,7 @@ impl<'a> Plan<'a> {
 
     fn resolve(&mut self, edge: &Edge) -> Result<EdgePlan> {
         let fault = |reason: String| Err(Error::Edge { edge: excerpt(&edge.label()), reason });
-        let index = |name: &String| {
-            self.names.iter().position(|other| other == name).ok_or_else(|| Error::unknown("event", name, &self.names))
-        };
+        let index = |name: &String| event_index(&self.names, name);
         let given = Set::of(edge.given.iter().map(index).collect::<Result<Vec<_>>>()?);
         let pair = Pair { events: [index(&edge.pair[0])?, index(&edge.pair[1])?], given };
         let formula = edge.formula.as_ref().map_or(Ok(self.default_formula), |text| self.intern(text))?;

@@ -4,6 +4,7 @@
 //! straight-line [`Program`] of pair-copula calls, which a [`Machine`] runs at the points of a [`Rule`].
 
 mod builder;
+pub(crate) mod concordance;
 mod integrand;
 mod machine;
 mod program;
@@ -12,12 +13,13 @@ pub(crate) mod structure;
 
 pub(crate) use builder::Builder;
 pub(crate) use integrand::{Integrand, Node, Top, Workspace, log_integral};
-pub(crate) use machine::{Machine, Outputs};
+pub(crate) use machine::Machine;
 pub(crate) use program::{Program, Slot};
 pub(crate) use rule::{PRODUCT_DIMENSIONS, Rule};
 pub(crate) use structure::{Pair, Set};
 
 use crate::copula::Family;
+use crate::error::{Error, Result};
 use crate::limits::EVENTS;
 
 const MOST_EDGES: usize = EVENTS * (EVENTS - 1) / 2;
@@ -53,12 +55,23 @@ impl Vine {
         self.edges.iter().position(|edge| edge.pair.span() == span).expect("a regular vine has this edge")
     }
 
+    /// The edge that joins the two events of these names.
+    pub(crate) fn joining<S: AsRef<str>>(&self, names: &[S], pair: [&str; 2]) -> Result<usize> {
+        let events = Set::of([event_index(names, pair[0])?, event_index(names, pair[1])?]);
+        let found = self.edges.iter().position(|edge| Set::of(edge.pair.events) == events);
+        found.ok_or_else(|| Error::invalid(format!("name two different events, not `{}` twice", pair[0])))
+    }
+
     /// The local variables of the events in `span` and of the edges strictly inside it.
     pub(crate) fn locals_within(&self, span: Set) -> Vec<Local> {
         let inside = |edge: &VineEdge| edge.pair.span() != span && span.includes(edge.pair.span());
         let edges = self.edges.iter().enumerate().filter(|(_, e)| inside(e) && !e.family.is_independence());
         span.iter().map(Local::Margin).chain(edges.map(|(index, _)| Local::Edge(index))).collect()
     }
+}
+
+pub(crate) fn event_index<S: AsRef<str>>(names: &[S], name: &str) -> Result<usize> {
+    names.iter().position(|other| other.as_ref() == name).ok_or_else(|| Error::unknown("event", name, names))
 }
 
 /// One of the few scalars through which a subject's likelihood depends on the parameters.

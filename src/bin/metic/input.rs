@@ -1,0 +1,91 @@
+//! From arguments to tables, models and fits.
+
+use std::path::Path;
+
+use metic::io::{Decimal, TableReader};
+use metic::simulate::Truth;
+use metic::{Catalog, Event, FitOptions, Model, Table};
+
+use crate::arguments::{Mark, ModelArguments, ModelFlags, Reading, TruthArguments};
+use crate::output::{About, Failure};
+
+pub fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+pub fn table(path: &Path, reading: &Reading) -> Result<Table, Failure> {
+    let mut reader = TableReader::new();
+    if let Some(mark) = reading.decimal {
+        reader = reader.decimal(if matches!(mark, Mark::Comma) { Decimal::Comma } else { Decimal::Point });
+    }
+    if let Some(sheet) = &reading.sheet {
+        reader = reader.sheet(sheet);
+    }
+    if is_standard_input(path) { reader.read_from(std::io::stdin().lock()) } else { reader.read_path(path) }.about(path)
+}
+
+/// Gives the text of a file to `parse`.
+pub fn text<T>(path: &Path, parse: impl FnOnce(&str, &Catalog) -> metic::Result<T>) -> Result<T, Failure> {
+    let text = if is_standard_input(path) { metic::io::read_text_from(std::io::stdin().lock()) } else { metic::io::read_text(path) };
+    text.and_then(|text| parse(&text, &Catalog::new())).about(path)
+}
+
+pub fn truth(arguments: &TruthArguments) -> Result<Truth, Failure> {
+    match (&arguments.preset, &arguments.truth) {
+        (Some(name), _) => Ok(Truth::from_toml(metic::io::preset(name)?, &Catalog::new())?),
+        (_, Some(path)) => text(path, Truth::from_toml),
+        _ => Err(Failure::usage("give --preset NAME or --truth FILE")),
+    }
+}
+
+impl ModelArguments {
+    pub fn read(&self) -> Result<Model, Failure> {
+        self.model.as_ref().map_or_else(|| self.flags.model(), |path| text(path, Model::from_toml))
+    }
+
+    pub fn options(&self) -> FitOptions {
+        FitOptions::new().drop_invalid(self.drop_invalid).refine(self.refine)
+    }
+}
+
+impl ModelFlags {
+    fn model(&self) -> Result<Model, Failure> {
+        let (Some(terminal), false) = (&self.terminal, self.event.is_empty()) else {
+            return Err(Failure::usage("give --model FILE, or --terminal TIME,STATUS with at least one --event TIME[,STATUS]"));
+        };
+        let catalog = Catalog::new();
+        let transform = catalog.transform(self.transform.as_deref().unwrap_or("ph"))?;
+        let mut names = Vec::new();
+        let mut event = |flag: &str| {
+            let event = event(flag, &names)?;
+            names.push(event.name().to_owned());
+            Ok::<_, Failure>(event.formula(self.formula.as_deref().unwrap_or("")).transform(transform.clone()))
+        };
+        let mut model = Model::new(event(terminal)?).edge_formula(self.edge_formula.as_deref().unwrap_or(""));
+        for flag in &self.event {
+            model = model.event(event(flag)?);
+        }
+        if !self.family.is_empty() {
+            let families = self.family.iter().map(|name| catalog.candidates(name.trim()));
+            model = model.candidates(families.collect::<metic::Result<Vec<_>>>()?.concat());
+        }
+        if let Some(structure) = &self.structure {
+            model = model.structure(structure.parse()?);
+        }
+        Ok(self.truncate.into_iter().fold(model, Model::truncate))
+    }
+}
+
+/// Reads `TIME[,STATUS[=VALUE]]`. The event is named for its status column, or its time column if it has none,
+/// or by the whole flag if that name is `taken`.
+fn event(flag: &str, taken: &[String]) -> Result<Event, Failure> {
+    let (columns, value) = flag.split_once('=').map_or((flag, None), |(columns, value)| (columns, Some(value.trim())));
+    let (time, status) = match columns.split(',').map(str::trim).collect::<Vec<_>>()[..] {
+        [time] if value.is_none() => (time, None),
+        [time, status] => (time, Some(status)),
+        _ => return Err(Failure::usage(format!("cannot read `{flag}` as TIME, TIME,STATUS or TIME,STATUS=VALUE"))),
+    };
+    let name = Some(status.unwrap_or(time)).filter(|name| !taken.iter().any(|other| other == name));
+    let event = status.into_iter().fold(Event::new(name.unwrap_or(flag), time), Event::status);
+    Ok(value.into_iter().fold(event, Event::event_value))
+}

@@ -1,0 +1,42 @@
+//! The `metic` command: arguments in, one library call, output.
+
+mod arguments;
+mod commands;
+mod input;
+mod output;
+
+use std::process::ExitCode;
+
+use arguments::{Arguments, Command};
+use clap::Parser;
+use output::Failure;
+
+/// More threads than this only exhaust the system.
+const MOST_THREADS: usize = 512;
+
+fn main() -> ExitCode {
+    let Arguments { threads, command } = Arguments::parse();
+    match run(threads.map_or(0, |threads| threads.get().min(MOST_THREADS)), &command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
+}
+
+fn run(threads: usize, command: &Command) -> Result<(), Failure> {
+    // Without a handler, Ctrl-C could leave a temporary file behind, but never a half-written result.
+    ctrlc::set_handler(|| {
+        metic::io::stop_writes();
+        std::process::exit(130);
+    })
+    .ok();
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|error| Failure::usage(format!("cannot start the threads: {error}. Try --threads 1")))?.install(|| match command {
+        Command::Fit(arguments) => commands::fit(arguments),
+        Command::Predict(arguments) => commands::predict(arguments),
+        Command::Association(arguments) => commands::association(arguments),
+        Command::Evaluate(arguments) => commands::evaluate(arguments),
+        Command::Simulate(arguments) => commands::simulate(arguments),
+        Command::Study(arguments) => commands::study(arguments),
+        Command::Verify(arguments) => commands::verify(arguments),
+    })
+}

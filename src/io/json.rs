@@ -1,0 +1,113 @@
+//! Results as JSON.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::{Error, Result};
+use crate::fit::{BaselinePoint, Baselines, EdgeFit, Fit, MarginFit, WaldTest};
+use crate::simulate::{Failure, Performance, StudyResult};
+
+pub(super) fn write(value: &impl Serialize, pretty: bool) -> Result<String> {
+    let text = if pretty { serde_json::to_string_pretty(value) } else { serde_json::to_string(value) };
+    text.map(|text| text + "\n").map_err(|error| Error::failed("writing JSON", error.to_string()))
+}
+
+/// `what` names the kind of file that is expected.
+pub(super) fn read<T: DeserializeOwned>(text: &str, what: &str) -> Result<T> {
+    serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(|error| {
+        let reason = match error.is_eof() {
+            true if text.trim().is_empty() => format!("the file is empty, and is not {what}"),
+            true => format!("the file is cut off, and is not {what} in full"),
+            false => format!("this is not {what}, or it is damaged: {error}"),
+        };
+        Error::File { line: None, reason }
+    })
+}
+
+impl Fit {
+    /// What `metic fit --json` prints, with these of its baselines and tests.
+    ///
+    /// # Errors
+    /// None in practice.
+    pub fn to_json(&self, baselines: &Baselines, tests: &[WaldTest]) -> Result<String> {
+        #[derive(Serialize)]
+        struct Margin<'a> {
+            #[serde(flatten)]
+            fit: &'a MarginFit,
+            baseline: &'a [BaselinePoint],
+        }
+        #[derive(Serialize)]
+        struct Covariance {
+            names: Vec<String>,
+            matrix: Vec<Vec<f64>>,
+        }
+        #[derive(Serialize)]
+        struct Output<'a> {
+            subjects: usize,
+            rows_missing: usize,
+            rows_invalid: usize,
+            log_likelihood: Option<f64>,
+            parameters: usize,
+            aic: Option<f64>,
+            bic: Option<f64>,
+            margins: Vec<Margin<'a>>,
+            edges: &'a [EdgeFit],
+            tests: &'a [WaldTest],
+            covariance: Covariance,
+            model: String,
+            warnings: Vec<String>,
+        }
+        let (names, matrix) = self.covariance();
+        let output = Output {
+            subjects: self.subjects(),
+            rows_missing: self.rows_missing(),
+            rows_invalid: self.rows_invalid(),
+            log_likelihood: self.log_likelihood(),
+            parameters: self.parameters(),
+            aic: self.aic(),
+            bic: self.bic(),
+            warnings: [self.warnings(), &baselines.warnings].concat(),
+            margins: self.margins().iter().zip(&baselines.margins).map(|(fit, baseline)| Margin { fit, baseline }).collect(),
+            edges: self.edges(),
+            tests,
+            covariance: Covariance { names, matrix: matrix.row_iter().map(|row| row.iter().copied().collect()).collect() },
+            model: self.model().to_toml(),
+        };
+        write(&output, true)
+    }
+}
+
+impl StudyResult {
+    /// What `metic study --json` prints. It holds every replication's estimates, for merging.
+    ///
+    /// # Errors
+    /// None in practice.
+    pub fn to_json(&self) -> Result<String> {
+        #[derive(Serialize)]
+        struct Output<'a> {
+            subjects: usize,
+            seed: u64,
+            replications: usize,
+            failed: usize,
+            failures: Vec<Failure>,
+            boundaries: usize,
+            parameters: Vec<Performance>,
+            state: &'a StudyResult,
+        }
+        let (subjects, seed, replications, failures) = (self.subjects(), self.seed(), self.replications(), self.failures());
+        let (failed, boundaries, parameters) = (failures.len(), self.boundaries(), self.parameters());
+        write(&Output { subjects, seed, replications, failed, failures, boundaries, parameters, state: self }, true)
+    }
+
+    /// Reads what [`to_json`](Self::to_json) wrote, so that it can be merged with other parts of its study.
+    ///
+    /// # Errors
+    /// If the text is no such result.
+    pub fn from_json(text: &str) -> Result<Self> {
+        #[derive(serde::Deserialize)]
+        struct Input {
+            state: StudyResult,
+        }
+        read::<Input>(text, "the JSON output of a study").map(|input| input.state)
+    }
+}

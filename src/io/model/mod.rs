@@ -1,0 +1,38 @@
+//! Model files and truth files.
+
+mod reader;
+mod section;
+mod truth;
+mod writer;
+
+use crate::error::{Error, Result};
+use crate::model::Structure;
+
+const STRUCTURES: [(&str, Structure); 3] = [("c-vine", Structure::CVine), ("d-vine", Structure::DVine), ("auto", Structure::Auto)];
+
+/// The text of a shipped truth file: `paper-1`, `paper-2` or `crowdfunding`.
+///
+/// # Errors
+/// If there is none of that name.
+pub fn preset(name: &str) -> Result<&'static str> {
+    const PRESETS: [(&str, &str); 3] = [
+        ("paper-1", include_str!("../../../presets/paper-1.toml")),
+        ("paper-2", include_str!("../../../presets/paper-2.toml")),
+        ("crowdfunding", include_str!("../../../presets/crowdfunding.toml")),
+    ];
+    choose("preset", name, &PRESETS)
+}
+
+impl std::str::FromStr for Structure {
+    type Err = Error;
+
+    /// Reads `c-vine`, `d-vine` or `auto`.
+    fn from_str(name: &str) -> Result<Self> {
+        choose("structure", name, &STRUCTURES)
+    }
+}
+
+fn choose<T: Copy>(kind: &'static str, name: &str, choices: &[(&str, T)]) -> Result<T> {
+    let found = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(name));
+    found.map(|choice| choice.1).ok_or_else(|| Error::unknown(kind, name, &choices.iter().map(|c| c.0).collect::<Vec<_>>()))
+}

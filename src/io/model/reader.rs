@@ -1,0 +1,122 @@
+//! From a model file to a model.
+
+use super::section::{Section, parse};
+use crate::copula::Family;
+use crate::data::Formula;
+use crate::error::{Error, Result};
+use crate::model::{Catalog, Edge, Event, Model, Plan};
+use crate::vine::event_index;
+
+/// The version of model and truth files. A file without `format` has version 1.
+const FORMAT: usize = 1;
+
+/// A model, with the block that each event and edge came from.
+pub(super) struct Located<'a> {
+    pub model: Model,
+    pub events: Vec<Section<'a>>,
+    pub edges: Vec<Section<'a>>,
+}
+
+impl Model {
+    /// Reads the text of a model file, and checks all that can be checked without data.
+    ///
+    /// # Errors
+    /// If it is not valid. The error gives the line, and the nearest name to an unknown one.
+    pub fn from_toml(text: &str, catalog: &Catalog) -> Result<Self> {
+        parse(text, |top| Located::read(top, catalog).map(|located| located.model))
+    }
+}
+
+impl<'a> Located<'a> {
+    pub(super) fn read(top: Section<'a>, catalog: &Catalog) -> Result<Self> {
+        if let Some(format) = top.get("format").filter(|format| format.count() != Ok(FORMAT)) {
+            return Err(format.fault(format!("this version of metic reads format {FORMAT}; a newer file needs a newer metic")));
+        }
+        top.only(&["format", "structure", "truncate", "family", "edge_formula", "terminal", "event", "edge", "covariate", "censoring"])?;
+        let terminal = top.get("terminal").ok_or_else(|| top.fault("there is no [terminal] block"))?.section()?;
+        let (mut events, edges) = (top.blocks("event")?, top.blocks("edge")?);
+        let mut model = Model::new(event(terminal, catalog)?);
+        for &block in &events {
+            model = model.event(event(block, catalog)?);
+        }
+        events.push(terminal);
+        if let Some(entry) = top.get("structure") {
+            model.structure = entry.place(entry.text()?.parse())?;
+        }
+        model.truncate = top.get("truncate").map(|entry| entry.count()).transpose()?;
+        model.candidates = families(top, catalog)?.unwrap_or(model.candidates);
+        model.edge_formula = formula(top, "edge_formula")?.unwrap_or_default().to_owned();
+        model.edges = edges.iter().map(|&block| edge(block, &model, catalog)).collect::<Result<_>>()?;
+        let located = Self { model, events, edges };
+        Plan::new(&located.model).map_err(|error| located.place(error))?;
+        Ok(located)
+    }
+
+    /// Gives an error the line of the last block that it names.
+    pub(super) fn place(&self, error: Error) -> Error {
+        let message = error.to_string();
+        let names = |owner: &str| [format!("`{owner}`"), format!("`{owner}[")].iter().any(|quoted| message.contains(quoted));
+        let mut edges = self.model.edges.iter().zip(&self.edges);
+        let block = match &error {
+            Error::Edge { edge: label, .. } => {
+                let pair = label.split('|').next();
+                edges.rfind(|(edge, _)| Some(edge.pair.join(",").as_str()) == pair).map(|found| found.1)
+            }
+            _ => edges.rfind(|(edge, _)| names(&edge.pair.join(","))).map(|found| found.1).or_else(|| {
+                self.model.events.iter().zip(&self.events).rfind(|(event, _)| names(event.name())).map(|found| found.1)
+            }),
+        };
+        block.map_or(error, |block| block.fault(message))
+    }
+}
+
+fn formula<'a>(block: Section<'a>, key: &str) -> Result<Option<&'a str>> {
+    let Some(entry) = block.get(key) else { return Ok(None) };
+    entry.place(Formula::parse(entry.text()?))?;
+    entry.text().map(Some)
+}
+
+fn families(block: Section<'_>, catalog: &Catalog) -> Result<Option<Vec<Family>>> {
+    let Some(entry) = block.get("family") else { return Ok(None) };
+    let mut families: Vec<Family> = Vec::new();
+    for item in entry.list() {
+        for family in item.place(catalog.candidates(item.text()?))? {
+            if families.iter().all(|other| other.name() != family.name()) {
+                families.push(family);
+            }
+        }
+    }
+    Ok(Some(families))
+}
+
+fn event(block: Section<'_>, catalog: &Catalog) -> Result<Event> {
+    block.only(&["name", "time", "status", "event_value", "formula", "transform", "baseline", "coefficients"])?;
+    let (time, status) = (block.need("time")?.text()?, block.text("status")?);
+    let mut event = Event::new(block.text("name")?.or(status).unwrap_or(time), time);
+    event.columns.status = status.map(str::to_owned);
+    event.columns.event_value = block.get("event_value").map(|entry| entry.cell()).transpose()?;
+    if let Some(entry) = block.get("transform") {
+        event.transform = entry.place(catalog.transform(entry.text()?))?;
+    }
+    Ok(event.formula(formula(block, "formula")?.unwrap_or_default()))
+}
+
+fn edge(block: Section<'_>, model: &Model, catalog: &Catalog) -> Result<Edge> {
+    block.only(&["pair", "given", "family", "link", "formula", "pool", "coefficients"])?;
+    let events = |key: &str| {
+        let items = block.get(key).map_or(Vec::new(), |entry| entry.list()).into_iter();
+        items.map(|item| item.place(event_index(&model.names(), item.text()?)).and(item.text())).collect::<Result<Vec<_>>>()
+    };
+    let [first, second] = events("pair")?[..] else {
+        return Err(block.need("pair")?.fault("`pair` must name two events, as in [\"relapse\", \"death\"]"));
+    };
+    let mut edge = Edge::new(first, second).given(events("given")?);
+    edge.candidates = families(block, catalog)?;
+    if let Some(entry) = block.get("link") {
+        let (link, families) = (entry.place(catalog.link(entry.text()?))?, edge.candidates.as_ref().unwrap_or(&model.candidates));
+        edge.candidates = Some(families.iter().map(|family| family.clone().with_link(link.clone())).collect());
+    }
+    edge.formula = formula(block, "formula")?.map(str::to_owned);
+    edge.pool = block.get("pool").map(|entry| entry.cell()).transpose()?;
+    Ok(edge)
+}

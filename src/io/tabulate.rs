@@ -1,0 +1,57 @@
+//! Predictions as tables, ready to be written as CSV.
+
+use crate::data::Table;
+use crate::error::{Error, Result};
+use crate::fit::{Estimate, Fit};
+use crate::predict::{Associations, Measure, Predictions};
+
+fn with_values(table: Table, name: &str, values: impl Iterator<Item = Estimate> + Clone) -> Result<Table> {
+    let part = |pick: fn(Estimate) -> Option<f64>| values.clone().map(move |value| pick(value).unwrap_or(f64::NAN));
+    table.with_numbers(name, part(|x| x.estimate))?.with_numbers("lower", part(|x| x.lower))?.with_numbers("upper", part(|x| x.upper))
+}
+
+fn foreign() -> Error {
+    Error::invalid("these results come from another fit")
+}
+
+impl Predictions {
+    /// The columns `row`, `event`, `time`, `quantity`, `lower` and `upper`. Medians have no `time`.
+    ///
+    /// # Errors
+    /// If `fit` is not the one that made them, or `quantity` is the name of another column.
+    pub fn to_table(&self, fit: &Fit, quantity: &str) -> Result<Table> {
+        let name = |event: Option<usize>| event.map_or(Some(""), |event| Some(&fit.margins().get(event)?.event));
+        let events = self.values.iter().map(|value| name(value.event)).collect::<Option<Vec<_>>>().ok_or_else(foreign)?;
+        let mut table = Table::new().with_numbers("row", self.values.iter().map(|value| value.row as f64))?.with_labels("event", events)?;
+        if self.values.iter().all(|value| value.time.is_some()) {
+            table = table.with_numbers("time", self.values.iter().flat_map(|value| value.time))?;
+        }
+        with_values(table, quantity, self.values.iter().map(|value| value.value))
+    }
+}
+
+impl Associations {
+    /// The columns `row`, `measure`, `first`, `second`, `given`, `time`, `estimate`, `lower` and `upper`.
+    ///
+    /// # Errors
+    /// If `fit` is not the one that made them.
+    pub fn to_table(&self, fit: &Fit) -> Result<Table> {
+        let edges = self.values.iter().map(|value| fit.edges().get(value.edge)).collect::<Option<Vec<_>>>().ok_or_else(foreign)?;
+        let terminal = &fit.margins()[fit.estimates.terminal()].event;
+        let described = self.values.iter().zip(&edges).map(|(value, edge)| match value.measure {
+            Measure::Parameter => ("parameter", edge.given.join(" ")),
+            Measure::Tau => ("tau", edge.given.join(" ")),
+            Measure::UnconditionalTau => ("unconditional_tau", String::new()),
+            Measure::LifetimeTau => ("lifetime_tau", terminal.clone()),
+        });
+        let (measures, given): (Vec<_>, Vec<_>) = described.unzip();
+        let table = Table::new()
+            .with_numbers("row", self.values.iter().map(|value| value.row as f64))?
+            .with_labels("measure", measures)?
+            .with_labels("first", edges.iter().map(|edge| &edge.pair[0]))?
+            .with_labels("second", edges.iter().map(|edge| &edge.pair[1]))?
+            .with_labels("given", given)?
+            .with_numbers("time", self.values.iter().map(|value| value.time.unwrap_or(f64::NAN)))?;
+        with_values(table, "estimate", self.values.iter().map(|value| value.value))
+    }
+}

@@ -1,0 +1,130 @@
+//! The tables of a fit. The report shows the same cells.
+
+use std::fmt;
+
+use super::{Grid, decimals, number, p_value, printable};
+use crate::error::count;
+use crate::fit::{Baselines, Coefficient, EdgeFit, EdgeStatus, Estimate, Fit, MarginFit, WaldTest};
+
+impl Grid {
+    /// `exponentiate` adds `exp(estimate)`, where that is a ratio of something.
+    pub(crate) fn of_coefficients(coefficients: &[Coefficient], exponentiate: bool) -> Self {
+        let row = |c: &Coefficient| {
+            let ratios = [c.estimate, c.lower, c.upper].map(|x| number(x.map(f64::exp)));
+            let [estimate, se, lower, upper] = [c.estimate, c.se, c.lower, c.upper].map(number);
+            let mut row = vec![c.term.clone(), estimate, se, lower, upper, p_value(c.p)];
+            row.extend(ratios.into_iter().filter(|_| exponentiate));
+            row
+        };
+        let header = ["term", "estimate", "se", "lower 95%", "upper 95%", "p", "exp(estimate)", "exp(lower)", "exp(upper)"];
+        Self { header: header[..if exponentiate { 9 } else { 6 }].to_vec(), rows: coefficients.iter().map(row).collect() }
+    }
+
+    pub(crate) fn of_candidates(edge: &EdgeFit) -> Self {
+        let row = |candidate: &crate::fit::Candidate| {
+            let chosen = (candidate.family == edge.family).then_some("chosen");
+            let status = match candidate.status {
+                EdgeStatus::Converged => None,
+                EdgeStatus::Boundary => Some("boundary"),
+                EdgeStatus::Failed => Some("failed"),
+            };
+            let note = chosen.into_iter().chain(status).collect::<Vec<_>>().join(", ");
+            vec![candidate.family.clone(), decimals(candidate.log_likelihood, 3), decimals(candidate.aic, 3), note]
+        };
+        let rows = edge.candidates.iter().filter(|_| edge.candidates.len() > 1).map(row).collect();
+        Self { header: vec!["candidate", "log-likelihood", "AIC", ""], rows }
+    }
+}
+
+fn interval(value: Estimate) -> String {
+    format!("{} (95% interval {} to {})", number(value.estimate), number(value.lower), number(value.upper))
+}
+
+impl MarginFit {
+    pub(crate) fn description(&self) -> String {
+        let model = match self.transform.as_str() {
+            "ph" => "proportional hazards",
+            "po" => "proportional odds",
+            other => other,
+        };
+        let share = 100.0 * self.censored as f64 / (self.events + self.censored) as f64;
+        let role = if self.terminal { "terminal, " } else { "" };
+        format!("{role}{model}; {}, {} censored ({share:.1}%)", count(self.events, "event"), self.censored)
+    }
+}
+
+impl EdgeFit {
+    pub(crate) fn description(&self) -> String {
+        let mut parts = vec![self.family.clone()];
+        parts.extend(self.link.as_ref().map(|link| format!("link {link}")));
+        parts.extend(self.pool.as_ref().map(|pool| format!("pool {pool}")));
+        format!("{}; log-likelihood {}", parts.join(", "), decimals(self.log_likelihood, 3))
+    }
+
+    /// Whether `exp(estimate)` is a ratio of the parameter, or of its excess over one.
+    pub(crate) fn is_multiplicative(&self) -> bool {
+        matches!(self.link.as_deref(), Some("log" | "log-1"))
+    }
+
+    /// Sentences on the edge's strength and accuracy.
+    pub(crate) fn remarks(&self) -> Vec<String> {
+        if self.status == EdgeStatus::Boundary {
+            return vec!["Boundary: no estimate, and taken as independent. See the warnings.".into()];
+        }
+        let place = if self.coefficients.len() > 1 { " at the mean covariates" } else { "" };
+        let tau = format!("Kendall's tau{place}: {}; parameter {}", interval(self.tau), number(self.parameter.estimate));
+        let error = self.integration_error.filter(|&error| error > 0.0).map(|error| format!("Integration error: {error:.0e} standard errors"));
+        self.link.iter().map(|_| tau.clone()).chain(self.tests.iter().map(WaldTest::to_string)).chain(error).collect()
+    }
+}
+
+impl Fit {
+    pub(crate) fn overview(&self) -> [String; 2] {
+        let mut subjects = format!("{}, {}", count(self.subjects(), "subject"), count(self.margins().len(), "event"));
+        for (rows, cause) in [(self.rows_missing(), "missing values"), (self.rows_invalid(), "impossible times")] {
+            subjects.extend((rows > 0).then(|| format!("; {} left out for {cause}", count(rows, "row"))));
+        }
+        let [value, aic, bic] = [self.log_likelihood(), self.aic(), self.bic()].map(|x| decimals(x, 3));
+        [subjects, format!("Log-likelihood {value} with {}; AIC {aic}, BIC {bic}", count(self.parameters(), "coefficient"))]
+    }
+}
+
+impl fmt::Display for WaldTest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (hypothesis, p) = (printable(&self.hypothesis), p_value(Some(self.p)));
+        write!(f, "Wald test of {hypothesis}: chi-square {:.2} on {} df, p {p}", self.statistic, self.df)
+    }
+}
+
+impl fmt::Display for Fit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "Vine copula regression: {}", self.overview().join("\n"))?;
+        for margin in self.margins().iter().cycle().skip(self.margins().len() - 1).take(self.margins().len()) {
+            writeln!(f, "\n{}", printable(&format!("Margin {}: {}", margin.event, margin.description())))?;
+            write!(f, "{}", Grid::of_coefficients(&margin.coefficients, true))?;
+            margin.tests.iter().try_for_each(|test| writeln!(f, "  {test}"))?;
+        }
+        for edge in self.edges() {
+            writeln!(f, "\n{}", printable(&format!("Edge {} (tree {}): {}", edge.label(), edge.tree, edge.description())))?;
+            if edge.status == EdgeStatus::Converged {
+                write!(f, "{}", Grid::of_coefficients(&edge.coefficients, edge.is_multiplicative()))?;
+            }
+            edge.remarks().iter().try_for_each(|remark| writeln!(f, "  {remark}"))?;
+            write!(f, "{}", Grid::of_candidates(edge))?;
+        }
+        let chosen = self.edges().iter().any(|edge| edge.candidates.len() > 1);
+        writeln!(f, "\nSandwich standard errors carry all earlier stages{}.", if chosen { ", but not the choice of families" } else { "" })
+    }
+}
+
+impl fmt::Display for Baselines {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let points = self.events.iter().zip(&self.margins).flat_map(|(event, points)| points.iter().map(move |point| (event, point)));
+        let rows = points.map(|(event, point)| {
+            let values = [point.cumulative_hazard, point.se, point.lower, point.upper].map(number);
+            [event.clone(), point.time.to_string()].into_iter().chain(values).collect()
+        });
+        let header = vec!["event", "time", "cumulative hazard", "se", "lower 95%", "upper 95%"];
+        write!(f, "Baselines at zero covariates\n{}", Grid { header, rows: rows.collect() })
+    }
+}

@@ -1,0 +1,146 @@
+//! How strongly events go together, for given covariates.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::subjects::{Subject, Subjects};
+use crate::data::Table;
+use crate::error::Result;
+use crate::fit::knots::Gradient;
+use crate::fit::{Estimate, Fit, check_times};
+use crate::vine::concordance::Concordance;
+use crate::vine::{Inputs, Local};
+
+/// A measure of association.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Measure {
+    /// The edge's copula parameter.
+    Parameter,
+    /// The edge's Kendall's τ, which is conditional on the events that the edge is given.
+    Tau,
+    /// Kendall's τ of the edge's two nonterminal events, given nothing but covariates.
+    UnconditionalTau,
+    /// Their τ given the terminal event at a time, and both before it.
+    LifetimeTau,
+}
+
+/// One measure for one subject and one pair of events.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Association {
+    /// The subject's row, from 1.
+    pub row: usize,
+    /// The index in [`Fit::edges`] of the edge that joins the pair.
+    pub edge: usize,
+    /// What is measured.
+    pub measure: Measure,
+    /// The lifetime, for [`Measure::LifetimeTau`].
+    pub time: Option<f64>,
+    /// The value.
+    pub value: Estimate,
+}
+
+/// Associations by row, then edge.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Associations {
+    /// The associations.
+    pub values: Vec<Association>,
+    /// What should be known before they are used.
+    pub warnings: Vec<String>,
+}
+
+impl Fit {
+    /// Every [`Measure`] for each row of `table`, or at the mean covariates if there is no table.
+    ///
+    /// Without `lifetimes`, τ within a lifetime is given at the 10th, 25th, 50th, 75th and 90th percentiles
+    /// of the observed terminal times.
+    ///
+    /// # Errors
+    /// As [`survival`](Self::survival).
+    pub fn association(&self, table: Option<&Table>, lifetimes: Option<&[f64]>) -> Result<Associations> {
+        let baseline = &self.estimates.margins[self.estimates.terminal()].baseline;
+        let mut percentiles = [0.1, 0.25, 0.5, 0.75, 0.9].map(|share| baseline.quantile(share)).to_vec();
+        percentiles.dedup();
+        let lifetimes = lifetimes.unwrap_or(&percentiles);
+        let mut layout = Vec::new();
+        for (edge, fitted) in self.edges().iter().enumerate() {
+            layout.extend(fitted.parameter.estimate.map(|_| (edge, Measure::Parameter, None)));
+            layout.push((edge, Measure::Tau, None));
+            if fitted.tree > 1 {
+                layout.push((edge, Measure::UnconditionalTau, None));
+                layout.extend(lifetimes.iter().map(|&time| (edge, Measure::LifetimeTau, Some(time))));
+            }
+        }
+        self.measure(table, &layout)
+    }
+
+    /// Kendall's τ of two events, given nothing but the covariates in each row of `table`, or their means.
+    ///
+    /// # Errors
+    /// As [`survival`](Self::survival), or if the names are not those of two events.
+    pub fn unconditional_tau(&self, table: Option<&Table>, first: &str, second: &str) -> Result<Associations> {
+        self.measure(table, &[(self.estimates.vine.joining(&self.estimates.names(), [first, second])?, Measure::UnconditionalTau, None)])
+    }
+
+    fn measure(&self, table: Option<&Table>, layout: &[(usize, Measure, Option<f64>)]) -> Result<Associations> {
+        let lifetimes: Vec<f64> = layout.iter().filter_map(|entry| entry.2).collect();
+        check_times(&lifetimes)?;
+        let mut subjects = table.map_or_else(|| Subjects::average(self), |table| Subjects::new(self, table, usize::MAX))?;
+        subjects.warn_of_times([self.estimates.terminal()], &lifetimes);
+        // Only τ within a lifetime involves the baselines.
+        let (coefficients_only, knots) = (self.knots_without_baselines(), (!lifetimes.is_empty()).then(|| self.knots()).transpose()?);
+        let value = |subject: Subject<'_>, &(edge, measure, time): &(usize, Measure, Option<f64>)| {
+            let row = self.estimates.covariates_of(Local::Edge(edge), subject.designs, subject.index).1;
+            match measure {
+                Measure::Parameter => self.estimates.dependence(edge, row, &self.covariance)[0],
+                _ if measure == Measure::Tau || self.edges()[edge].tree == 1 => self.estimates.dependence(edge, row, &self.covariance)[1],
+                _ => concordance(subject, edge, time).map_or_else(Estimate::default, |(tau, gradient)| {
+                    let (tau, knots) = (tau.clamp(-0.999_999, 0.999_999), knots.unwrap_or(&coefficients_only));
+                    let variance = knots.variance(&self.estimates, &gradient).map(|variance| variance / (1.0 - tau * tau).powi(2));
+                    Estimate::mapped(tau.atanh(), variance, f64::tanh, 1.0 - tau * tau)
+                }),
+            }
+        };
+        // Subjects with the same covariates share their integrals.
+        let mut firsts = HashMap::new();
+        let key = |index: usize| subjects.designs.iter().flat_map(|design| design.row(index)).map(|x| x.to_bits()).collect::<Vec<_>>();
+        let twins: Vec<usize> = (0..subjects.rows.len()).map(|index| *firsts.entry(key(index)).or_insert(index)).collect();
+        let distinct = |index: usize| if twins[index] == index { layout } else { &[] };
+        let of_subject = |index: usize| distinct(index).par_iter().map(|entry| value(subjects.get(index), entry)).collect();
+        let found: Vec<Vec<Estimate>> = (0..twins.len()).into_par_iter().map(of_subject).collect();
+
+        let mut values = Vec::new();
+        for (row, twin) in subjects.for_each_row(|subject, _| twins[subject.index]).into_iter().enumerate() {
+            for (k, &(edge, measure, time)) in layout.iter().enumerate() {
+                values.push(Association { row: row + 1, edge, measure, time, value: twin.map_or_else(Estimate::default, |twin| found[twin][k]) });
+            }
+        }
+        subjects.warn_of_gaps(twins.iter().filter(|&&twin| found[twin].contains(&Estimate::default())).count());
+        Ok(Associations { values, warnings: subjects.warnings })
+    }
+}
+
+/// The unconditional τ of an edge's pair, or its τ within `lifetime` if any events can have come by then.
+fn concordance(subject: Subject<'_>, edge: usize, lifetime: Option<f64>) -> Option<(f64, Gradient)> {
+    let Subject { estimates, designs, index } = subject;
+    let (vine, mut inputs, mut steps) = (&estimates.vine, Inputs::default(), vec![0; estimates.margins.len()]);
+    let program = match lifetime {
+        None => Concordance::unconditional(vine, edge),
+        Some(time) => {
+            for event in vine.edges[edge].pair.events.into_iter().chain([estimates.terminal()]) {
+                steps[event] = Some(subject.step_at(event, time)).filter(|&step| step > 0)?;
+                inputs.log_u[event] = subject.log_survival(event, steps[event]);
+            }
+            Concordance::within_lifetime(vine, edge)
+        }
+    };
+    estimates.set_parameters(program.locals(), designs, index, &mut inputs);
+    let ((tau, slopes), mut gradient) = (program.evaluate(vine, &inputs), Gradient::new(estimates));
+    subject.add_all(&mut gradient, program.locals(), &steps, slopes);
+    (tau.abs() < 1.001).then_some((tau, gradient))
+}

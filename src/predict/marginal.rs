@@ -1,0 +1,75 @@
+//! Each event's own survival curve.
+
+use std::f64::consts::LN_2;
+
+use super::Predictions;
+use super::subjects::{Subject, Subjects, grid};
+use crate::data::Table;
+use crate::error::Result;
+use crate::fit::knots::{Gradient, Knots};
+use crate::fit::{Estimate, Fit, check_times};
+use crate::vine::Local;
+
+/// `exp(−G(exp s))`, with the interval formed on the scale of s.
+pub(crate) fn survival(subject: Subject<'_>, knots: &Knots, event: usize, step: usize) -> Estimate {
+    let Subject { estimates, designs, index } = subject;
+    let Some(s) = estimates.log_hazard(event, step, designs, index) else { return Estimate::exact(1.0) };
+    let mut gradient = Gradient::new(estimates);
+    subject.add(&mut gradient, Local::Margin(event), step, 1.0);
+    let ((log_u, slope), transform) = (subject.log_survival(event, step), &estimates.margins[event].event.transform);
+    let slope = if log_u > -700.0 { log_u.exp() * slope } else { 0.0 };
+    Estimate::mapped(s, knots.variance(estimates, &gradient), |s| transform.log_survival(s.min(700.0)).exp(), slope)
+}
+
+impl Fit {
+    /// Every event's marginal survival at `times`, for each row of `table`.
+    ///
+    /// For a nonterminal event this is the chance of being free of it had the terminal event not come first.
+    /// That rests on the copula where no data can be seen; compare [`cumulative_incidence`](Self::cumulative_incidence).
+    ///
+    /// # Errors
+    /// If a time is negative, a covariate's column is absent or unreadable, or a factor level is new.
+    pub fn survival(&self, table: &Table, times: &[f64]) -> Result<Predictions> {
+        check_times(times)?;
+        let (mut subjects, knots, events) = (Subjects::new(self, table, 0)?, self.knots()?, 0..self.margins().len());
+        subjects.warn_of_times(events.clone(), times);
+        Ok(subjects.predict(&grid(events.clone(), times), |subject, _| {
+            let curve = |event| times.iter().map(move |&time| survival(subject, knots, event, subject.step_at(event, time)));
+            Some(events.clone().flat_map(curve).collect())
+        }))
+    }
+
+    /// Every event's marginal median time, for each row of `table`.
+    ///
+    /// The median and the ends of its interval are the first times at which the survival curve and the ends of
+    /// its band are at most one half. Each is `None` if that never happens.
+    ///
+    /// # Errors
+    /// As [`survival`](Self::survival).
+    pub fn medians(&self, table: &Table) -> Result<Predictions> {
+        let (subjects, knots, events) = (Subjects::new(self, table, 0)?, self.knots()?, 0..self.margins().len());
+        let layout: Vec<_> = events.clone().map(|event| (Some(event), None)).collect();
+        let median = |subject: Subject<'_>, event: usize| {
+            let times = &self.estimates.margins[event].baseline.times;
+            let band = |step: usize| survival(subject, knots, event, step);
+            // A band need not fall steadily, so the first crossing is bracketed at the knots, and then bisected.
+            let first = |reached: &dyn Fn(usize) -> bool| {
+                let index = knots.steps[event].iter().position(|&step| reached(step))?;
+                let (mut low, mut high) = (index.checked_sub(1).map_or(0, |k| knots.steps[event][k]), knots.steps[event][index]);
+                while high - low > 1 {
+                    let middle = low.midpoint(high);
+                    *(if reached(middle) { &mut high } else { &mut low }) = middle;
+                }
+                Some(times[high - 1])
+            };
+            let determined = band(times.len()).estimate.is_some();
+            Estimate {
+                estimate: first(&|step| subject.log_survival(event, step).0 <= -LN_2).filter(|_| determined),
+                se: None,
+                lower: first(&|step| band(step).lower.is_some_and(|end| end <= 0.5)),
+                upper: first(&|step| band(step).upper.is_some_and(|end| end <= 0.5)),
+            }
+        };
+        Ok(subjects.predict(&layout, |subject, _| Some(events.clone().map(|event| median(subject, event)).collect())))
+    }
+}
