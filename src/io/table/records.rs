@@ -110,11 +110,11 @@ impl<'a> Records<'a> {
         Ok(())
     }
 
-    /// Whether each line of a record with line breaks would make a whole row, were its quotes plain text.
+    /// Whether two lines of a record with line breaks would make whole rows, were its quotes plain text.
     pub(super) fn resembles_rows(&self) -> bool {
         let cells = |line: &str| line.split(char::from(self.dialect.delimiter)).count();
-        let mut lines = self.raw.lines().filter(|line| !line.is_empty());
-        self.spans_lines && self.len() > 1 && lines.all(|line| cells(line) >= self.len())
+        let mut rows = self.raw.lines().filter(|line| cells(line) >= self.len());
+        self.spans_lines && self.len() > 1 && rows.nth(1).is_some()
     }
 
     fn unclosed(&self, open: usize) -> Error {
