@@ -17,7 +17,10 @@ mod vine;
 pub use data::Table;
 pub use dual::Scalar;
 pub use error::{Error, Result, Row};
-pub use fit::{BaselinePoint, Baselines, Candidate, Coefficient, EdgeFit, EdgeStatus, Estimate, Fit, FitOptions, MarginFit, Progress, WaldTest};
+pub use fit::{
+    BaselinePoint, Baselines, Candidate, Coefficient, EdgeFit, EdgeStatus, Estimate, Fit, FitOptions,
+    MarginFit, Progress, WaldTest,
+};
 pub use model::{Catalog, Edge, Event, Model, Structure};
 pub use nalgebra;
 pub use num_dual;

@@ -4,6 +4,8 @@
 pub(crate) fn is_missing(text: &str) -> bool {
     matches!(text, "" | "." | "NA" | "<NA>")
         || ["NaN", "N/A", "NULL", "#N/A"].iter().any(|mark| mark.eq_ignore_ascii_case(text))
+        // The coded missing values of SAS and Stata.
+        || matches!(text.as_bytes(), [b'.', b'a'..=b'z' | b'A'..=b'Z' | b'_'])
 }
 
 /// The number in trimmed text, written with a decimal point.
@@ -46,7 +48,7 @@ pub(crate) fn why_not_a_number(text: &str) -> String {
         format!("`{shown}` is a date. Give the time elapsed since the start of follow-up, as a number")
     } else if is_number_with_commas(text) {
         format!(
-            "the comma in `{shown}` could be a decimal mark or a thousands separator. Say which with \
+            "the mark in `{shown}` could be a decimal mark or a thousands separator. Say which with \
              --decimal comma or --decimal point, or write the number without it"
         )
     } else {

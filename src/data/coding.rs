@@ -29,7 +29,9 @@ impl Coding {
     pub(crate) fn learn(formula: Formula, table: &Table, rows: &[usize]) -> Result<Self> {
         let levels = formula.variables.iter().map(|variable| match &variable.source {
             Source::Column(name) => factor::implied_levels(table, name, rows),
-            Source::Factor { column, reference } => factor::levels(table, column, rows, reference.as_deref()).map(Some),
+            Source::Factor { column, reference } => {
+                factor::levels(table, column, rows, reference.as_deref()).map(Some)
+            }
             Source::Expression(_) => Ok(None),
         });
         let levels = levels.collect::<Result<_>>()?;
@@ -49,7 +51,9 @@ impl Coding {
                 let choices: Vec<(String, Option<usize>)> = match &levels[variable] {
                     None => vec![(label.clone(), None)],
                     Some(levels) if levels.len() < 2 => return Err(constant(&formula, label)),
-                    Some(levels) => (dropped..levels.len()).map(|k| (format!("{label}={}", levels[k]), Some(k))).collect(),
+                    Some(levels) => {
+                        (dropped..levels.len()).map(|k| (format!("{label}={}", levels[k]), Some(k))).collect()
+                    }
                 };
                 let size = columns.len() + products.len() * choices.len();
                 limits::enforce(size, limits::DESIGN_COLUMNS, "too many columns in a design")?;
@@ -58,7 +62,8 @@ impl Coding {
                     term: index,
                     parts: [&so_far.parts[..], &[(variable, *level)]].concat(),
                 };
-                products = choices.iter().flat_map(|choice| products.iter().map(|p| extended(p, choice))).collect();
+                products =
+                    choices.iter().flat_map(|choice| products.iter().map(|p| extended(p, choice))).collect();
             }
             columns.extend(products);
         }
@@ -81,7 +86,8 @@ impl Coding {
                 None => Ok(values),
                 Some(bad) => {
                     let value = if values[bad].is_nan() { "undefined" } else { "infinite or too large" };
-                    let reason = format!("the covariate is {value} here. Correct the cell, or change the formula");
+                    let reason =
+                        format!("the covariate is {value} here. Correct the cell, or change the formula");
                     Err(table.fault(rows[bad], &coded.name, reason))
                 }
             }

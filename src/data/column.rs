@@ -71,7 +71,10 @@ impl Column {
 }
 
 /// The distinct values of the cells that `clean` keeps, and each cell's index among them.
-fn encode<S: AsRef<str>>(cells: impl IntoIterator<Item = S>, clean: fn(&str) -> Option<&str>) -> (Vec<u32>, Vec<String>) {
+fn encode<S: AsRef<str>>(
+    cells: impl IntoIterator<Item = S>,
+    clean: fn(&str) -> Option<&str>,
+) -> (Vec<u32>, Vec<String>) {
     let (mut values, mut known) = (Vec::<String>::new(), HashMap::<String, u32>::new());
     let code = |cell: S| {
         let Some(text) = clean(cell.as_ref()) else { return Column::MISSING };

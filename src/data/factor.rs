@@ -12,8 +12,10 @@ const MOST_UNASKED_LEVELS: usize = 50;
 /// The levels in `rows` of a text column that a formula names bare. `None` if the column is numeric.
 pub(super) fn implied_levels(table: &Table, name: &str, rows: &[usize]) -> Result<Option<Vec<String>>> {
     let Column::Text { codes, values } = table.column(name)? else { return Ok(None) };
-    let numeric: Vec<bool> =
-        values.iter().map(|v| cell::number(v).is_some() || cell::is_number_with_commas(v) || cell::is_date(v)).collect();
+    let numeric: Vec<bool> = values
+        .iter()
+        .map(|v| cell::number(v).is_some() || cell::is_number_with_commas(v) || cell::is_date(v))
+        .collect();
     let cells = || codes.iter().filter_map(|&code| numeric.get(code as usize));
     let numeric_values = numeric.iter().filter(|&&numeric| numeric).count();
     if 2 * cells().filter(|&&numeric| numeric).count() >= cells().count() || numeric_values > 10 {
@@ -38,7 +40,12 @@ pub(super) fn implied_levels(table: &Table, name: &str, rows: &[usize]) -> Resul
 }
 
 /// The levels in `rows`: the reference first, and the rest by code point, or by value if numeric.
-pub(super) fn levels(table: &Table, name: &str, rows: &[usize], reference: Option<&str>) -> Result<Vec<String>> {
+pub(super) fn levels(
+    table: &Table,
+    name: &str,
+    rows: &[usize],
+    reference: Option<&str>,
+) -> Result<Vec<String>> {
     let column = table.column(name)?;
     let mut first_rows = HashMap::new();
     for &row in rows {
@@ -68,7 +75,11 @@ pub(super) fn indices(table: &Table, name: &str, rows: &[usize], levels: &[Strin
     let index = |&row: &usize| {
         known.entry(column.key(row)).or_insert_with(|| position(levels, &column.text(row))).ok_or_else(|| {
             let level = excerpt(&column.text(row));
-            table.fault(row, name, format!("the level `{level}` was not in the fit, which knows {}", quoted(levels)))
+            table.fault(
+                row,
+                name,
+                format!("the level `{level}` was not in the fit, which knows {}", quoted(levels)),
+            )
         })
     };
     rows.iter().map(index).collect()

@@ -32,7 +32,8 @@ impl OutcomeColumns {
         };
         // If no row without the event has a time, the column holds event times alone, and its gaps are not
         // missing values.
-        let events_only = times.iter().zip(&statuses).all(|(time, status)| *status != Some(false) || time.is_nan());
+        let events_only =
+            times.iter().zip(&statuses).all(|(time, status)| *status != Some(false) || time.is_nan());
         for (row, (time, status)) in times.iter_mut().zip(&statuses).enumerate() {
             match (status, terminal) {
                 (None, _) if *time <= horizon => *time = f64::NAN,
@@ -75,7 +76,9 @@ impl OutcomeColumns {
 
     /// The first distinct values of the status column.
     fn values_seen(&self, table: &Table) -> String {
-        let Some(Ok(column)) = self.status.as_ref().map(|name| table.column(name)) else { return String::new() };
+        let Some(Ok(column)) = self.status.as_ref().map(|name| table.column(name)) else {
+            return String::new();
+        };
         let mut rows: Vec<usize> = Vec::new();
         for row in (0..table.rows()).filter(|&row| !column.is_missing(row)) {
             if rows.len() < 12 && rows.iter().all(|&other| column.key(other) != column.key(row)) {
@@ -90,7 +93,11 @@ impl OutcomeColumns {
     pub(super) fn never_occurs(&self, table: &Table) -> Error {
         let detail = match (&self.status, &self.event_value) {
             (Some(status), Some(value)) => {
-                format!("`event_value` is `{}`, and column `{status}` holds {}", excerpt(value), self.values_seen(table))
+                format!(
+                    "`event_value` is `{}`, and column `{status}` holds {}",
+                    excerpt(value),
+                    self.values_seen(table)
+                )
             }
             (Some(status), None) => format!("column `{status}` marks no event"),
             (None, _) => format!("column `{}` is empty", self.time),

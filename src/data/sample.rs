@@ -22,7 +22,8 @@ pub(crate) struct Sample {
 fn read_outcomes(table: &Table, events: &[&OutcomeColumns]) -> Result<Vec<Outcome>> {
     let Some((terminal, others)) = events.split_last() else { return Ok(Vec::new()) };
     let terminal = terminal.read(table, None, f64::INFINITY)?;
-    let others: Vec<_> = others.par_iter().map(|event| event.read(table, Some(&terminal.times), f64::INFINITY)).collect();
+    let others: Vec<_> =
+        others.par_iter().map(|event| event.read(table, Some(&terminal.times), f64::INFINITY)).collect();
     others.into_iter().chain([Ok(terminal)]).collect()
 }
 
@@ -71,7 +72,12 @@ pub(crate) fn invalid_rows(
 
 impl Sample {
     /// `covariates` are the columns that the formulas read.
-    pub(crate) fn new(table: &Table, events: &[&OutcomeColumns], covariates: &[&str], drop_invalid: bool) -> Result<Self> {
+    pub(crate) fn new(
+        table: &Table,
+        events: &[&OutcomeColumns],
+        covariates: &[&str],
+        drop_invalid: bool,
+    ) -> Result<Self> {
         if table.rows() == 0 {
             return Err(Error::data("the data have no rows"));
         }
@@ -94,7 +100,8 @@ impl Sample {
             warnings.push(format!("Left out {rows} with missing values in {gaps}: {}.", places(&missing)));
         }
         let candidates = (0..table.rows()).filter(|&row| complete[row]);
-        let remedy = (!drop_invalid).then_some("Correct the data, or leave such rows out with --drop-invalid");
+        let remedy =
+            (!drop_invalid).then_some("Correct the data, or leave such rows out with --drop-invalid");
         let invalid = invalid_rows(table, (events, &outcomes), candidates, remedy)?;
         if !invalid.is_empty() {
             let rows = count(invalid.len(), "row");
@@ -127,7 +134,9 @@ fn columns_with_gaps<'a>(
     covariates: &[&'a str],
 ) -> Vec<&'a str> {
     let gap_in = |name: &str, counts: &dyn Fn(usize) -> bool| {
-        table.column(name).is_ok_and(|column| (0..table.rows()).any(|row| counts(row) && column.is_missing(row)))
+        table
+            .column(name)
+            .is_ok_and(|column| (0..table.rows()).any(|row| counts(row) && column.is_missing(row)))
     };
     let mut names: Vec<&str> = covariates.iter().copied().filter(|name| gap_in(name, &|_| true)).collect();
     for (event, outcome) in events.iter().zip(outcomes) {
@@ -145,17 +154,21 @@ fn canonical_order(used: &[bool], events: &[&OutcomeColumns], outcomes: &[Outcom
     let terminal = events.len() - 1;
     let mut priority: Vec<usize> = (0..events.len()).collect();
     priority.sort_by_key(|&event| (event != terminal, &events[event].name));
-    let key = |row: usize| priority.iter().map(move |&e| (outcomes[e].times[row].to_bits(), outcomes[e].observed[row]));
+    let key = |row: usize| {
+        priority.iter().map(move |&e| (outcomes[e].times[row].to_bits(), outcomes[e].observed[row]))
+    };
     // The bits of numbers that are not negative sort as the numbers do.
     let rows = (0..used.len()).filter(|&row| used[row]);
-    let mut keyed: Vec<(u64, usize)> = rows.map(|row| (outcomes[terminal].times[row].to_bits(), row)).collect();
+    let mut keyed: Vec<(u64, usize)> =
+        rows.map(|row| (outcomes[terminal].times[row].to_bits(), row)).collect();
     keyed.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| key(a.1).cmp(key(b.1)).then(a.1.cmp(&b.1))));
     keyed.into_iter().map(|(_, row)| row).collect()
 }
 
 fn follow_up_note(event: &OutcomeColumns, outcome: &Outcome, ends: &[f64]) -> Option<String> {
     let subjects = |observed: bool, early: bool| {
-        let fits = |&i: &usize| outcome.observed[i] == observed && not_after(ends[i], outcome.times[i]) != early;
+        let fits =
+            |&i: &usize| outcome.observed[i] == observed && not_after(ends[i], outcome.times[i]) != early;
         (0..ends.len()).filter(fits).count()
     };
     let (name, early, at_end) = (&event.name, subjects(false, true), subjects(true, false));

@@ -48,7 +48,11 @@ impl Table {
     }
 
     /// Adds names for output, which stay as they are even if they read as numbers or as missing.
-    pub(crate) fn with_labels<S: AsRef<str>>(self, name: &str, cells: impl IntoIterator<Item = S>) -> Result<Self> {
+    pub(crate) fn with_labels<S: AsRef<str>>(
+        self,
+        name: &str,
+        cells: impl IntoIterator<Item = S>,
+    ) -> Result<Self> {
         self.with_column(name, Column::labels(cells))
     }
 

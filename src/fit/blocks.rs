@@ -23,7 +23,9 @@ impl Earlier<'_> {
     /// The block of a margin that was fitted alone.
     pub(crate) fn margin_block(&self, event: usize) -> Block {
         let transform = &self.estimates.margins[event].event.transform;
-        let score = |(s, observed): (f64, bool)| margin_term(transform, observed, Dual64::new(s, 1.0)).eps + f64::from(observed);
+        let score = |(s, observed): (f64, bool)| {
+            margin_term(transform, observed, Dual64::new(s, 1.0)).eps + f64::from(observed)
+        };
         let subjects = (0..self.cohort.len()).into_par_iter().with_min_len(4096);
         let rows = subjects.map(|subject| self.local(event, subject).map_or(0.0, score)).collect();
         Block { own: Local::Margin(event), earlier: Vec::new(), rows }
@@ -38,15 +40,23 @@ impl Earlier<'_> {
         let rows = |subject: usize| {
             let Some((s, observed)) = self.local(event, subject) else { return ([0.0; 2], [0.0; 2]) };
             let eta = self.estimates.predictor(Local::Edge(edge), &self.cohort.designs, subject);
-            let ([s, eta, change], (log_v, slope)) = (seed::mixed([s, eta], 0.0), self.survival[terminal][subject]);
+            let ([s, eta, change], (log_v, slope)) =
+                (seed::mixed([s, eta], 0.0), self.survival[terminal][subject]);
             let statuses = [observed, self.cohort.observed[subject].contains(terminal)];
             let (scores, _, cross) = seed::mixed_parts(&joint.term(statuses, s, change * slope + log_v, eta));
             ([scores[0] + f64::from(observed), cross[0]], [scores[1], cross[1]])
         };
         let (mut margin, mut own) = (Vec::new(), Vec::new());
-        (0..self.cohort.len()).into_par_iter().with_min_len(512).map(rows).unzip_into_vecs(&mut margin, &mut own);
-        [(Local::Margin(event), margin), (Local::Edge(edge), own)]
-            .map(|(own, rows)| Block { own, earlier: vec![Local::Margin(terminal)], rows: rows.into_flattened() })
+        (0..self.cohort.len())
+            .into_par_iter()
+            .with_min_len(512)
+            .map(rows)
+            .unzip_into_vecs(&mut margin, &mut own);
+        [(Local::Margin(event), margin), (Local::Edge(edge), own)].map(|(own, rows)| Block {
+            own,
+            earlier: vec![Local::Margin(terminal)],
+            rows: rows.into_flattened(),
+        })
     }
 
     /// The block of a later edge, under each subject's rule.
@@ -56,8 +66,12 @@ impl Earlier<'_> {
         let rows = Integrals::in_chunks(self.cohort.len(), task, |chunk, work| {
             let mut rows = Vec::with_capacity(chunk.len() * (integrals.locals.len() + 1));
             for subject in chunk {
-                let top = Top { family: &place.family, eta: self.estimates.predictor(own, &self.cohort.designs, subject) };
-                let found = integrals.load(subject, work).derivatives(integrals.vine(), top, rules[subject], work);
+                let top = Top {
+                    family: &place.family,
+                    eta: self.estimates.predictor(own, &self.cohort.designs, subject),
+                };
+                let found =
+                    integrals.load(subject, work).derivatives(integrals.vine(), top, rules[subject], work);
                 rows.push(found.score);
                 rows.extend_from_slice(found.cross);
             }

@@ -53,7 +53,8 @@ impl Sums {
         self.value += other.value;
         add_scaled(&mut self.gradient, 1.0, &other.gradient);
         add_scaled(&mut self.information, 1.0, &other.information);
-        self.predictor = [self.predictor[0].min(other.predictor[0]), self.predictor[1].max(other.predictor[1])];
+        self.predictor =
+            [self.predictor[0].min(other.predictor[0]), self.predictor[1].max(other.predictor[1])];
         self
     }
 }
@@ -185,14 +186,20 @@ impl Factor {
         let bound = FLAT * subjects as f64;
         for (value, vector) in std::mem::take(&mut self.modes) {
             match (value.abs() < bound).then(|| reach(&vector)) {
-                Some(reach) if value.abs() < FLAT * reach * reach => self.flat.push(vector.iter().map(|x| x / reach).collect()),
+                Some(reach) if value.abs() < FLAT * reach * reach => {
+                    self.flat.push(vector.iter().map(|x| x / reach).collect())
+                }
                 _ => self.modes.push((value, vector)),
             }
         }
     }
 
     /// Solves in place, and returns the right-hand side's component along each flat direction.
-    pub(crate) fn solve<const L: usize>(&self, chains: &mut [&mut [Lanes<L>]], border: &mut [Lanes<L>]) -> Vec<Lanes<L>> {
+    pub(crate) fn solve<const L: usize>(
+        &self,
+        chains: &mut [&mut [Lanes<L>]],
+        border: &mut [Lanes<L>],
+    ) -> Vec<Lanes<L>> {
         let stride = border.len() + 2;
         for (factor, chain) in self.chains.iter().zip(chains.iter_mut()) {
             let mut carried = Lanes::zeros();

@@ -24,7 +24,8 @@ impl Cohort {
     /// The cohort, as yet without designs, and each event's jump times.
     pub(crate) fn new(outcomes: &[Outcome]) -> (Self, Vec<Baseline>) {
         let (baselines, steps) = outcomes.par_iter().map(place_on_grid).unzip();
-        let seen = |subject: usize| Set::of((0..outcomes.len()).filter(|&event| outcomes[event].observed[subject]));
+        let seen =
+            |subject: usize| Set::of((0..outcomes.len()).filter(|&event| outcomes[event].observed[subject]));
         let observed = (0..outcomes[0].times.len()).map(seen).collect();
         (Self { observed, steps, designs: Vec::new(), reweighted: None }, baselines)
     }
@@ -40,10 +41,12 @@ impl Cohort {
 }
 
 fn place_on_grid(outcome: &Outcome) -> (Baseline, Vec<u32>) {
-    let key = |(subject, (time, &observed)): (usize, (&f64, &bool))| (time.to_bits(), subject as u32, observed);
+    let key =
+        |(subject, (time, &observed)): (usize, (&f64, &bool))| (time.to_bits(), subject as u32, observed);
     let mut sorted: Vec<_> = outcome.times.iter().zip(&outcome.observed).enumerate().map(key).collect();
     sorted.sort_unstable_by_key(|entry| entry.0);
-    let (baseline, sorted_steps) = Baseline::grid(sorted.iter().map(|&(time, _, seen)| (f64::from_bits(time), seen)));
+    let (baseline, sorted_steps) =
+        Baseline::grid(sorted.iter().map(|&(time, _, seen)| (f64::from_bits(time), seen)));
     let mut steps = vec![0; sorted.len()];
     sorted.iter().zip(sorted_steps).for_each(|(entry, step)| steps[entry.1 as usize] = step);
     (baseline, steps)

@@ -26,7 +26,12 @@ pub(crate) struct Covariance {
 
 impl Covariance {
     /// This covariance with further rows. `all` holds the present coordinates, and then the new ones.
-    pub(crate) fn extended(&self, sandwich: Sandwich<'_>, all: &[Coordinate], task: &Task<'_>) -> Result<Self> {
+    pub(crate) fn extended(
+        &self,
+        sandwich: Sandwich<'_>,
+        all: &[Coordinate],
+        task: &Task<'_>,
+    ) -> Result<Self> {
         let batch = |first: usize| {
             task.check()?;
             let coordinates = &all[first..all.len().min(first + LANES)];
@@ -35,7 +40,8 @@ impl Covariance {
             let (influence, drifts) = sandwich.influence(&mut vector);
             sandwich.covariances(&influence, &mut vector);
             let row = |lane: usize| {
-                let row: Vec<f64> = all[..=first + lane].iter().map(|&other| vector.at(other)[lane]).collect();
+                let row: Vec<f64> =
+                    all[..=first + lane].iter().map(|&other| vector.at(other)[lane]).collect();
                 (row, drifts.iter().map(|drift| drift[lane]).collect::<Vec<f64>>())
             };
             Ok((0..coordinates.len()).map(row).collect::<Vec<_>>())
@@ -60,7 +66,10 @@ impl Covariance {
         if result.rows.iter().chain(&result.drifts).flatten().all(|x| x.is_finite()) {
             Ok(result)
         } else {
-            Err(Error::failed(&task.name, "the variances are not finite; try fewer covariates or another family"))
+            Err(Error::failed(
+                &task.name,
+                "the variances are not finite; try fewer covariates or another family",
+            ))
         }
     }
 
@@ -73,7 +82,8 @@ impl Covariance {
     pub(crate) fn variance(&self, q: &[(usize, f64)]) -> Option<f64> {
         let variance = self.between(q, q).max(0.0);
         let drift = |k: usize| q.iter().map(|&(row, weight)| weight * self.drifts[row][k]).sum::<f64>();
-        let drifting = (0..self.drifts.first().map_or(0, Vec::len)).any(|k| drift(k).abs() > 0.01 * variance.sqrt());
+        let drifting =
+            (0..self.drifts.first().map_or(0, Vec::len)).any(|k| drift(k).abs() > 0.01 * variance.sqrt());
         let withheld = q.iter().any(|&(row, weight)| weight != 0.0 && self.withheld[row]);
         (variance.is_finite() && !drifting && !withheld).then_some(variance)
     }
@@ -83,9 +93,12 @@ impl Covariance {
         let size = functionals.len();
         // Half of the product is formed once for each functional, which keeps the cost cubic.
         let rows = 0..functionals.iter().flat_map(|q| q.iter()).map(|&(row, _)| row + 1).max().unwrap_or(0);
-        let half = |q: &&Weights| rows.clone().map(|row| self.between(&[(row, 1.0)], q)).collect::<Vec<f64>>();
+        let half =
+            |q: &&Weights| rows.clone().map(|row| self.between(&[(row, 1.0)], q)).collect::<Vec<f64>>();
         let halves: Vec<Vec<f64>> = functionals.iter().map(half).collect();
-        let entry = |a: usize, b: usize| functionals[a.min(b)].iter().map(|&(row, x)| x * halves[a.max(b)][row]).sum();
+        let entry = |a: usize, b: usize| {
+            functionals[a.min(b)].iter().map(|&(row, x)| x * halves[a.max(b)][row]).sum()
+        };
         DMatrix::from_fn(size, size, entry)
     }
 }

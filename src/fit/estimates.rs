@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_dual::Dual64;
 
 use crate::data::{Covariates, Design};
-use crate::dual::{dot};
+use crate::dual::dot;
 use crate::margin::{Baseline, not_after};
 use crate::model::Event;
 use crate::vine::{Inputs, Local, Vine};
@@ -43,7 +43,10 @@ impl Margin {
     /// A warning if any of `times` is past the follow-up.
     pub(crate) fn late_warning(&self, times: &[f64]) -> Option<String> {
         let (time, end) = (times.iter().find(|&&time| !not_after(time, self.follow_up))?, self.follow_up);
-        Some(format!("Time {time} is after the last follow-up for `{}`, at {end}. The last value is carried forward.", self.event.name()))
+        Some(format!(
+            "Time {time} is after the last follow-up for `{}`, at {end}. The last value is carried forward.",
+            self.event.name()
+        ))
     }
 }
 
@@ -58,7 +61,12 @@ impl Estimates {
 
     /// The range of a local variable's coefficients, and a subject's covariates for them.
     #[inline]
-    pub(crate) fn covariates_of<'a>(&self, local: Local, designs: &'a [Design], subject: usize) -> (Range<usize>, &'a [f64]) {
+    pub(crate) fn covariates_of<'a>(
+        &self,
+        local: Local,
+        designs: &'a [Design],
+        subject: usize,
+    ) -> (Range<usize>, &'a [f64]) {
         match local {
             Local::Margin(event) => {
                 let Regression { formula, range } = &self.margins[event].regression;
@@ -80,14 +88,26 @@ impl Estimates {
 
     /// `s = ln Λ + β′L` at a step of the baseline, or `None` before the first jump.
     #[inline]
-    pub(crate) fn log_hazard(&self, event: usize, step: usize, designs: &[Design], subject: usize) -> Option<f64> {
+    pub(crate) fn log_hazard(
+        &self,
+        event: usize,
+        step: usize,
+        designs: &[Design],
+        subject: usize,
+    ) -> Option<f64> {
         let cumulative = self.margins[event].baseline.cumulative()[step.checked_sub(1)?];
         Some(cumulative.ln() + self.predictor(Local::Margin(event), designs, subject))
     }
 
     /// `ln U` at a step of the baseline, and its slope in s.
     #[inline]
-    pub(crate) fn log_survival(&self, event: usize, step: usize, designs: &[Design], subject: usize) -> (f64, f64) {
+    pub(crate) fn log_survival(
+        &self,
+        event: usize,
+        step: usize,
+        designs: &[Design],
+        subject: usize,
+    ) -> (f64, f64) {
         self.log_hazard(event, step, designs, subject).map_or((0.0, 0.0), |s| {
             let log_u = self.margins[event].event.transform.log_survival(Dual64::new(s, 1.0));
             (log_u.re, log_u.eps)
@@ -105,7 +125,13 @@ impl Estimates {
 
     /// Sets a subject's copula parameters for the edges among `locals`.
     #[inline]
-    pub(crate) fn set_parameters(&self, locals: &[Local], designs: &[Design], subject: usize, inputs: &mut Inputs) {
+    pub(crate) fn set_parameters(
+        &self,
+        locals: &[Local],
+        designs: &[Design],
+        subject: usize,
+        inputs: &mut Inputs,
+    ) {
         for &local in locals {
             if let Local::Edge(edge) = local {
                 let eta = Dual64::new(self.predictor(local, designs, subject), 1.0);

@@ -14,8 +14,8 @@ use super::cohort::{Cohort, chunk_length};
 use super::estimates::Margin;
 use super::newton::{Objective, Point, stride};
 use crate::copula::{Family, Part, Side};
-use crate::data::{Design};
-use crate::dual::{add_scaled, dot, Working, seed};
+use crate::data::Design;
+use crate::dual::{Working, add_scaled, dot, seed};
 use crate::error::Result;
 use crate::margin::{Baseline, Transform};
 
@@ -78,8 +78,10 @@ impl Timeline {
         (1..=jumps).for_each(|step| ends[step] += ends[step - 1]);
         let mut subjects = vec![Subject::default(); ends[jumps] as usize];
         for (index, &step) in steps.iter().enumerate().filter(|&(_, &step)| step > 0) {
-            let observed = [event, cohort.steps.len() - 1].map(|event| cohort.observed[index].contains(event));
-            subjects[ends[step as usize - 1] as usize] = Subject { index: index as u32, jump: step - 1, observed };
+            let observed =
+                [event, cohort.steps.len() - 1].map(|event| cohort.observed[index].contains(event));
+            subjects[ends[step as usize - 1] as usize] =
+                Subject { index: index as u32, jump: step - 1, observed };
             ends[step as usize - 1] += 1;
         }
         let (mut chunks, length) = (Vec::new(), chunk_length(subjects.len(), 256));
@@ -130,10 +132,19 @@ pub(crate) struct Tie {
 
 impl Tie {
     /// `terminal` is each subject's terminal `ln U` with its slope.
-    pub(crate) fn new(cohort: &Cohort, (event, timeline): (usize, &Timeline), side: Side, design: &Design, terminal: &[(f64, f64)]) -> Self {
+    pub(crate) fn new(
+        cohort: &Cohort,
+        (event, timeline): (usize, &Timeline),
+        side: Side,
+        design: &Design,
+        terminal: &[(f64, f64)],
+    ) -> Self {
         let mut constants = [0.0; 2];
-        for index in (0..cohort.len()).filter(|&index| !cohort.observed[index].contains(cohort.steps.len() - 1)) {
-            constants[usize::from(cohort.steps[event][index] > 0)] += cohort.weight(index) * terminal[index].0;
+        for index in
+            (0..cohort.len()).filter(|&index| !cohort.observed[index].contains(cohort.steps.len() - 1))
+        {
+            constants[usize::from(cohort.steps[event][index] > 0)] +=
+                cohort.weight(index) * terminal[index].0;
         }
         let log_v = timeline.subjects.iter().map(|subject| terminal[subject.index as usize].0).collect();
         let covariates = gather(&timeline.subjects, design.width(), |index| design.row(index));
@@ -169,22 +180,36 @@ impl FirstStage<'_> {
         let mut chain = vec![0.0; timeline.jumps * stride];
         let mut rest = chain.as_mut_slice();
         let share = |chunk: &Range<usize>| {
-            let run = timeline.subjects[chunk.start].jump as usize..timeline.subjects[chunk.end - 1].jump as usize + 1;
+            let run = timeline.subjects[chunk.start].jump as usize
+                ..timeline.subjects[chunk.end - 1].jump as usize + 1;
             (chunk.clone(), rest.split_off_mut(..run.len() * stride).unwrap_or_default())
         };
         let shares: Vec<_> = timeline.chunks.iter().map(share).collect();
         let baseline = [&log_jumps[..], &jumps, &cumulative];
-        let parts: Vec<Sums> =
-            shares.into_par_iter().map(|(chunk, rows)| self.accumulate(member, &point.border, baseline, chunk, rows)).collect();
+        let parts: Vec<Sums> = shares
+            .into_par_iter()
+            .map(|(chunk, rows)| self.accumulate(member, &point.border, baseline, chunk, rows))
+            .collect();
         let mut sums = parts.into_iter().fold(Sums::new(point.border.len()), Sums::merge);
-        sums.value += tie.map_or(0.0, |tie| tie.constants[0] + if self.family.is_none() { tie.constants[1] } else { 0.0 });
+        sums.value += tie
+            .map_or(0.0, |tie| tie.constants[0] + if self.family.is_none() { tie.constants[1] } else { 0.0 });
         (sums, chain)
     }
 
-    fn accumulate(&self, member: usize, border: &[f64], [log_jumps, jumps, cumulative]: [&[f64]; 3], chunk: Range<usize>, rows: &mut [f64]) -> Sums {
+    fn accumulate(
+        &self,
+        member: usize,
+        border: &[f64],
+        [log_jumps, jumps, cumulative]: [&[f64]; 3],
+        chunk: Range<usize>,
+        rows: &mut [f64],
+    ) -> Sums {
         let (timeline, tie) = self.members[member];
         let (width, own, shared) = (border.len(), self.offset(member), self.offset(self.members.len()));
-        let joint = self.family.zip(tie).map(|(family, tie)| (Joint { transform: &timeline.transform, family, side: tie.side }, tie));
+        let joint = self
+            .family
+            .zip(tie)
+            .map(|(family, tie)| (Joint { transform: &timeline.transform, family, side: tie.side }, tie));
         let (mut sums, mut position) = (Sums::new(width), chunk.start);
         let runs = timeline.subjects[chunk].chunk_by(|a, b| a.jump == b.jump);
         for (run, row) in runs.zip(rows.chunks_exact_mut(row::BORDER + width)) {
@@ -203,12 +228,18 @@ impl FirstStage<'_> {
                     let (slopes, second) = seed::curvatures(&phi);
                     (phi.re, slopes, second)
                 } else {
-                    let phi = margin_term(&timeline.transform, subject.observed[0], Dual2_64::from_re(s).derivative());
+                    let phi = margin_term(
+                        &timeline.transform,
+                        subject.observed[0],
+                        Dual2_64::from_re(s).derivative(),
+                    );
                     (phi.re, [phi.v1, 0.0], [phi.v2, 0.0, 0.0])
                 };
-                let weight = timeline.reweighted.filter(|r| r.0 == subject.index as usize).map_or(1.0, |r| r.1);
+                let weight =
+                    timeline.reweighted.filter(|r| r.0 == subject.index as usize).map_or(1.0, |r| r.1);
                 let event = if subject.observed[0] { weight } else { 0.0 };
-                let (slopes, [ss, s_eta, eta_eta]) = (slopes.map(|x| x * weight), second.map(|x| -x * weight));
+                let (slopes, [ss, s_eta, eta_eta]) =
+                    (slopes.map(|x| x * weight), second.map(|x| -x * weight));
                 sums.value += weight * value + event * (predictor + log_jumps[jump]);
                 row[row::EVENTS] += event;
                 row[row::SLOPE] += slopes[0];
@@ -234,7 +265,8 @@ impl FirstStage<'_> {
 
 impl Objective for FirstStage<'_> {
     fn evaluate(&self, point: &Point) -> Result<Evaluation> {
-        let (parts, chains): (Vec<_>, _) = (0..self.members.len()).map(|m| self.evaluate_member(m, point)).unzip();
+        let (parts, chains): (Vec<_>, _) =
+            (0..self.members.len()).map(|m| self.evaluate_member(m, point)).unzip();
         Ok(Evaluation { sums: parts.into_iter().fold(Sums::new(point.border.len()), Sums::merge), chains })
     }
 

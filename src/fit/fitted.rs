@@ -49,7 +49,11 @@ impl Model {
         stages.run()?;
         let Stagewise { model, estimates, record, evidence, .. } = stages;
         let task = monitor.task("standard errors");
-        let covariance = Covariance::default().extended(evidence.sandwich(&estimates), &coordinates(&estimates, &[]), &task)?;
+        let covariance = Covariance::default().extended(
+            evidence.sandwich(&estimates),
+            &coordinates(&estimates, &[]),
+            &task,
+        )?;
         monitor.advance(1);
         task.check()?;
 
@@ -68,8 +72,14 @@ impl Evidence {
 }
 
 impl Fit {
-    pub(crate) fn assemble(model: Model, estimates: Estimates, record: Record, covariance: Covariance) -> Self {
-        let summariser = Summariser { model: &model, estimates: &estimates, record: &record, covariance: &covariance };
+    pub(crate) fn assemble(
+        model: Model,
+        estimates: Estimates,
+        record: Record,
+        covariance: Covariance,
+    ) -> Self {
+        let summariser =
+            Summariser { model: &model, estimates: &estimates, record: &record, covariance: &covariance };
         let margins = (0..estimates.margins.len()).map(|event| summariser.margin(event)).collect();
         let edges = (0..estimates.edges.len()).map(|edge| summariser.edge(edge)).collect();
         Self { model, estimates, record, covariance, evidence: None, knots: OnceLock::new(), margins, edges }
@@ -132,7 +142,8 @@ impl Fit {
 
     /// The Bayesian criterion on the coefficients and the number of subjects.
     pub fn bic(&self) -> Option<f64> {
-        self.log_likelihood().map(|value| self.parameters() as f64 * (self.subjects() as f64).ln() - 2.0 * value)
+        self.log_likelihood()
+            .map(|value| self.parameters() as f64 * (self.subjects() as f64).ln() - 2.0 * value)
     }
 
     /// For each margin, Λ at zero covariates at each of `times`.
@@ -144,29 +155,49 @@ impl Fit {
         let estimates = &self.estimates;
         let step = |event: usize, time: f64| estimates.margins[event].baseline.step_at(time);
         let steps_of = |event: usize| {
-            let mut steps: Vec<usize> = times.iter().map(|&time| step(event, time)).filter(|&step| step > 0).collect();
+            let mut steps: Vec<usize> =
+                times.iter().map(|&time| step(event, time)).filter(|&step| step > 0).collect();
             steps.sort_unstable();
             steps.dedup();
             steps
         };
         let events = 0..estimates.margins.len();
         if times.is_empty() {
-            return Ok(Baselines { events: self.model.names(), margins: vec![Vec::new(); events.len()], warnings: Vec::new() });
+            return Ok(Baselines {
+                events: self.model.names(),
+                margins: vec![Vec::new(); events.len()],
+                warnings: Vec::new(),
+            });
         }
-        let exact = self.evidence.as_ref().map(|_| self.knots_at(events.clone().map(steps_of).collect())).transpose()?;
+        let exact = self
+            .evidence
+            .as_ref()
+            .map(|_| self.knots_at(events.clone().map(steps_of).collect()))
+            .transpose()?;
         let knots = exact.as_ref().map_or_else(|| self.knots(), Ok)?;
         let designs: Vec<_> = estimates.covariates.iter().map(|covariates| covariates.at_zero()).collect();
         let point = |event: usize, time: f64| {
-            let found = estimates.log_hazard(event, step(event, time), &designs, 0).map_or(Estimate::exact(0.0), |s| {
-                let mut gradient = Gradient::new(estimates);
-                gradient.add((estimates, &designs, 0), Local::Margin(event), step(event, time), 1.0);
-                let variance = knots.variance(estimates, &gradient).filter(|_| s.abs() < 700.0);
-                Estimate::mapped(s, variance, f64::exp, s.exp())
-            });
-            BaselinePoint { time, cumulative_hazard: found.estimate, se: found.se, lower: found.lower, upper: found.upper }
+            let found = estimates.log_hazard(event, step(event, time), &designs, 0).map_or(
+                Estimate::exact(0.0),
+                |s| {
+                    let mut gradient = Gradient::new(estimates);
+                    gradient.add((estimates, &designs, 0), Local::Margin(event), step(event, time), 1.0);
+                    let variance = knots.variance(estimates, &gradient).filter(|_| s.abs() < 700.0);
+                    Estimate::mapped(s, variance, f64::exp, s.exp())
+                },
+            );
+            BaselinePoint {
+                time,
+                cumulative_hazard: found.estimate,
+                se: found.se,
+                lower: found.lower,
+                upper: found.upper,
+            }
         };
-        let margins: Vec<Vec<_>> = events.map(|event| times.iter().map(|&time| point(event, time)).collect()).collect();
-        let mut warnings: Vec<String> = estimates.margins.iter().filter_map(|margin| margin.late_warning(times)).collect();
+        let margins: Vec<Vec<_>> =
+            events.map(|event| times.iter().map(|&time| point(event, time)).collect()).collect();
+        let mut warnings: Vec<String> =
+            estimates.margins.iter().filter_map(|margin| margin.late_warning(times)).collect();
         if margins.iter().flatten().any(|point| point.cumulative_hazard.is_none()) {
             warnings.push("A baseline has no estimate at zero covariates. If zero is far from a covariate's values, centre it.".into());
         }
@@ -175,7 +206,9 @@ impl Fit {
 
     /// The covariance that predictions use. It is computed when first needed.
     pub(crate) fn knots(&self) -> Result<&Knots> {
-        let steps = || self.estimates.margins.iter().map(|margin| standard_steps(margin.baseline.times.len())).collect();
+        let steps = || {
+            self.estimates.margins.iter().map(|margin| standard_steps(margin.baseline.times.len())).collect()
+        };
         // Computing inside the lock could deadlock, since a waiting rayon thread may take up another such call.
         if self.knots.get().is_none() {
             let _ = self.knots.set(self.knots_at(steps()));
@@ -190,18 +223,26 @@ impl Fit {
 
     pub(crate) fn knots_at(&self, steps: Vec<Vec<usize>>) -> Result<Knots> {
         let (sandwich, monitor) = (self.evidence()?.sandwich(&self.estimates), Monitor::default());
-        let covariance = self.covariance.extended(sandwich, &coordinates(&self.estimates, &steps), &monitor.task("baseline"))?;
+        let covariance = self.covariance.extended(
+            sandwich,
+            &coordinates(&self.estimates, &steps),
+            &monitor.task("baseline"),
+        )?;
         Ok(Knots::new(&self.estimates, steps, covariance))
     }
 
     pub(crate) fn evidence(&self) -> Result<&Evidence> {
-        self.evidence.as_ref().ok_or_else(|| Error::invalid("this needs the data, which a saved fit does not hold"))
+        self.evidence
+            .as_ref()
+            .ok_or_else(|| Error::invalid("this needs the data, which a saved fit does not hold"))
     }
 }
 
 pub(crate) fn check_times(times: &[f64]) -> Result<()> {
     match times.iter().find(|time| !(0.0..f64::INFINITY).contains(*time)) {
-        Some(time) => Err(Error::invalid(format!("a time must be finite and not negative, and {time} is not"))),
+        Some(time) => {
+            Err(Error::invalid(format!("a time must be finite and not negative, and {time} is not")))
+        }
         None => Ok(()),
     }
 }
@@ -209,7 +250,10 @@ pub(crate) fn check_times(times: &[f64]) -> Result<()> {
 impl fmt::Debug for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Fit");
-        fields.field("subjects", &self.subjects()).field("margins", &self.margins).field("edges", &self.edges);
+        fields
+            .field("subjects", &self.subjects())
+            .field("margins", &self.margins)
+            .field("edges", &self.edges);
         fields.field("warnings", &self.warnings()).finish_non_exhaustive()
     }
 }

@@ -25,7 +25,13 @@ impl Gradient {
     }
 
     /// Adds a slope in one of a subject's local variables. A margin's is taken at `step`.
-    pub(crate) fn add(&mut self, (estimates, designs, subject): (&Estimates, &[Design], usize), local: Local, step: usize, slope: f64) {
+    pub(crate) fn add(
+        &mut self,
+        (estimates, designs, subject): (&Estimates, &[Design], usize),
+        local: Local,
+        step: usize,
+        slope: f64,
+    ) {
         if let Local::Margin(event) = local {
             if step == 0 {
                 return;
@@ -60,7 +66,10 @@ pub(crate) fn standard_steps(jumps: usize) -> Vec<usize> {
 
 /// The rows of the covariance at these knots.
 pub(crate) fn coordinates(estimates: &Estimates, steps: &[Vec<usize>]) -> Vec<Coordinate> {
-    let hazards = steps.iter().enumerate().flat_map(|(event, steps)| steps.iter().map(move |&step| Coordinate::LogHazard(event, step)));
+    let hazards = steps
+        .iter()
+        .enumerate()
+        .flat_map(|(event, steps)| steps.iter().map(move |&step| Coordinate::LogHazard(event, step)));
     (0..estimates.coefficients.len()).map(Coordinate::Coefficient).chain(hazards).collect()
 }
 
@@ -68,9 +77,12 @@ impl Knots {
     pub(crate) fn new(estimates: &Estimates, steps: Vec<Vec<usize>>, covariance: Covariance) -> Self {
         let noise = estimates.margins.iter().take(steps.len()).map(|margin| {
             let (baseline, mut noise) = (&margin.baseline, vec![0.0]);
-            for ((jump, cumulative), &events) in baseline.jumps().iter().zip(baseline.cumulative()).zip(&baseline.events) {
+            for ((jump, cumulative), &events) in
+                baseline.jumps().iter().zip(baseline.cumulative()).zip(&baseline.events)
+            {
                 let share = jump / cumulative;
-                noise.push(noise[noise.len() - 1] * (1.0 - share).powi(2) + share * share / f64::from(events));
+                noise
+                    .push(noise[noise.len() - 1] * (1.0 - share).powi(2) + share * share / f64::from(events));
             }
             noise
         });
@@ -79,19 +91,27 @@ impl Knots {
 
     /// `None` if the data do not determine the quantity.
     pub(crate) fn variance(&self, estimates: &Estimates, gradient: &Gradient) -> Option<f64> {
-        let mut weights: Weights = gradient.coefficients.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect();
+        let mut weights: Weights =
+            gradient.coefficients.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect();
         let (mut first_row, mut bridges) = (gradient.coefficients.len(), 0.0);
         for (event, knots) in self.steps.iter().enumerate() {
             let cumulative = estimates.margins[event].baseline.cumulative();
-            let place = |(&(_, step), &slope): (&(usize, usize), &f64)| (knots.partition_point(|&knot| knot < step), step, slope);
+            let place = |(&(_, step), &slope): (&(usize, usize), &f64)| {
+                (knots.partition_point(|&knot| knot < step), step, slope)
+            };
             let slopes: Vec<_> = gradient.hazards.range((event, 0)..(event + 1, 0)).map(place).collect();
             for run in slopes.chunk_by(|a, b| a.0 == b.0) {
                 let index = run[0].0;
-                let (low, high) = (index.checked_sub(1).map_or(0, |before| knots[before]), *knots.get(index)?);
+                let (low, high) =
+                    (index.checked_sub(1).map_or(0, |before| knots[before]), *knots.get(index)?);
                 // Λ and the jumps' variance, in units of Λ at the upper knot.
-                let level = |step: usize| step.checked_sub(1).map_or(0.0, |jump| cumulative[jump] / cumulative[high - 1]);
+                let level = |step: usize| {
+                    step.checked_sub(1).map_or(0.0, |jump| cumulative[jump] / cumulative[high - 1])
+                };
                 let noise = |step: usize| self.noise[event][step] * level(step).powi(2);
-                let share = |step: usize| if level(step) < 1.0 { (level(step) - level(low)) / (1.0 - level(low)) } else { 1.0 };
+                let share = |step: usize| {
+                    if level(step) < 1.0 { (level(step) - level(low)) / (1.0 - level(low)) } else { 1.0 }
+                };
                 let mut above: f64 = run.iter().map(|&(_, step, slope)| slope / level(step)).sum();
                 let upper: f64 = run.iter().map(|&(_, step, slope)| slope / level(step) * share(step)).sum();
                 weights.push((first_row + index, upper));
@@ -106,6 +126,9 @@ impl Knots {
             }
             first_row += knots.len();
         }
-        self.covariance.variance(&weights).map(|variance| variance + bridges).filter(|variance| variance.is_finite())
+        self.covariance
+            .variance(&weights)
+            .map(|variance| variance + bridges)
+            .filter(|variance| variance.is_finite())
     }
 }

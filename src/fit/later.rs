@@ -11,7 +11,7 @@ use super::estimates::Estimates;
 use super::newton::{Objective, Point, stride};
 use super::options::Task;
 use crate::copula::{Family, Independence};
-use crate::data::{Design};
+use crate::data::Design;
 use crate::dual::{add_scaled, dot};
 use crate::error::Result;
 use crate::vine::{Integrand, Local, Node, Pair, Rule, Set, Vine, Workspace, log_integral};
@@ -31,7 +31,9 @@ pub(crate) struct Earlier<'a> {
 /// Each subject's `ln U` of one event, and its slope in s.
 pub(crate) fn survival(cohort: &Cohort, estimates: &Estimates, event: usize) -> Vec<(f64, f64)> {
     let steps = cohort.steps[event].par_iter().enumerate().with_min_len(4096);
-    steps.map(|(subject, &step)| estimates.log_survival(event, step as usize, &cohort.designs, subject)).collect()
+    steps
+        .map(|(subject, &step)| estimates.log_survival(event, step as usize, &cohort.designs, subject))
+        .collect()
 }
 
 /// The integrals of one edge, for every pattern of censoring in the cohort.
@@ -48,9 +50,17 @@ impl<'a> Integrals<'a> {
         let (vine, span) = (&earlier.estimates.vine, pair.span());
         let mut present = vec![false; usize::from(span.0) + 1];
         earlier.cohort.observed.iter().for_each(|observed| present[usize::from(observed.and(span).0)] = true);
-        let integrand = |(pattern, &present): (usize, &bool)| present.then(|| Integrand::new(vine, pair, Set(pattern as u16)));
+        let integrand = |(pattern, &present): (usize, &bool)| {
+            present.then(|| Integrand::new(vine, pair, Set(pattern as u16)))
+        };
         let integrands = present.par_iter().enumerate().with_min_len(16).map(integrand).collect();
-        Self { earlier, pair, design: &earlier.cohort.designs[formula], locals: vine.locals_within(span), integrands }
+        Self {
+            earlier,
+            pair,
+            design: &earlier.cohort.designs[formula],
+            locals: vine.locals_within(span),
+            integrands,
+        }
     }
 
     pub(crate) fn vine(&self) -> &'a Vine {
@@ -64,7 +74,9 @@ impl<'a> Integrals<'a> {
     #[inline]
     pub(crate) fn integrand(&self, subject: usize) -> &Integrand {
         let pattern = self.earlier.cohort.observed[subject].and(self.pair.span());
-        self.integrands[usize::from(pattern.0)].as_ref().expect("every pattern in the cohort has an integrand")
+        self.integrands[usize::from(pattern.0)]
+            .as_ref()
+            .expect("every pattern in the cohort has an integrand")
     }
 
     /// Puts a subject into `work`.
@@ -92,7 +104,11 @@ impl<'a> Integrals<'a> {
     }
 
     /// Applies `job` to chunks of `0..count` in parallel, and gives the results in order.
-    pub(crate) fn in_chunks<T: Send>(count: usize, task: &Task<'_>, job: impl Fn(Range<usize>, &mut Workspace) -> T + Sync) -> Result<Vec<T>> {
+    pub(crate) fn in_chunks<T: Send>(
+        count: usize,
+        task: &Task<'_>,
+        job: impl Fn(Range<usize>, &mut Workspace) -> T + Sync,
+    ) -> Result<Vec<T>> {
         let run = |work: &mut Workspace, chunk: Range<usize>| task.check().map(|()| job(chunk, work));
         chunks(count, 16).into_par_iter().map_init(Workspace::default, run).collect()
     }
@@ -110,10 +126,18 @@ pub(crate) struct Quadrature<'a> {
 
 impl<'a> Quadrature<'a> {
     /// `sharers` is the number of edges that share the bound on cached nodes.
-    pub(crate) fn new(integrals: &'a Integrals<'a>, rules: Vec<Rule>, (spacing, sharers): (usize, usize), task: &Task<'_>) -> Result<Self> {
-        let size = |position: usize| rules[position].size(integrals.integrand(position * spacing).dimension());
+    pub(crate) fn new(
+        integrals: &'a Integrals<'a>,
+        rules: Vec<Rule>,
+        (spacing, sharers): (usize, usize),
+        task: &Task<'_>,
+    ) -> Result<Self> {
+        let size =
+            |position: usize| rules[position].size(integrals.integrand(position * spacing).dimension());
         let mut total = 0;
-        let cached = (0..rules.len()).take_while(|&position| (total += size(position), total <= CACHED_NODES / sharers).1).count();
+        let cached = (0..rules.len())
+            .take_while(|&position| (total += size(position), total <= CACHED_NODES / sharers).1)
+            .count();
         let cache = Integrals::in_chunks(rules.len(), task, |chunk, work| {
             (chunk.end <= cached).then(|| {
                 let mut nodes = Vec::with_capacity(chunk.clone().map(size).sum());
@@ -137,10 +161,12 @@ impl<'a> Quadrature<'a> {
             for position in chunk {
                 let (subject, rule) = (position * self.spacing, self.rules[position]);
                 let integrand = integrals.integrand(subject);
-                let nodes = match cached.as_mut().and_then(|rest| rest.split_off(..rule.size(integrand.dimension()))) {
-                    Some(nodes) => nodes,
-                    None => integrals.load(subject, work).nodes(integrals.vine(), rule, work),
-                };
+                let nodes =
+                    match cached.as_mut().and_then(|rest| rest.split_off(..rule.size(integrand.dimension())))
+                    {
+                        Some(nodes) => nodes,
+                        None => integrals.load(subject, work).nodes(integrals.vine(), rule, work),
+                    };
                 let w = &integrals.design.row(subject)[..width];
                 let eta = Dual2_64::from_re(dot(gamma, w)).derivative();
                 let term = log_integral(nodes, family, integrand.part, family.link().apply(eta))

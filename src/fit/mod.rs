@@ -25,4 +25,6 @@ pub use fitted::Fit;
 pub(crate) use fitted::check_times;
 pub use options::{FitOptions, Progress};
 pub(crate) use results::finite;
-pub use results::{BaselinePoint, Baselines, Candidate, Coefficient, EdgeFit, EdgeStatus, Estimate, MarginFit, WaldTest};
+pub use results::{
+    BaselinePoint, Baselines, Candidate, Coefficient, EdgeFit, EdgeStatus, Estimate, MarginFit, WaldTest,
+};

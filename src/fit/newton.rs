@@ -62,10 +62,14 @@ impl Stop {
         match self {
             Self::Converged => "the fit converged",
             Self::Independent => "the best fit is independence",
-            Self::Perfect => "the dependence is perfect, so there is no finite optimum; are the two times the same?",
+            Self::Perfect => {
+                "the dependence is perfect, so there is no finite optimum; are the two times the same?"
+            }
             Self::Runaway => "a coefficient of the margin grows without bound",
             Self::Undefined => "the likelihood is not finite at the starting values",
-            Self::Stalled => "no step improves the likelihood, yet this is no maximum; try fewer covariates or another family",
+            Self::Stalled => {
+                "no step improves the likelihood, yet this is no maximum; try fewer covariates or another family"
+            }
             Self::Exhausted => "Newton's method did not converge; try fewer covariates or another family",
         }
     }
@@ -97,7 +101,11 @@ impl<O: Objective> Solver<&O, NewtonState> for Newton<'_> {
         "bordered Newton"
     }
 
-    fn next_iter(&mut self, problem: &mut Problem<&O>, state: NewtonState) -> Result<(NewtonState, Option<KV>), argmin::core::Error> {
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<&O>,
+        state: NewtonState,
+    ) -> Result<(NewtonState, Option<KV>), argmin::core::Error> {
         self.task.check()?;
         let (Some(objective), Some(current)) = (problem.problem, state.get_param()) else {
             return Err(Error::failed(&self.task.name, "the solver lost its state").into());
@@ -128,8 +136,11 @@ pub(crate) fn maximise(objective: &impl Objective, start: Point, task: &Task<'_>
     let mut run = Executor::new(objective, Newton { task, stop })
         .configure(|state| state.param(first).max_iters(MOST_ITERATIONS))
         .run()
-        .map_err(|error| error.downcast().unwrap_or_else(|other| Error::failed(&task.name, other.to_string())))?;
-    let last = run.state.take_param().ok_or_else(|| Error::failed(&task.name, "the solver lost its state"))?;
+        .map_err(|error| {
+            error.downcast().unwrap_or_else(|other| Error::failed(&task.name, other.to_string()))
+        })?;
+    let last =
+        run.state.take_param().ok_or_else(|| Error::failed(&task.name, "the solver lost its state"))?;
     let mut stop = run.solver.stop.unwrap_or(Stop::Exhausted);
     let mut factor = None;
     if stop == Stop::Converged {
@@ -146,7 +157,9 @@ pub(crate) fn maximise(objective: &impl Objective, start: Point, task: &Task<'_>
 fn information(objective: &impl Objective, evaluation: &Evaluation) -> Option<Factor> {
     let mut factor = evaluation.factorise(Stiffness::Exact)?;
     let origin = vec![0.0; evaluation.width()];
-    factor.set_aside_flat(objective.subjects(), |change| objective.largest_stride(&origin, change) / stride(0.0, 1.0));
+    factor.set_aside_flat(objective.subjects(), |change| {
+        objective.largest_stride(&origin, change) / stride(0.0, 1.0)
+    });
     (factor.least_curvature() > 0.0).then_some(factor)
 }
 
@@ -155,15 +168,21 @@ fn farthest_jump(point: &Point) -> f64 {
 }
 
 /// The next iterate, or the reason why there is none.
-fn advance(objective: &impl Objective, Iterate { point, evaluation }: &Iterate) -> Result<Result<Iterate, Stop>> {
-    if let Some(stop) = objective.family().and_then(|family| limit_reached(family, evaluation.sums.predictor)) {
+fn advance(
+    objective: &impl Objective,
+    Iterate { point, evaluation }: &Iterate,
+) -> Result<Result<Iterate, Stop>> {
+    if let Some(stop) = objective.family().and_then(|family| limit_reached(family, evaluation.sums.predictor))
+    {
         return Ok(Err(stop));
     }
     if farthest_jump(point) > RUNAWAY {
         return Ok(Err(Stop::Runaway));
     }
     let mut inflations = (0..30).map(|power| 2.0_f64.powi(power));
-    let Some(mut factor) = inflations.find_map(|inflation| evaluation.factorise(Stiffness::Newton(inflation))) else {
+    let Some(mut factor) =
+        inflations.find_map(|inflation| evaluation.factorise(Stiffness::Newton(inflation)))
+    else {
         return Ok(Err(Stop::Stalled));
     };
     factor.make_positive();
@@ -175,7 +194,11 @@ fn advance(objective: &impl Objective, Iterate { point, evaluation }: &Iterate) 
     }
 
     let jumps = point.log_jumps.iter().flatten().zip(step.log_jumps.iter().flatten());
-    let longest = jumps.fold(1.0_f64, |most, (&value, &change)| if change.abs() > 3.0 { most.max(stride(value, change)) } else { most });
+    let longest =
+        jumps.fold(
+            1.0_f64,
+            |most, (&value, &change)| if change.abs() > 3.0 { most.max(stride(value, change)) } else { most },
+        );
     let mut length = longest.max(objective.largest_stride(&point.border, &step.border)).recip();
     // A sum of n terms is known only to its rounding error.
     let value = evaluation.sums.value;
@@ -194,7 +217,8 @@ fn advance(objective: &impl Objective, Iterate { point, evaluation }: &Iterate) 
 /// The Newton step in the log jumps and the coefficients, and its decrement.
 fn direction(factor: &Factor, evaluation: &Evaluation) -> (Point, f64) {
     let lanes = |values: &[f64]| values.iter().map(|&x| Lanes::<1>::new(x)).collect::<Vec<_>>();
-    let gradients: Vec<Vec<f64>> = (0..evaluation.chains.len()).map(|chain| evaluation.chain_gradient(chain)).collect();
+    let gradients: Vec<Vec<f64>> =
+        (0..evaluation.chains.len()).map(|chain| evaluation.chain_gradient(chain)).collect();
     let mut chains: Vec<_> = gradients.iter().map(|gradient| lanes(gradient)).collect();
     let mut border = lanes(&evaluation.sums.gradient);
     factor.solve(&mut chains.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>(), &mut border);
@@ -230,8 +254,10 @@ pub(crate) fn ends_at_independence(family: &Family) -> bool {
 
 impl Point {
     pub(crate) fn moved(&self, step: &Self, length: f64) -> Self {
-        let moved = |from: &Vec<f64>, by: &Vec<f64>| from.iter().zip(by).map(|(x, step)| x + length * step).collect();
-        let log_jumps = self.log_jumps.iter().zip(&step.log_jumps).map(|(from, by)| moved(from, by)).collect();
+        let moved =
+            |from: &Vec<f64>, by: &Vec<f64>| from.iter().zip(by).map(|(x, step)| x + length * step).collect();
+        let log_jumps =
+            self.log_jumps.iter().zip(&step.log_jumps).map(|(from, by)| moved(from, by)).collect();
         Self { log_jumps, border: moved(&self.border, &step.border) }
     }
 }

@@ -49,7 +49,10 @@ impl FitOptions {
 
     /// Calls `callback` often, from any thread. If it breaks, the work ends with [`Error::Cancelled`].
     #[must_use]
-    pub fn progress(self, callback: impl Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+    pub fn progress(
+        self,
+        callback: impl Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
         Self { callback: Some(Arc::new(callback)), ..self }
     }
 
@@ -62,7 +65,10 @@ impl FitOptions {
 impl fmt::Debug for FitOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("FitOptions");
-        fields.field("drop_invalid", &self.drop_invalid).field("refine", &self.tightening).finish_non_exhaustive()
+        fields
+            .field("drop_invalid", &self.drop_invalid)
+            .field("refine", &self.tightening)
+            .finish_non_exhaustive()
     }
 }
 
@@ -98,7 +104,9 @@ pub(crate) struct Task<'a> {
 impl Task<'_> {
     /// Reports progress, and fails if the user has cancelled.
     pub(crate) fn check(&self) -> Result<()> {
-        let Monitor { callback: Some(callback), done, total, cancelled } = self.monitor else { return Ok(()) };
+        let Monitor { callback: Some(callback), done, total, cancelled } = self.monitor else {
+            return Ok(());
+        };
         let progress = Progress { task: &self.name, done: done.load(Ordering::Relaxed), total: *total };
         if cancelled.load(Ordering::Relaxed) || callback(progress).is_break() {
             cancelled.store(true, Ordering::Relaxed);

@@ -50,12 +50,25 @@ impl Accuracy {
     }
 }
 
-pub(crate) fn fit_later(earlier: Earlier<'_>, group: &[EdgePlan], tightening: f64, task: &Task<'_>) -> Result<LaterFit> {
-    let edges: Vec<Integrals> = group.iter().map(|edge| Integrals::new(earlier, edge.pair, edge.formula)).collect();
+pub(crate) fn fit_later(
+    earlier: Earlier<'_>,
+    group: &[EdgePlan],
+    tightening: f64,
+    task: &Task<'_>,
+) -> Result<LaterFit> {
+    let edges: Vec<Integrals> =
+        group.iter().map(|edge| Integrals::new(earlier, edge.pair, edge.formula)).collect();
     let (subjects, margins) = (earlier.cohort.len(), Point { log_jumps: Vec::new(), border: Vec::new() });
     let compete = |members: &[Quadrature], earlier: Option<&Contest>| {
-        let field = Field { candidates: &group[0].candidates, margins: &margins, width: edges[0].design.width(), tau: None, earlier };
-        field.compete(&task.name, |family, start| maximise(&LaterStage { members, family, task }, start, task))
+        let field = Field {
+            candidates: &group[0].candidates,
+            margins: &margins,
+            width: edges[0].design.width(),
+            tau: None,
+            earlier,
+        };
+        field
+            .compete(&task.name, |family, start| maximise(&LaterStage { members, family, task }, start, task))
     };
     let quadratures = |spacing: usize, rules: &dyn Fn(&Integrals) -> Result<Vec<Rule>>| {
         let quadrature = |edge| Quadrature::new(edge, rules(edge)?, (spacing, edges.len()), task);
@@ -77,7 +90,8 @@ pub(crate) fn fit_later(earlier: Earlier<'_>, group: &[EdgePlan], tightening: f6
     let target = accuracy.target() / tightening;
     let mut rounds_left = 3;
     loop {
-        let members = quadratures(1, &|edge| choose_rules(edge, pilot.as_ref(), information_scale, accuracy, task))?;
+        let members =
+            quadratures(1, &|edge| choose_rules(edge, pilot.as_ref(), information_scale, accuracy, task))?;
         let contest = compete(&members, pilot.as_ref())?;
         let [error, log_likelihood_error] = integration_error(&members, &contest, task)?;
         if error <= target || rounds_left == 0 {
@@ -96,13 +110,21 @@ pub(crate) fn fit_later(earlier: Earlier<'_>, group: &[EdgePlan], tightening: f6
 }
 
 /// A rule for each subject that suits the `pilot` fit, whose information is `1 / scale` of the cohort's.
-fn choose_rules(edge: &Integrals, pilot: Option<&Contest>, scale: f64, accuracy: Accuracy, task: &Task<'_>) -> Result<Vec<Rule>> {
+fn choose_rules(
+    edge: &Integrals,
+    pilot: Option<&Contest>,
+    scale: f64,
+    accuracy: Accuracy,
+    task: &Task<'_>,
+) -> Result<Vec<Rule>> {
     let independence = Family::from(Independence);
     let family = pilot.and_then(Contest::family).unwrap_or(&independence);
     let gamma = pilot.map_or(&[][..], |contest| &contest.solution.point.border);
     let mut intercept = vec![0.0; gamma.len()];
     intercept.iter_mut().take(1).for_each(|first| *first = 1.0);
-    let variance = pilot.and_then(|contest| contest.solution.factor.as_ref()).map_or(0.0, |f| f.squared_norm(&intercept));
+    let variance = pilot
+        .and_then(|contest| contest.solution.factor.as_ref())
+        .map_or(0.0, |f| f.squared_norm(&intercept));
     let score_scale = (scale / (variance * edge.subjects() as f64)).sqrt().clamp(1e-3, 1.0);
     let rules = Integrals::in_chunks(edge.subjects(), task, |chunk, work| {
         let rule = |subject: usize| match edge.integrand(subject).dimension() {
@@ -110,7 +132,13 @@ fn choose_rules(edge: &Integrals, pilot: Option<&Contest>, scale: f64, accuracy:
             dimension => {
                 let top = Top { family, eta: dot(gamma, edge.design.row(subject)) };
                 let tolerances = (accuracy.tolerance(dimension), score_scale);
-                edge.load(subject, work).choose_rule(edge.vine(), top, tolerances, edge.scramble(subject), work)
+                edge.load(subject, work).choose_rule(
+                    edge.vine(),
+                    top,
+                    tolerances,
+                    edge.scramble(subject),
+                    work,
+                )
             }
         };
         chunk.map(rule).collect::<Vec<_>>()
@@ -122,7 +150,8 @@ fn choose_rules(edge: &Integrals, pilot: Option<&Contest>, scale: f64, accuracy:
 fn integration_error(members: &[Quadrature], contest: &Contest, task: &Task<'_>) -> Result<[f64; 2]> {
     let independence = Family::from(Independence);
     let (family, gamma) = (contest.family().unwrap_or(&independence), &contest.solution.point.border);
-    let norm = |d: &[f64]| contest.solution.factor.as_ref().map_or(0.0, |factor: &Factor| factor.squared_norm(d));
+    let norm =
+        |d: &[f64]| contest.solution.factor.as_ref().map_or(0.0, |factor: &Factor| factor.squared_norm(d));
     let integrals = members.iter().flat_map(|member| {
         let integrated = |&subject: &usize| member.integrals.integrand(subject).dimension() > 0;
         (0..member.rules.len()).filter(integrated).map(move |subject| (member, subject))
@@ -135,8 +164,9 @@ fn integration_error(members: &[Quadrature], contest: &Contest, task: &Task<'_>)
             let w = &edge.design.row(subject)[..gamma.len()];
             let alpha = family.link().apply(Dual2_64::from_re(dot(gamma, w)).derivative());
             let integrand = edge.load(subject, work);
-            let [used, finer] = [rule, rule.finer()]
-                .map(|rule| log_integral(integrand.nodes(edge.vine(), rule, work), family, integrand.part, alpha));
+            let [used, finer] = [rule, rule.finer()].map(|rule| {
+                log_integral(integrand.nodes(edge.vine(), rule, work), family, integrand.part, alpha)
+            });
             (finer.re - used.re, w.iter().map(|x| x * (finer.v1 - used.v1)).collect::<Vec<f64>>())
         };
         sample[chunk].iter().map(change).collect::<Vec<_>>()
@@ -150,6 +180,7 @@ fn integration_error(members: &[Quadrature], contest: &Contest, task: &Task<'_>)
     // The part that the subjects' errors have in common grows with their number, and the rest with its root.
     // The rest counts in full even if it happens to cancel.
     let spacing = spacing as f64;
-    let total = |sum: f64, squares: f64| (spacing * squares + spacing * spacing * (sum - squares).max(0.0)).sqrt();
+    let total =
+        |sum: f64, squares: f64| (spacing * squares + spacing * spacing * (sum - squares).max(0.0)).sqrt();
     Ok([total(norm(&score), squares[0]), total(value * value, squares[1])])
 }

@@ -37,10 +37,17 @@ impl Estimate {
 
     /// The normal interval of `value`, carried through a monotone `map` whose slope there is `slope`.
     pub(crate) fn mapped(value: f64, variance: Option<f64>, map: impl Fn(f64) -> f64, slope: f64) -> Self {
-        let (Some(se), Some(estimate)) = (variance.map(f64::sqrt), finite(map(value))) else { return Self::default() };
+        let (Some(se), Some(estimate)) = (variance.map(f64::sqrt), finite(map(value))) else {
+            return Self::default();
+        };
         let [a, b] = [-Z_95, Z_95].map(|z| map(value + z * se));
         let [lower, upper] = if a > b || (slope < 0.0 && (a + b).is_nan()) { [b, a] } else { [a, b] };
-        Self { estimate: Some(estimate), se: finite(se * slope.abs()), lower: finite(lower), upper: finite(upper) }
+        Self {
+            estimate: Some(estimate),
+            se: finite(se * slope.abs()),
+            lower: finite(lower),
+            upper: finite(upper),
+        }
     }
 }
 
@@ -139,7 +146,12 @@ impl Candidate {
             Ok(_) if entry.boundary => EdgeStatus::Boundary,
             Ok(_) => EdgeStatus::Converged,
         };
-        Self { family: entry.family.name().to_owned(), status, log_likelihood: entry.result.ok(), aic: entry.aic(width) }
+        Self {
+            family: entry.family.name().to_owned(),
+            status,
+            log_likelihood: entry.result.ok(),
+            aic: entry.aic(width),
+        }
     }
 }
 

@@ -49,7 +49,8 @@ pub(crate) struct Vector<const L: usize> {
 
 impl<const L: usize> Vector<L> {
     pub(crate) fn zeros(estimates: &Estimates) -> Self {
-        let chains = estimates.margins.iter().map(|margin| vec![Lanes::zeros(); margin.baseline.times.len() + 1]);
+        let chains =
+            estimates.margins.iter().map(|margin| vec![Lanes::zeros(); margin.baseline.times.len() + 1]);
         Self { coefficients: vec![Lanes::zeros(); estimates.coefficients.len()], chains: chains.collect() }
     }
 
@@ -86,7 +87,13 @@ impl Sandwich<'_> {
 
     /// The transpose of [`gather`](Self::gather).
     #[inline]
-    pub(crate) fn scatter<const L: usize>(self, local: Local, subject: usize, amount: Lanes<L>, q: &mut Vector<L>) {
+    pub(crate) fn scatter<const L: usize>(
+        self,
+        local: Local,
+        subject: usize,
+        amount: Lanes<L>,
+        q: &mut Vector<L>,
+    ) {
         let (range, covariates) = self.estimates.covariates_of(local, &self.cohort.designs, subject);
         q.coefficients[range].iter_mut().zip(covariates).for_each(|(sum, &x)| *sum += amount * x);
         if let Local::Margin(event) = local {
@@ -100,7 +107,8 @@ impl Sandwich<'_> {
     #[inline]
     fn jump(self, local: Local, subject: usize) -> Option<(usize, usize, f64)> {
         let Local::Margin(event) = local else { return None };
-        let (step, baseline) = (self.cohort.steps[event][subject] as usize, &self.estimates.margins[event].baseline);
+        let (step, baseline) =
+            (self.cohort.steps[event][subject] as usize, &self.estimates.margins[event].baseline);
         (step > 1 && self.cohort.observed[subject].contains(event))
             .then(|| (event, step, baseline.cumulative()[step - 2] / baseline.jumps()[step - 1]))
     }
@@ -110,7 +118,13 @@ impl Sandwich<'_> {
         let (mut influence, mut drifts) = (vec![Lanes::zeros(); self.cohort.len()], Vec::new());
         for stage in self.stages.iter().rev() {
             let chains = stage.margins.iter().flat_map(|&event| &q.chains[event]);
-            if stage.coefficients.iter().map(|&k| &q.coefficients[k]).chain(chains).all(|x| *x == Lanes::<L>::zeros()) {
+            if stage
+                .coefficients
+                .iter()
+                .map(|&k| &q.coefficients[k])
+                .chain(chains)
+                .all(|x| *x == Lanes::<L>::zeros())
+            {
                 drifts.extend(stage.factor.flat.iter().map(|_| Lanes::zeros()));
                 continue;
             }
@@ -157,8 +171,11 @@ impl Stage {
     /// Multiplies this stage's part of `vector` by the inverse information.
     pub(crate) fn solve<const L: usize>(&self, vector: &mut Vector<L>) -> Vec<Lanes<L>> {
         let mut border: Vec<_> = self.coefficients.iter().map(|&k| vector.coefficients[k]).collect();
-        let mut chains: Vec<_> = self.margins.iter().map(|&event| std::mem::take(&mut vector.chains[event])).collect();
-        let drifts = self.factor.solve(&mut chains.iter_mut().map(|chain| &mut chain[1..]).collect::<Vec<_>>(), &mut border);
+        let mut chains: Vec<_> =
+            self.margins.iter().map(|&event| std::mem::take(&mut vector.chains[event])).collect();
+        let drifts = self
+            .factor
+            .solve(&mut chains.iter_mut().map(|chain| &mut chain[1..]).collect::<Vec<_>>(), &mut border);
         self.coefficients.iter().zip(border).for_each(|(&k, value)| vector.coefficients[k] = value);
         self.margins.iter().zip(chains).for_each(|(&event, chain)| vector.chains[event] = chain);
         drifts

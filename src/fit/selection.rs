@@ -59,7 +59,11 @@ impl Field<'_> {
     /// Picks the candidate with the least AIC. `fit` maximises a family, or independence for `None`.
     ///
     /// A family at its boundary competes with its full size, so that only `independence` gains by being small.
-    pub(crate) fn compete(&self, name: &str, fit: impl Fn(Option<&Family>, Point) -> Result<Solution>) -> Result<Contest> {
+    pub(crate) fn compete(
+        &self,
+        name: &str,
+        fit: impl Fn(Option<&Family>, Point) -> Result<Solution>,
+    ) -> Result<Contest> {
         let mut independence: Option<Solution> = None;
         let mut independent = || match &independence {
             Some(solution) => Ok(solution.clone()),
@@ -74,16 +78,28 @@ impl Field<'_> {
                 let mut found = fit(Some(family), self.warm_start(index, leader))?;
                 if !matches!(found.stop, Stop::Converged | Stop::Independent) {
                     let retry = fit(Some(family), self.start(family, self.margins, None))?;
-                    found = if retry.stop == Stop::Converged || found.stop != Stop::Perfect { retry } else { found };
+                    found = if retry.stop == Stop::Converged || found.stop != Stop::Perfect {
+                        retry
+                    } else {
+                        found
+                    };
                 }
-                boundary = found.stop == Stop::Independent || self.is_no_better(family, &found, &mut independent)?;
+                boundary =
+                    found.stop == Stop::Independent || self.is_no_better(family, &found, &mut independent)?;
                 solution = (!boundary).then_some(found);
             }
             let solution = solution.map_or_else(&mut independent, Ok)?;
             let gamma = &solution.point.border[self.margins.border.len()..];
-            let regular = !gamma.is_empty() && solution.factor.as_ref().is_some_and(|factor| factor.flat.is_empty());
-            let result = if solution.stop == Stop::Converged { Ok(solution.value) } else { Err(solution.stop) };
-            entries.push(Entry { family: family.clone(), result, boundary, gamma: regular.then(|| gamma.to_vec()) });
+            let regular =
+                !gamma.is_empty() && solution.factor.as_ref().is_some_and(|factor| factor.flat.is_empty());
+            let result =
+                if solution.stop == Stop::Converged { Ok(solution.value) } else { Err(solution.stop) };
+            entries.push(Entry {
+                family: family.clone(),
+                result,
+                boundary,
+                gamma: regular.then(|| gamma.to_vec()),
+            });
             if let Some(aic) = entries[index].aic(self.width)
                 && best.as_ref().is_none_or(|(_, other, _)| aic < *other)
             {
@@ -100,7 +116,12 @@ impl Field<'_> {
     }
 
     /// Whether a one-sided family has settled, or got stuck, at no more than the likelihood of independence.
-    fn is_no_better(&self, family: &Family, found: &Solution, independent: &mut impl FnMut() -> Result<Solution>) -> Result<bool> {
+    fn is_no_better(
+        &self,
+        family: &Family,
+        found: &Solution,
+        independent: &mut impl FnMut() -> Result<Solution>,
+    ) -> Result<bool> {
         let intercept = found.point.border[self.margins.border.len()];
         let weak = family.tau_at(intercept).abs() < 0.02 && found.value.is_finite();
         Ok(weak && ends_at_independence(family) && found.value < independent()?.value + 1e-8)
@@ -111,10 +132,15 @@ impl Field<'_> {
         let family = &self.candidates[index];
         let earlier = self.earlier.map(|contest| &contest.entries[index]);
         if let Some(gamma) = earlier.and_then(|entry| entry.gamma.as_ref()) {
-            return Point { log_jumps: self.margins.log_jumps.clone(), border: [&self.margins.border[..], gamma].concat() };
+            return Point {
+                log_jumps: self.margins.log_jumps.clone(),
+                border: [&self.margins.border[..], gamma].concat(),
+            };
         }
         match leader {
-            Some((other, point)) => self.start(family, point, Some(other.tau_at(point.border[self.margins.border.len()]))),
+            Some((other, point)) => {
+                self.start(family, point, Some(other.tau_at(point.border[self.margins.border.len()])))
+            }
             None => self.start(family, self.margins, self.tau),
         }
     }
@@ -128,7 +154,11 @@ impl Field<'_> {
         let guess = tau.filter(|tau| tau.is_finite()).map(|tau| tau.abs().clamp(0.05, 0.9).copysign(tau));
         // A family that cannot take the guessed sign is probably bound for independence.
         let size = if guess.is_some() { 0.05 } else { COLD_TAU };
-        let eta = guess.into_iter().chain([size, -size]).find_map(near).unwrap_or_else(|| family.predictor_near_tau(size, 0.01));
+        let eta = guess
+            .into_iter()
+            .chain([size, -size])
+            .find_map(near)
+            .unwrap_or_else(|| family.predictor_near_tau(size, 0.01));
         let mut border = point.border[..self.margins.border.len()].to_vec();
         border.extend((0..self.width).map(|k| if k == 0 { eta } else { 0.0 }));
         Point { log_jumps: point.log_jumps.clone(), border }
@@ -144,6 +174,7 @@ fn failure(name: &str, entries: &[Entry]) -> Error {
             None => reasons.push((vec![family], stop)),
         }
     }
-    let reasons = reasons.iter().map(|(families, stop)| format!("under {}, {}", families.join(", "), stop.reason()));
+    let reasons =
+        reasons.iter().map(|(families, stop)| format!("under {}, {}", families.join(", "), stop.reason()));
     Error::failed(name, reasons.collect::<Vec<_>>().join(". And "))
 }

@@ -15,7 +15,7 @@ use super::selection::{Contest, Field};
 use super::{Candidate, warnings};
 use crate::copula::{Family, Independence};
 use crate::data::{Covariates, Design, Sample, Table};
-use crate::dual::{dot};
+use crate::dual::dot;
 use crate::error::{Error, Result};
 use crate::model::{Edge, EdgePlan, Model, Plan, Structure};
 use crate::vine::{Pair, Set, Vine, VineEdge};
@@ -36,16 +36,24 @@ pub(super) struct Stagewise<'a> {
 }
 
 impl<'a> Stagewise<'a> {
-    pub(super) fn new(plan: &'a Plan<'a>, table: &Table, options: &FitOptions, monitor: &'a Monitor) -> Result<Self> {
+    pub(super) fn new(
+        plan: &'a Plan<'a>,
+        table: &Table,
+        options: &FitOptions,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
         let tightening = options.tightening.unwrap_or(1.0);
         if !(1.0..f64::INFINITY).contains(&tightening) {
             return Err(Error::invalid(format!("the refinement must be 1 or more, not {tightening}")));
         }
         let model = plan.model;
-        let sample = Sample::new(table, &model.outcome_columns(), &plan.covariate_columns(), options.drop_invalid)?;
+        let sample =
+            Sample::new(table, &model.outcome_columns(), &plan.covariate_columns(), options.drop_invalid)?;
         let learn = |formula| Covariates::learn(Clone::clone(formula), table, &sample.rows);
-        let (learnt, (mut cohort, baselines)) =
-            rayon::join(|| plan.formulas.par_iter().map(learn).collect::<Vec<_>>(), || Cohort::new(&sample.outcomes));
+        let (learnt, (mut cohort, baselines)) = rayon::join(
+            || plan.formulas.par_iter().map(learn).collect::<Vec<_>>(),
+            || Cohort::new(&sample.outcomes),
+        );
         let covariates;
         (covariates, cohort.designs) = learnt.into_iter().collect::<Result<(Vec<_>, Vec<_>)>>()?;
         let margin = |(event, baseline): (usize, _)| Margin {
@@ -87,7 +95,8 @@ impl<'a> Stagewise<'a> {
         let (terminal, earlier) = (self.estimates.terminal(), self.earlier());
         let margins = if terminal == 1 { 1..=1 } else { 0..=terminal };
         let top = self.record.edges.last().and_then(|edge| edge.log_likelihood);
-        self.record.log_likelihood = top.map(|top| top + margins.map(|event| earlier.log_densities(event)).sum::<f64>());
+        self.record.log_likelihood =
+            top.map(|top| top + margins.map(|event| earlier.log_densities(event)).sum::<f64>());
         self.survival.clear();
         Ok(())
     }
@@ -106,7 +115,11 @@ impl<'a> Stagewise<'a> {
         let alone = |(event, margin): (usize, &Margin)| {
             let timeline = Timeline::new(&self.evidence.cohort, event, margin);
             let task = self.monitor.task(format!("margin {}", margin.event.name()));
-            let solution = maximise(&FirstStage { members: &[(&timeline, None)], family: None }, timeline.start(), &task)?;
+            let solution = maximise(
+                &FirstStage { members: &[(&timeline, None)], family: None },
+                timeline.start(),
+                &task,
+            )?;
             match solution.stop {
                 Stop::Converged | Stop::Runaway => Ok((timeline, solution)),
                 stop => Err(Error::failed(task.name, stop.reason())),
@@ -158,17 +171,32 @@ impl<'a> Stagewise<'a> {
             let (cohort, task) = (&self.evidence.cohort, self.monitor.task(self.name(group)));
             let tie = |edge: &EdgePlan| {
                 let (event, design) = (event_of(edge), &cohort.designs[edge.formula]);
-                Tie::new(cohort, (event, &starts[event].0), edge.pair.seen_from(event).0, design, &self.survival[terminal])
+                Tie::new(
+                    cohort,
+                    (event, &starts[event].0),
+                    edge.pair.seen_from(event).0,
+                    design,
+                    &self.survival[terminal],
+                )
             };
             let ties: Vec<Tie> = group.iter().map(tie).collect();
-            let members: Vec<_> = group.iter().zip(&ties).map(|(edge, tie)| (&starts[event_of(edge)].0, Some(tie))).collect();
+            let members: Vec<_> =
+                group.iter().zip(&ties).map(|(edge, tie)| (&starts[event_of(edge)].0, Some(tie))).collect();
             let points = || group.iter().map(|edge| &starts[event_of(edge)].1);
             let margins = Point {
                 log_jumps: points().flat_map(|point| point.log_jumps.clone()).collect(),
                 border: points().flat_map(|point| point.border.clone()).collect(),
             };
-            let field = Field { candidates: &group[0].candidates, margins: &margins, width: ties[0].width, tau: None, earlier: None };
-            let contest = field.compete(&task.name, |family, start| maximise(&FirstStage { members: &members, family }, start, &task))?;
+            let field = Field {
+                candidates: &group[0].candidates,
+                margins: &margins,
+                width: ties[0].width,
+                tau: None,
+                earlier: None,
+            };
+            let contest = field.compete(&task.name, |family, start| {
+                maximise(&FirstStage { members: &members, family }, start, &task)
+            })?;
             let stage = FirstStage { members: &members, family: contest.family() };
             let value = |member| match members.len() {
                 1 => contest.solution.value,
@@ -194,7 +222,12 @@ impl<'a> Stagewise<'a> {
                 Some(_) => edges.flat_map(|edge| earlier.first_blocks(edge)).collect(),
                 None => margins.iter().map(|&event| earlier.margin_block(event)).collect(),
             };
-            self.evidence.stages.extend(contest.solution.factor.map(|factor| Stage { margins, coefficients, factor, blocks }));
+            self.evidence.stages.extend(contest.solution.factor.map(|factor| Stage {
+                margins,
+                coefficients,
+                factor,
+                blocks,
+            }));
         }
         Ok(())
     }
@@ -207,14 +240,18 @@ impl<'a> Stagewise<'a> {
         };
         let mut tried: Vec<(Pair, Result<LaterFit>)> = Vec::new();
         if self.plan.model.structure == Structure::Auto && ranked.len() >= previous.len() {
-            for edge in self.split_off_lost(&ranked).1.into_iter().flatten().filter(|edge| edge.pool.is_none()) {
+            for edge in
+                self.split_off_lost(&ranked).1.into_iter().flatten().filter(|edge| edge.pool.is_none())
+            {
                 match fit_group(std::slice::from_ref(&edge), self) {
                     Err(Error::Cancelled) => return Err(Error::Cancelled),
                     result => tried.push((edge.pair, result)),
                 }
             }
             let strength = |pair: &Pair| match tried.iter().find(|(other, _)| other.matches(*pair)) {
-                Some((_, Ok(fit))) => strength(&fit.contest, &self.evidence.cohort.designs[self.plan.edge(*pair).formula]),
+                Some((_, Ok(fit))) => {
+                    strength(&fit.contest, &self.evidence.cohort.designs[self.plan.edge(*pair).formula])
+                }
                 _ => -1.0,
             };
             let mut scored: Vec<(f64, Pair)> = ranked.iter().map(|pair| (strength(pair), *pair)).collect();
@@ -258,7 +295,8 @@ impl<'a> Stagewise<'a> {
 
     /// The edges that involve a margin without an estimate, and the groups of the others.
     fn split_off_lost(&self, tree: &[Pair]) -> (Vec<EdgePlan>, Vec<Vec<EdgePlan>>) {
-        let (lost, kept): (Vec<Pair>, Vec<Pair>) = tree.iter().partition(|pair| pair.span().and(self.lost).len() > 0);
+        let (lost, kept): (Vec<Pair>, Vec<Pair>) =
+            tree.iter().partition(|pair| pair.span().and(self.lost).len() > 0);
         (lost.into_iter().map(|pair| self.plan.edge(pair)).collect(), self.plan.groups(&kept))
     }
 
@@ -269,22 +307,38 @@ impl<'a> Stagewise<'a> {
     }
 
     /// Adds a group's edges, whose γ is the last of the coefficients, and returns their indices.
-    fn adopt_edges(&mut self, group: &[EdgePlan], contest: &Contest, values: &[f64]) -> std::ops::Range<usize> {
-        let (chosen, design) = (&contest.entries[contest.winner], &self.evidence.cohort.designs[group[0].formula]);
+    fn adopt_edges(
+        &mut self,
+        group: &[EdgePlan],
+        contest: &Contest,
+        values: &[f64],
+    ) -> std::ops::Range<usize> {
+        let (chosen, design) =
+            (&contest.entries[contest.winner], &self.evidence.cohort.designs[group[0].formula]);
         let end = self.estimates.coefficients.len();
         let range = end - contest.family().map_or(0, |_| design.width())..end;
-        let fitted = (contest.family().cloned().unwrap_or_else(|| Independence.into()), strength(contest, design));
-        let candidates: Vec<Candidate> = contest.entries.iter().map(|entry| Candidate::new(entry, design.width())).collect();
+        let fitted =
+            (contest.family().cloned().unwrap_or_else(|| Independence.into()), strength(contest, design));
+        let candidates: Vec<Candidate> =
+            contest.entries.iter().map(|entry| Candidate::new(entry, design.width())).collect();
         self.record.warnings.extend(warnings::contest(&self.name(group), contest));
         for (edge, &value) in group.iter().zip(values) {
             let (boundary, candidates) = (chosen.boundary, candidates.clone());
-            let record = EdgeRecord { boundary, log_likelihood: Some(value), candidates, ..EdgeRecord::default() };
+            let record =
+                EdgeRecord { boundary, log_likelihood: Some(value), candidates, ..EdgeRecord::default() };
             self.push_edge(edge, &chosen.family, fitted.clone(), range.clone(), record);
         }
         self.estimates.edges.len() - group.len()..self.estimates.edges.len()
     }
 
-    fn push_edge(&mut self, edge: &EdgePlan, named: &Family, (family, strength): (Family, f64), range: std::ops::Range<usize>, record: EdgeRecord) {
+    fn push_edge(
+        &mut self,
+        edge: &EdgePlan,
+        named: &Family,
+        (family, strength): (Family, f64),
+        range: std::ops::Range<usize>,
+        record: EdgeRecord,
+    ) {
         let (names, pair) = (&self.plan.names, edge.pair);
         let listed = Edge::new(&names[pair.events[0]], &names[pair.events[1]])
             .given(pair.given.iter().map(|event| &names[event]))
@@ -303,5 +357,6 @@ fn strength(contest: &Contest, design: &Design) -> f64 {
     let (Some(family), border) = (contest.family(), &contest.solution.point.border) else { return 0.0 };
     let gamma = &border[border.len() - design.width()..];
     let subjects = (0..design.rows()).step_by(design.rows().div_ceil(if gamma.len() == 1 { 1 } else { 128 }));
-    subjects.clone().map(|subject| family.tau_at(dot(gamma, design.row(subject))).abs()).sum::<f64>() / subjects.len() as f64
+    subjects.clone().map(|subject| family.tau_at(dot(gamma, design.row(subject))).abs()).sum::<f64>()
+        / subjects.len() as f64
 }

@@ -26,7 +26,10 @@ pub(crate) struct Functional {
 impl Estimates {
     /// `Σ weight · coefficient` over the coefficients from `first` on.
     pub(crate) fn functional(&self, first: usize, weights: &[f64]) -> Functional {
-        Functional { value: dot(weights, &self.coefficients[first..]), weights: (first..).zip(weights.iter().copied()).collect() }
+        Functional {
+            value: dot(weights, &self.coefficients[first..]),
+            weights: (first..).zip(weights.iter().copied()).collect(),
+        }
     }
 
     pub(crate) fn regression(&self, local: Local) -> &Regression {
@@ -45,7 +48,10 @@ impl Estimates {
             terms.push((INTERCEPT, self.functional(range.start, covariates.at_zero().row(0))));
         }
         for (k, column) in covariates.coding.columns.iter().enumerate().take(range.len()) {
-            terms.push((column.name.as_str(), self.functional(range.end - covariates.len(), &covariates.weights(k))));
+            terms.push((
+                column.name.as_str(),
+                self.functional(range.end - covariates.len(), &covariates.weights(k)),
+            ));
         }
         terms
     }
@@ -57,7 +63,8 @@ impl Estimates {
             return [Estimate::default(), Estimate::exact(0.0)];
         }
         let Functional { value, weights } = self.functional(range.start, row);
-        let (variance, slope) = (covariance.variance(&weights), family.link().apply(num_dual::Dual64::new(value, 1.0)).eps);
+        let (variance, slope) =
+            (covariance.variance(&weights), family.link().apply(num_dual::Dual64::new(value, 1.0)).eps);
         [
             Estimate::mapped(value, variance, |eta| family.link().parameter(eta), slope),
             Estimate::mapped(value, variance, |eta| family.tau_at(eta), family.tau_slope(value)),
@@ -75,18 +82,23 @@ pub(super) struct Summariser<'a> {
 impl Summariser<'_> {
     fn table(&self, local: Local) -> (Vec<Coefficient>, Vec<WaldTest>) {
         let terms = self.estimates.terms(local);
-        let estimate = |functional: &Functional| Estimate::normal(functional.value, self.covariance.variance(&functional.weights));
-        let coefficients = terms.iter().map(|(name, functional)| Coefficient::new(name, estimate(functional))).collect();
+        let estimate = |functional: &Functional| {
+            Estimate::normal(functional.value, self.covariance.variance(&functional.weights))
+        };
+        let coefficients =
+            terms.iter().map(|(name, functional)| Coefficient::new(name, estimate(functional))).collect();
 
         let coding = &self.estimates.covariates[self.estimates.regression(local).formula].coding;
         let slopes = || terms.iter().rev().zip(coding.columns.iter().rev()).rev();
         let test = |name: &str, term: Option<usize>, least: usize| {
             let chosen = slopes().filter(|(_, column)| term.is_none_or(|term| column.term == term));
-            let functionals: Vec<Functional> = chosen.map(|((_, functional), _)| functional.clone()).collect();
+            let functionals: Vec<Functional> =
+                chosen.map(|((_, functional), _)| functional.clone()).collect();
             (functionals.len() >= least).then(|| wald(name, &functionals, self.covariance).ok())?
         };
         let each_term = coding.formula.terms.iter().enumerate();
-        let mut tests: Vec<WaldTest> = each_term.filter_map(|(k, term)| test(&coding.formula.term_label(term), Some(k), 2)).collect();
+        let mut tests: Vec<WaldTest> =
+            each_term.filter_map(|(k, term)| test(&coding.formula.term_label(term), Some(k), 2)).collect();
         if matches!(local, Local::Edge(_)) {
             tests.extend(test("all covariates", None, 1));
         }
@@ -94,7 +106,8 @@ impl Summariser<'_> {
     }
 
     pub(super) fn margin(&self, event: usize) -> MarginFit {
-        let (margin, (coefficients, tests)) = (&self.estimates.margins[event], self.table(Local::Margin(event)));
+        let (margin, (coefficients, tests)) =
+            (&self.estimates.margins[event], self.table(Local::Margin(event)));
         let events = margin.baseline.events.iter().map(|&events| events as usize).sum();
         MarginFit {
             event: margin.event.name().to_owned(),
@@ -109,12 +122,16 @@ impl Summariser<'_> {
 
     pub(super) fn edge(&self, index: usize) -> EdgeFit {
         let (edge, record) = (&self.model.edges[index], &self.record.edges[index]);
-        let named = edge.candidates.iter().flatten().next().unwrap_or(&self.estimates.vine.edges[index].family);
+        let named =
+            edge.candidates.iter().flatten().next().unwrap_or(&self.estimates.vine.edges[index].family);
         let covariates = &self.estimates.covariates[self.estimates.edges[index].formula];
         let (mut coefficients, tests) = self.table(Local::Edge(index));
-        let [parameter, mut tau] = self.estimates.dependence(index, covariates.at_centre(1).row(0), self.covariance);
+        let [parameter, mut tau] =
+            self.estimates.dependence(index, covariates.at_centre(1).row(0), self.covariance);
         if record.boundary {
-            let names = [INTERCEPT].into_iter().chain(covariates.coding.columns.iter().map(|column| column.name.as_str()));
+            let names = [INTERCEPT]
+                .into_iter()
+                .chain(covariates.coding.columns.iter().map(|column| column.name.as_str()));
             coefficients = names.map(|name| Coefficient::new(name, Estimate::default())).collect();
             tau = Estimate { estimate: record.log_likelihood.map(|_| 0.0), ..Estimate::default() };
         }

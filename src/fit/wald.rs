@@ -12,7 +12,11 @@ use crate::error::{Error, Result, excerpt};
 use crate::vine::Local;
 
 /// Tests that all `functionals` are zero. Equations that follow from the others do not count.
-pub(super) fn wald(hypothesis: &str, functionals: &[Functional], covariance: &Covariance) -> Result<WaldTest> {
+pub(super) fn wald(
+    hypothesis: &str,
+    functionals: &[Functional],
+    covariance: &Covariance,
+) -> Result<WaldTest> {
     let refuse = |reason: &str| Error::invalid(format!("cannot test `{}`: {reason}", excerpt(hypothesis)));
     let variances = functionals.iter().map(|f| covariance.variance(&f.weights)).collect::<Option<Vec<f64>>>();
     let variances = variances.ok_or_else(|| refuse("it involves a coefficient that has no estimate"))?;
@@ -21,9 +25,12 @@ pub(super) fn wald(hypothesis: &str, functionals: &[Functional], covariance: &Co
     }
     let matrix = covariance.matrix(&functionals.iter().map(|f| &f.weights).collect::<Vec<_>>());
     let correlation = matrix.map_with_location(|a, b, x| x / variances[a].sqrt() / variances[b].sqrt());
-    let scores: Vec<f64> = functionals.iter().zip(&variances).map(|(f, variance)| f.value / variance.sqrt()).collect();
+    let scores: Vec<f64> =
+        functionals.iter().zip(&variances).map(|(f, variance)| f.value / variance.sqrt()).collect();
     let (mut statistic, mut df) = (0.0, 0);
-    for (value, vector) in modes(correlation.as_slice(), scores.len()).ok_or_else(|| refuse("its variance is not finite"))? {
+    for (value, vector) in
+        modes(correlation.as_slice(), scores.len()).ok_or_else(|| refuse("its variance is not finite"))?
+    {
         let score = dot(&vector, &scores);
         if value > 1e-12 {
             (statistic, df) = (statistic + score * score / value, df + 1);
@@ -35,17 +42,25 @@ pub(super) fn wald(hypothesis: &str, functionals: &[Functional], covariance: &Co
         return Err(refuse("its statistic is not finite"));
     }
     let p = checked_gamma_ur(0.5 * df as f64, 0.5 * statistic).unwrap_or(1.0);
-    let contrasts = functionals.iter().zip(variances).map(|(f, variance)| Estimate::normal(f.value, Some(variance))).collect();
+    let contrasts = functionals
+        .iter()
+        .zip(variances)
+        .map(|(f, variance)| Estimate::normal(f.value, Some(variance)))
+        .collect();
     Ok(WaldTest { hypothesis: hypothesis.to_owned(), statistic, df, p, contrasts })
 }
 
 impl Fit {
     /// Every coefficient with its name, margins first.
     pub(crate) fn named_coefficients(&self) -> Vec<(String, Functional)> {
-        let margins = self.margins().iter().enumerate().map(|(k, margin)| (Local::Margin(k), margin.event.clone()));
+        let margins =
+            self.margins().iter().enumerate().map(|(k, margin)| (Local::Margin(k), margin.event.clone()));
         let edges = self.edges().iter().enumerate().map(|(k, edge)| (Local::Edge(k), edge.pair.join(",")));
         let named = |(local, owner): (Local, String)| {
-            self.estimates.terms(local).into_iter().map(move |(term, functional)| (coefficient_name(&owner, term), functional))
+            self.estimates
+                .terms(local)
+                .into_iter()
+                .map(move |(term, functional)| (coefficient_name(&owner, term), functional))
         };
         margins.chain(edges).flat_map(named).collect()
     }
@@ -56,7 +71,9 @@ impl Fit {
     pub fn covariance(&self) -> (Vec<String>, DMatrix<f64>) {
         let mut named = self.named_coefficients();
         named.retain(|(_, functional)| self.covariance.variance(&functional.weights).is_some());
-        let matrix = self.covariance.matrix(&named.iter().map(|(_, functional)| &functional.weights).collect::<Vec<_>>());
+        let matrix = self
+            .covariance
+            .matrix(&named.iter().map(|(_, functional)| &functional.weights).collect::<Vec<_>>());
         (named.into_iter().map(|(name, _)| name).collect(), matrix)
     }
 
@@ -75,9 +92,13 @@ impl Fit {
     pub fn test(&self, hypothesis: &str) -> Result<WaldTest> {
         let mut known = self.named_coefficients();
         for (index, edge) in self.edges().iter().enumerate() {
-            let (family, range) = (&self.estimates.vine.edges[index].family, &self.estimates.edges[index].range);
+            let (family, range) =
+                (&self.estimates.vine.edges[index].family, &self.estimates.edges[index].range);
             if let Some(&eta) = self.estimates.coefficients[range.clone()].first() {
-                let tau = Functional { value: family.tau_at(eta), weights: vec![(range.start, family.tau_slope(eta))] };
+                let tau = Functional {
+                    value: family.tau_at(eta),
+                    weights: vec![(range.start, family.tau_slope(eta))],
+                };
                 known.push((coefficient_name(&edge.pair.join(","), "tau"), tau));
             }
         }
@@ -89,15 +110,21 @@ impl Fit {
 fn equations(text: &str, known: &[(String, Functional)]) -> Result<Vec<Functional>> {
     let unreadable = |rest: &str| {
         let place = if rest.is_empty() { "its end".to_owned() } else { format!("`{}`", excerpt(rest)) };
-        Error::invalid(format!("cannot read the hypothesis at {place}: write sums such as a[x] - 2 * b[x] = 0"))
+        Error::invalid(format!(
+            "cannot read the hypothesis at {place}: write sums such as a[x] - 2 * b[x] = 0"
+        ))
     };
     let (mut equations, mut current) = (Vec::new(), Functional::default());
     let (mut rest, mut side) = (text.trim(), 1.0);
     loop {
         let mut factor = if rest.starts_with('-') { -side } else { side };
         rest = rest.strip_prefix(['+', '-']).unwrap_or(rest).trim_start();
-        let name_at = |rest: &str| known.iter().filter(|(name, _)| rest.starts_with(name)).max_by_key(|(name, _)| name.len());
-        let mut prefixes = (1..=rest.len().min(40)).rev().filter_map(|end| Some((end, rest.get(..end)?.parse::<f64>().ok()?)));
+        let name_at = |rest: &str| {
+            known.iter().filter(|(name, _)| rest.starts_with(name)).max_by_key(|(name, _)| name.len())
+        };
+        let mut prefixes = (1..=rest.len().min(40))
+            .rev()
+            .filter_map(|end| Some((end, rest.get(..end)?.parse::<f64>().ok()?)));
         let number = prefixes.find(|(_, x)| x.is_finite()).filter(|_| name_at(rest).is_none());
         let mut named = true;
         if let Some((end, number)) = number {

@@ -8,7 +8,8 @@ use crate::dual::dot;
 use crate::error::quoted;
 
 pub(super) fn ties(margin: &Margin, subjects: usize) -> Option<String> {
-    let (&events, time) = margin.baseline.events.iter().zip(&margin.baseline.times).max_by_key(|entry| entry.0)?;
+    let (&events, time) =
+        margin.baseline.events.iter().zip(&margin.baseline.times).max_by_key(|entry| entry.0)?;
     let share = f64::from(events) / subjects as f64;
     (events > 1 && share > 0.05).then(|| {
         format!(
@@ -47,7 +48,11 @@ pub(super) fn contest(name: &str, contest: &Contest) -> Vec<String> {
     });
     let failed = contest.entries.iter().filter_map(|entry| {
         let stop = entry.result.err()?;
-        Some(format!("On {name}, the candidate `{}` failed and was passed over: {}.", entry.family.name(), stop.reason()))
+        Some(format!(
+            "On {name}, the candidate `{}` failed and was passed over: {}.",
+            entry.family.name(),
+            stop.reason()
+        ))
     });
     boundary.into_iter().chain(failed).collect()
 }
@@ -59,17 +64,25 @@ pub(super) fn integration(name: &str, error: f64) -> Option<String> {
 }
 
 /// Terms along which the likelihood is flat, in the margins for which `estimated` holds and in all edges.
-pub(super) fn infinite(margins: &[MarginFit], edges: &[EdgeFit], estimated: impl Fn(usize) -> bool) -> Vec<String> {
+pub(super) fn infinite(
+    margins: &[MarginFit],
+    edges: &[EdgeFit],
+    estimated: impl Fn(usize) -> bool,
+) -> Vec<String> {
     let warn = |owner: String, coefficients: &[Coefficient], cause: &str| {
         let terms: Vec<&String> = coefficients.iter().filter(|c| c.se.is_none()).map(|c| &c.term).collect();
         (!terms.is_empty()).then(|| {
-            format!("{owner}: the coefficient of {} is possibly infinite, and has no estimate. {cause}.", quoted(&terms))
+            format!(
+                "{owner}: the coefficient of {} is possibly infinite, and has no estimate. {cause}.",
+                quoted(&terms)
+            )
         })
     };
-    let margins = margins.iter().enumerate().filter(|&(event, _)| estimated(event)).filter_map(|(_, margin)| {
-        let cause = "A group may have no events, or a covariate may order the event times perfectly";
-        warn(format!("Margin {}", margin.event), &margin.coefficients, cause)
-    });
+    let margins =
+        margins.iter().enumerate().filter(|&(event, _)| estimated(event)).filter_map(|(_, margin)| {
+            let cause = "A group may have no events, or a covariate may order the event times perfectly";
+            warn(format!("Margin {}", margin.event), &margin.coefficients, cause)
+        });
     let edges = edges.iter().filter(|edge| edge.status == EdgeStatus::Converged).filter_map(|edge| {
         let cause = "A group may have no events, or dependence that the family cannot take, as `frank` can";
         warn(format!("Edge {}", edge.label()), &edge.coefficients, cause)

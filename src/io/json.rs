@@ -67,10 +67,18 @@ impl Fit {
             aic: self.aic(),
             bic: self.bic(),
             warnings: [self.warnings(), &baselines.warnings].concat(),
-            margins: self.margins().iter().zip(&baselines.margins).map(|(fit, baseline)| Margin { fit, baseline }).collect(),
+            margins: self
+                .margins()
+                .iter()
+                .zip(&baselines.margins)
+                .map(|(fit, baseline)| Margin { fit, baseline })
+                .collect(),
             edges: self.edges(),
             tests,
-            covariance: Covariance { names, matrix: matrix.row_iter().map(|row| row.iter().copied().collect()).collect() },
+            covariance: Covariance {
+                names,
+                matrix: matrix.row_iter().map(|row| row.iter().copied().collect()).collect(),
+            },
             model: self.model().to_toml(),
         };
         write(&output, true)
@@ -94,9 +102,13 @@ impl StudyResult {
             parameters: Vec<Performance>,
             state: &'a StudyResult,
         }
-        let (subjects, seed, replications, failures) = (self.subjects(), self.seed(), self.replications(), self.failures());
+        let (subjects, seed, replications, failures) =
+            (self.subjects(), self.seed(), self.replications(), self.failures());
         let (failed, boundaries, parameters) = (failures.len(), self.boundaries(), self.parameters());
-        write(&Output { subjects, seed, replications, failed, failures, boundaries, parameters, state: self }, true)
+        write(
+            &Output { subjects, seed, replications, failed, failures, boundaries, parameters, state: self },
+            true,
+        )
     }
 
     /// Reads what [`to_json`](Self::to_json) wrote, so that it can be merged with other parts of its study.

@@ -16,5 +16,7 @@ pub(crate) mod text;
 #[cfg(feature = "files")]
 pub use model::preset;
 #[cfg(feature = "files")]
-pub use table::{Decimal, TableReader, read_table, read_text, read_text_from, stop_writes, write_csv, write_whole};
+pub use table::{
+    Decimal, TableReader, read_table, read_text, read_text_from, stop_writes, write_csv, write_whole,
+};
 pub use text::printable;

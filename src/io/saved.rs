@@ -72,13 +72,10 @@ impl Fit {
     /// # Errors
     /// If the baselines' variances are not finite.
     pub fn save(&self) -> Result<String> {
-        let (Estimates { covariates, margins, vine, edges, coefficients }, knots) = (&self.estimates, self.knots()?);
-        let covariates = covariates.iter().cloned().map(|Covariates { coding, centre, spread, basis }| SavedCovariates {
-            formula: coding.formula.text,
-            levels: coding.levels,
-            centre,
-            spread,
-            basis,
+        let (Estimates { covariates, margins, vine, edges, coefficients }, knots) =
+            (&self.estimates, self.knots()?);
+        let covariates = covariates.iter().cloned().map(|Covariates { coding, centre, spread, basis }| {
+            SavedCovariates { formula: coding.formula.text, levels: coding.levels, centre, spread, basis }
         });
         let margins = margins.iter().zip(&knots.steps).map(|(margin, knots)| SavedMargin {
             regression: margin.regression.clone(),
@@ -88,7 +85,10 @@ impl Fit {
             jumps: margin.baseline.jumps().to_vec(),
             knots: knots.clone(),
         });
-        let edges = edges.iter().zip(&vine.edges).map(|(regression, edge)| SavedEdge { regression: regression.clone(), strength: edge.strength });
+        let edges = edges
+            .iter()
+            .zip(&vine.edges)
+            .map(|(regression, edge)| SavedEdge { regression: regression.clone(), strength: edge.strength });
         let saved = Saved {
             kind: KIND.into(),
             format: FORMAT,
@@ -110,10 +110,12 @@ impl Fit {
     pub fn load(text: &str, catalog: &Catalog) -> Result<Self> {
         let refuse = |reason: String| Err(Error::File { line: None, reason });
         match json::read::<Header>(text, "a saved fit")? {
-            Header { format: Some(format), .. } if format > FORMAT => {
-                refuse(format!("this fit was saved in format {format}, which is newer than the {FORMAT} that this metic reads. Upgrade metic"))
+            Header { format: Some(format), .. } if format > FORMAT => refuse(format!(
+                "this fit was saved in format {format}, which is newer than the {FORMAT} that this metic reads. Upgrade metic"
+            )),
+            Header { kind: Some(kind), format: Some(FORMAT) } if kind == KIND => {
+                json::read::<Saved>(text, "a saved fit")?.restore(catalog)
             }
-            Header { kind: Some(kind), format: Some(FORMAT) } if kind == KIND => json::read::<Saved>(text, "a saved fit")?.restore(catalog),
             _ => refuse("this is not a saved fit. Make one with `metic fit --save`".into()),
         }
     }
@@ -134,24 +136,42 @@ impl Saved {
     fn restore(self, catalog: &Catalog) -> Result<Fit> {
         let model = Model::from_toml(&self.model, catalog).map_err(|error| {
             let reason = if let Error::File { reason, .. } = error { reason } else { error.to_string() };
-            let advice = "A family, link or transformation of your own must be in the catalog that loads the fit";
+            let advice =
+                "A family, link or transformation of your own must be in the catalog that loads the fit";
             Error::File { line: None, reason: format!("in the saved model, {reason}. {advice}") }
         })?;
         let (plan, size) = (Plan::new(&model)?, self.coefficients.len());
-        let covariates = self.covariates.into_iter().map(SavedCovariates::restore).collect::<Result<Vec<_>>>()?;
-        let fits = |Regression { formula, range }: &Regression, planned: usize, width: &dyn Fn(usize) -> usize| {
-            let coded = covariates.get(*formula).filter(|coded| coded.coding.formula.means(&plan.formulas[planned]));
-            range.start <= range.end && range.end <= size && coded.is_some_and(|coded| range.len() == width(coded.len()))
+        let covariates =
+            self.covariates.into_iter().map(SavedCovariates::restore).collect::<Result<Vec<_>>>()?;
+        let fits = |Regression { formula, range }: &Regression,
+                    planned: usize,
+                    width: &dyn Fn(usize) -> usize| {
+            let coded =
+                covariates.get(*formula).filter(|coded| coded.coding.formula.means(&plan.formulas[planned]));
+            range.start <= range.end
+                && range.end <= size
+                && coded.is_some_and(|coded| range.len() == width(coded.len()))
         };
 
         require(self.margins.len() == model.events.len() && moderate(&self.coefficients), "events")?;
         let (mut margins, mut steps) = (Vec::new(), Vec::new());
-        for ((saved, event), &formula) in self.margins.into_iter().zip(&model.events).zip(&plan.margin_formulas) {
-            require(fits(&saved.regression, formula, &|columns| columns) && saved.is_consistent(self.record.subjects), "margins")?;
+        for ((saved, event), &formula) in
+            self.margins.into_iter().zip(&model.events).zip(&plan.margin_formulas)
+        {
+            require(
+                fits(&saved.regression, formula, &|columns| columns)
+                    && saved.is_consistent(self.record.subjects),
+                "margins",
+            )?;
             let mut baseline = Baseline::default();
             (baseline.times, baseline.events) = (saved.times, saved.events);
             baseline.set_jumps(saved.jumps);
-            margins.push(Margin { event: event.clone(), regression: saved.regression, baseline, follow_up: saved.follow_up });
+            margins.push(Margin {
+                event: event.clone(),
+                regression: saved.regression,
+                baseline,
+                follow_up: saved.follow_up,
+            });
             steps.push(saved.knots);
         }
 
@@ -159,19 +179,31 @@ impl Saved {
         require([self.edges.len(), self.record.edges.len(), model.edges.len()] == [count; 3], "edges")?;
         let (mut vine, mut edges) = (Vine::new(&plan.names), Vec::new());
         for ((saved, planned), record) in self.edges.into_iter().zip(&plan.listed).zip(&self.record.edges) {
-            let family: Family = if record.boundary { Independence.into() } else { planned.candidates[0].clone() };
+            let family: Family =
+                if record.boundary { Independence.into() } else { planned.candidates[0].clone() };
             let width = |columns: usize| if family.is_independence() { 0 } else { columns + 1 };
-            require(fits(&saved.regression, planned.formula, &width) && (0.0..=1.0).contains(&saved.strength), "edges")?;
+            require(
+                fits(&saved.regression, planned.formula, &width) && (0.0..=1.0).contains(&saved.strength),
+                "edges",
+            )?;
             vine.edges.push(VineEdge { pair: planned.pair, family, strength: saved.strength });
             edges.push(saved.regression);
         }
 
         let Covariance { rows, drifts, withheld } = &self.covariance;
         let total = size + steps.iter().map(Vec::len).sum::<usize>();
-        let triangular = rows.iter().enumerate().all(|(index, row)| row.len() == index + 1 && row[index] >= -1e-9);
+        let triangular =
+            rows.iter().enumerate().all(|(index, row)| row.len() == index + 1 && row[index] >= -1e-9);
         let even = drifts.windows(2).all(|pair| pair[0].len() == pair[1].len());
-        require([rows.len(), drifts.len(), withheld.len()] == [total; 3] && triangular && even, "covariances")?;
-        let leading = Covariance { rows: rows[..size].to_vec(), drifts: drifts[..size].to_vec(), withheld: withheld[..size].to_vec() };
+        require(
+            [rows.len(), drifts.len(), withheld.len()] == [total; 3] && triangular && even,
+            "covariances",
+        )?;
+        let leading = Covariance {
+            rows: rows[..size].to_vec(),
+            drifts: drifts[..size].to_vec(),
+            withheld: withheld[..size].to_vec(),
+        };
 
         let estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
         let knots = Knots::new(&estimates, steps, self.covariance);
@@ -182,7 +214,8 @@ impl Saved {
 impl SavedMargin {
     fn is_consistent(&self, subjects: usize) -> bool {
         let Self { times, events, jumps, knots, follow_up, .. } = self;
-        let sizes = events.len() == times.len() && jumps.len() == times.len() && knots.last() == Some(&times.len());
+        let sizes =
+            events.len() == times.len() && jumps.len() == times.len() && knots.last() == Some(&times.len());
         sizes
             && knots[0] > 0
             && knots.is_sorted_by(|a, b| a < b)
@@ -202,7 +235,10 @@ impl SavedCovariates {
         let coding = Coding::new(formula, self.levels)?;
         let triangular = basis.iter().enumerate().all(|(index, recipe)| recipe.len() == index + 1);
         let sizes = [centre.len(), spread.len(), basis.len()] == [coding.columns.len(); 3];
-        require(sizes && triangular && moderate(basis.iter().flatten().chain(&centre).chain(&spread)), "covariate scales")?;
+        require(
+            sizes && triangular && moderate(basis.iter().flatten().chain(&centre).chain(&spread)),
+            "covariate scales",
+        )?;
         Ok(Covariates { coding, centre, spread, basis })
     }
 }

@@ -6,8 +6,12 @@ use crate::fit::{Estimate, Fit};
 use crate::predict::{Associations, Measure, Predictions};
 
 fn with_values(table: Table, name: &str, values: impl Iterator<Item = Estimate> + Clone) -> Result<Table> {
-    let part = |pick: fn(Estimate) -> Option<f64>| values.clone().map(move |value| pick(value).unwrap_or(f64::NAN));
-    table.with_numbers(name, part(|x| x.estimate))?.with_numbers("lower", part(|x| x.lower))?.with_numbers("upper", part(|x| x.upper))
+    let part =
+        |pick: fn(Estimate) -> Option<f64>| values.clone().map(move |value| pick(value).unwrap_or(f64::NAN));
+    table
+        .with_numbers(name, part(|x| x.estimate))?
+        .with_numbers("lower", part(|x| x.lower))?
+        .with_numbers("upper", part(|x| x.upper))
 }
 
 fn foreign() -> Error {
@@ -20,9 +24,17 @@ impl Predictions {
     /// # Errors
     /// If `fit` is not the one that made them, or `quantity` is the name of another column.
     pub fn to_table(&self, fit: &Fit, quantity: &str) -> Result<Table> {
-        let name = |event: Option<usize>| event.map_or(Some(""), |event| Some(&fit.margins().get(event)?.event));
-        let events = self.values.iter().map(|value| name(value.event)).collect::<Option<Vec<_>>>().ok_or_else(foreign)?;
-        let mut table = Table::new().with_numbers("row", self.values.iter().map(|value| value.row as f64))?.with_labels("event", events)?;
+        let name =
+            |event: Option<usize>| event.map_or(Some(""), |event| Some(&fit.margins().get(event)?.event));
+        let events = self
+            .values
+            .iter()
+            .map(|value| name(value.event))
+            .collect::<Option<Vec<_>>>()
+            .ok_or_else(foreign)?;
+        let mut table = Table::new()
+            .with_numbers("row", self.values.iter().map(|value| value.row as f64))?
+            .with_labels("event", events)?;
         if self.values.iter().all(|value| value.time.is_some()) {
             table = table.with_numbers("time", self.values.iter().flat_map(|value| value.time))?;
         }
@@ -36,7 +48,12 @@ impl Associations {
     /// # Errors
     /// If `fit` is not the one that made them.
     pub fn to_table(&self, fit: &Fit) -> Result<Table> {
-        let edges = self.values.iter().map(|value| fit.edges().get(value.edge)).collect::<Option<Vec<_>>>().ok_or_else(foreign)?;
+        let edges = self
+            .values
+            .iter()
+            .map(|value| fit.edges().get(value.edge))
+            .collect::<Option<Vec<_>>>()
+            .ok_or_else(foreign)?;
         let terminal = &fit.margins()[fit.estimates.terminal()].event;
         let described = self.values.iter().zip(&edges).map(|(value, edge)| match value.measure {
             Measure::Parameter => ("parameter", edge.given.join(" ")),

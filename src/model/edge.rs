@@ -21,7 +21,13 @@ pub struct Edge {
 impl Edge {
     /// The edge whose copula has these events as its first and second argument.
     pub fn new(first: impl Into<String>, second: impl Into<String>) -> Self {
-        Self { pair: [first.into(), second.into()], given: Vec::new(), candidates: None, formula: None, pool: None }
+        Self {
+            pair: [first.into(), second.into()],
+            given: Vec::new(),
+            candidates: None,
+            formula: None,
+            pool: None,
+        }
     }
 
     /// The events that the edge is conditional on. Past the first tree they include the terminal event.

@@ -22,7 +22,8 @@ pub struct Event {
 impl Event {
     /// The event `name`, whose times are in the column `time`. It has proportional hazards and no covariates.
     pub fn new(name: impl Into<String>, time: impl Into<String>) -> Self {
-        let columns = OutcomeColumns { name: name.into(), time: time.into(), status: None, event_value: None };
+        let columns =
+            OutcomeColumns { name: name.into(), time: time.into(), status: None, event_value: None };
         Self { columns, formula: String::new(), transform: Transform::default() }
     }
 

@@ -98,7 +98,9 @@ impl<'a> Plan<'a> {
             let spelled = |families: &[Family]| format!("{families:?}");
             let same_families = spelled(&other.candidates) == spelled(&candidates);
             if other.pair.tree() != pair.tree() || other.formula != formula || !same_families {
-                return fault(format!("the edges of pool `{label}` must share their tree, family, link and formula"));
+                return fault(format!(
+                    "the edges of pool `{label}` must share their tree, family, link and formula"
+                ));
             }
         }
         Ok(EdgePlan { pair, candidates, formula, pool: edge.pool.clone() })
@@ -141,10 +143,13 @@ impl<'a> Plan<'a> {
         let listed: Vec<Pair> = self.listed.iter().map(|edge| edge.pair).collect();
         let mut tree = spanning_tree(ranked, &listed).map_err(|violation| {
             let (pair, rule) = match violation {
-                Violation::Proximity(pair) => {
-                    (pair, "it must join two edges of the tree before that share a node (the proximity condition)")
+                Violation::Proximity(pair) => (
+                    pair,
+                    "it must join two edges of the tree before that share a node (the proximity condition)",
+                ),
+                Violation::Cycle(pair) => {
+                    (pair, "with the other listed edges it closes a cycle, and each level must be a tree")
                 }
-                Violation::Cycle(pair) => (pair, "with the other listed edges it closes a cycle, and each level must be a tree"),
             };
             Error::Edge { edge: pair.label(&self.names), reason: format!("this is no regular vine: {rule}") }
         })?;
@@ -185,7 +190,9 @@ fn check_events(model: &Model) -> Result<()> {
         return refuse("a model needs at least one nonterminal event".into());
     }
     if model.truncate == Some(0) {
-        return refuse("`truncate` must be at least 1; for no dependence use the family `independence`".into());
+        return refuse(
+            "`truncate` must be at least 1; for no dependence use the family `independence`".into(),
+        );
     }
     if model.candidates.is_empty() {
         return refuse("the default list of families is empty".into());

@@ -18,8 +18,10 @@ pub(super) fn standings(outcomes: &[(f64, bool)], horizon: f64) -> Vec<Standing>
     let (mut standings, mut uncensored) = (Vec::new(), 1.0);
     let reached = outcomes.partition_point(|&(time, _)| not_after(time, horizon));
     for run in outcomes[..reached].chunk_by(|a, b| not_after(b.0, a.0)) {
-        standings.extend(run.iter().map(|&(_, case)| Standing { case, weight: f64::from(case) / uncensored }));
-        let (censored, later) = (run.iter().filter(|outcome| !outcome.1).count(), outcomes.len() - standings.len());
+        standings
+            .extend(run.iter().map(|&(_, case)| Standing { case, weight: f64::from(case) / uncensored }));
+        let (censored, later) =
+            (run.iter().filter(|outcome| !outcome.1).count(), outcomes.len() - standings.len());
         uncensored *= later as f64 / (later + censored).max(1) as f64;
     }
     standings.resize(outcomes.len(), Standing { case: false, weight: uncensored.recip() });
@@ -36,7 +38,8 @@ pub(super) fn concordant_pairs(mut subjects: Vec<(f64, Standing)>) -> [f64; 2] {
     subjects.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (mut concordant, mut cases, mut controls) = (0.0, 0.0, 0.0);
     for run in subjects.chunk_by(|a, b| a.0 == b.0) {
-        let [case, control] = [true, false].map(|case| run.iter().filter(|s| s.1.case == case).map(|s| s.1.weight).sum::<f64>());
+        let [case, control] = [true, false]
+            .map(|case| run.iter().filter(|s| s.1.case == case).map(|s| s.1.weight).sum::<f64>());
         concordant += control * (cases + 0.5 * case);
         (cases, controls) = (cases + case, controls + control);
     }

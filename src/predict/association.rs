@@ -83,44 +83,84 @@ impl Fit {
     ///
     /// # Errors
     /// As [`survival`](Self::survival), or if the names are not those of two events.
-    pub fn unconditional_tau(&self, table: Option<&Table>, first: &str, second: &str) -> Result<Associations> {
-        self.measure(table, &[(self.estimates.vine.joining(&self.estimates.names(), [first, second])?, Measure::UnconditionalTau, None)])
+    pub fn unconditional_tau(
+        &self,
+        table: Option<&Table>,
+        first: &str,
+        second: &str,
+    ) -> Result<Associations> {
+        self.measure(
+            table,
+            &[(
+                self.estimates.vine.joining(&self.estimates.names(), [first, second])?,
+                Measure::UnconditionalTau,
+                None,
+            )],
+        )
     }
 
-    fn measure(&self, table: Option<&Table>, layout: &[(usize, Measure, Option<f64>)]) -> Result<Associations> {
+    fn measure(
+        &self,
+        table: Option<&Table>,
+        layout: &[(usize, Measure, Option<f64>)],
+    ) -> Result<Associations> {
         let lifetimes: Vec<f64> = layout.iter().filter_map(|entry| entry.2).collect();
         check_times(&lifetimes)?;
-        let mut subjects = table.map_or_else(|| Subjects::average(self), |table| Subjects::new(self, table, usize::MAX))?;
+        let mut subjects =
+            table.map_or_else(|| Subjects::average(self), |table| Subjects::new(self, table, usize::MAX))?;
         subjects.warn_of_times([self.estimates.terminal()], &lifetimes);
         // Only τ within a lifetime involves the baselines.
-        let (coefficients_only, knots) = (self.knots_without_baselines(), (!lifetimes.is_empty()).then(|| self.knots()).transpose()?);
+        let (coefficients_only, knots) =
+            (self.knots_without_baselines(), (!lifetimes.is_empty()).then(|| self.knots()).transpose()?);
         let value = |subject: Subject<'_>, &(edge, measure, time): &(usize, Measure, Option<f64>)| {
             let row = self.estimates.covariates_of(Local::Edge(edge), subject.designs, subject.index).1;
             match measure {
                 Measure::Parameter => self.estimates.dependence(edge, row, &self.covariance)[0],
-                _ if measure == Measure::Tau || self.edges()[edge].tree == 1 => self.estimates.dependence(edge, row, &self.covariance)[1],
+                _ if measure == Measure::Tau || self.edges()[edge].tree == 1 => {
+                    self.estimates.dependence(edge, row, &self.covariance)[1]
+                }
                 _ => concordance(subject, edge, time).map_or_else(Estimate::default, |(tau, gradient)| {
-                    let (tau, knots) = (tau.clamp(-0.999_999, 0.999_999), knots.unwrap_or(&coefficients_only));
-                    let variance = knots.variance(&self.estimates, &gradient).map(|variance| variance / (1.0 - tau * tau).powi(2));
+                    let (tau, knots) =
+                        (tau.clamp(-0.999_999, 0.999_999), knots.unwrap_or(&coefficients_only));
+                    let variance = knots
+                        .variance(&self.estimates, &gradient)
+                        .map(|variance| variance / (1.0 - tau * tau).powi(2));
                     Estimate::mapped(tau.atanh(), variance, f64::tanh, 1.0 - tau * tau)
                 }),
             }
         };
         // Subjects with the same covariates share their integrals.
         let mut firsts = HashMap::new();
-        let key = |index: usize| subjects.designs.iter().flat_map(|design| design.row(index)).map(|x| x.to_bits()).collect::<Vec<_>>();
-        let twins: Vec<usize> = (0..subjects.rows.len()).map(|index| *firsts.entry(key(index)).or_insert(index)).collect();
+        let key = |index: usize| {
+            subjects
+                .designs
+                .iter()
+                .flat_map(|design| design.row(index))
+                .map(|x| x.to_bits())
+                .collect::<Vec<_>>()
+        };
+        let twins: Vec<usize> =
+            (0..subjects.rows.len()).map(|index| *firsts.entry(key(index)).or_insert(index)).collect();
         let distinct = |index: usize| if twins[index] == index { layout } else { &[] };
-        let of_subject = |index: usize| distinct(index).par_iter().map(|entry| value(subjects.get(index), entry)).collect();
+        let of_subject = |index: usize| {
+            distinct(index).par_iter().map(|entry| value(subjects.get(index), entry)).collect()
+        };
         let found: Vec<Vec<Estimate>> = (0..twins.len()).into_par_iter().map(of_subject).collect();
 
         let mut values = Vec::new();
         for (row, twin) in subjects.for_each_row(|subject, _| twins[subject.index]).into_iter().enumerate() {
             for (k, &(edge, measure, time)) in layout.iter().enumerate() {
-                values.push(Association { row: row + 1, edge, measure, time, value: twin.map_or_else(Estimate::default, |twin| found[twin][k]) });
+                values.push(Association {
+                    row: row + 1,
+                    edge,
+                    measure,
+                    time,
+                    value: twin.map_or_else(Estimate::default, |twin| found[twin][k]),
+                });
             }
         }
-        subjects.warn_of_gaps(twins.iter().filter(|&&twin| found[twin].contains(&Estimate::default())).count());
+        subjects
+            .warn_of_gaps(twins.iter().filter(|&&twin| found[twin].contains(&Estimate::default())).count());
         Ok(Associations { values, warnings: subjects.warnings })
     }
 }
@@ -128,7 +168,8 @@ impl Fit {
 /// The unconditional τ of an edge's pair, or its τ within `lifetime` if any events can have come by then.
 fn concordance(subject: Subject<'_>, edge: usize, lifetime: Option<f64>) -> Option<(f64, Gradient)> {
     let Subject { estimates, designs, index } = subject;
-    let (vine, mut inputs, mut steps) = (&estimates.vine, Inputs::default(), vec![0; estimates.margins.len()]);
+    let (vine, mut inputs, mut steps) =
+        (&estimates.vine, Inputs::default(), vec![0; estimates.margins.len()]);
     let program = match lifetime {
         None => Concordance::unconditional(vine, edge),
         Some(time) => {

@@ -94,10 +94,20 @@ impl CrossValidation {
         if times.is_empty() || times.iter().any(|time| time <= landmark) {
             return Err(Error::invalid(format!("give times that are all after the landmark, {landmark}")));
         }
-        let sample = Sample::new(table, &model.outcome_columns(), &plan.covariate_columns(), self.options.drop_invalid)?;
-        plan.formulas.iter().try_for_each(|formula| Covariates::learn(formula.clone(), table, &sample.rows).map(drop))?;
+        let sample = Sample::new(
+            table,
+            &model.outcome_columns(),
+            &plan.covariate_columns(),
+            self.options.drop_invalid,
+        )?;
+        plan.formulas
+            .iter()
+            .try_for_each(|formula| Covariates::learn(formula.clone(), table, &sample.rows).map(drop))?;
         if !(2..=sample.rows.len()).contains(folds) {
-            return Err(Error::invalid(format!("the folds must number between 2 and the {} subjects", sample.rows.len())));
+            return Err(Error::invalid(format!(
+                "the folds must number between 2 and the {} subjects",
+                sample.rows.len()
+            )));
         }
         let (terminal, fold_of) = (plan.names.len() - 1, self.deal(sample.rows.len()));
         let ends = &sample.outcomes[terminal];
@@ -105,7 +115,8 @@ impl CrossValidation {
         if at_risk.is_empty() {
             return Err(Error::data(format!("no subject is followed beyond the landmark, {landmark}")));
         }
-        let singles = (0..terminal).map(|event| (format!("history of {}", plan.names[event]), Set::of([event, terminal])));
+        let singles = (0..terminal)
+            .map(|event| (format!("history of {}", plan.names[event]), Set::of([event, terminal])));
         let mut predictors = vec![("covariates".to_owned(), Set::of([terminal]))];
         predictors.extend(singles.chain([("vine".to_owned(), Set::of(0..=terminal))]));
 
@@ -114,25 +125,51 @@ impl CrossValidation {
         for fold in 0..*folds {
             let task = monitor.task(format!("fold {}", fold + 1));
             task.check()?;
-            let rows = |subjects: &[usize]| table.select(&subjects.iter().map(|&subject| sample.rows[subject]).collect::<Vec<_>>());
-            let training: Vec<usize> = (0..fold_of.len()).filter(|&subject| fold_of[subject] != fold).collect();
+            let rows = |subjects: &[usize]| {
+                table.select(&subjects.iter().map(|&subject| sample.rows[subject]).collect::<Vec<_>>())
+            };
+            let training: Vec<usize> =
+                (0..fold_of.len()).filter(|&subject| fold_of[subject] != fold).collect();
             let held_out: Vec<usize> = at_risk.clone().filter(|&subject| fold_of[subject] == fold).collect();
-            let (found, notes) = self.predict(model, &rows(&training)?, &rows(&held_out)?, &predictors).map_err(|error| {
-                Error::failed(&task.name, format!("{error}. The other folds may be too small; try more folds or a smaller model"))
-            })?;
+            let (found, notes) =
+                self.predict(model, &rows(&training)?, &rows(&held_out)?, &predictors).map_err(|error| {
+                    Error::failed(
+                        &task.name,
+                        format!(
+                            "{error}. The other folds may be too small; try more folds or a smaller model"
+                        ),
+                    )
+                })?;
             for (&subject, values) in held_out.iter().zip(found) {
-                survival.iter_mut().zip(values).for_each(|(column, value)| column[subject - at_risk.start] = value);
+                survival
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(column, value)| column[subject - at_risk.start] = value);
             }
-            warnings.extend(notes.iter().filter(|note| !sample.warnings.contains(note)).map(|note| format!("Fold {}: {note}", fold + 1)));
+            warnings.extend(
+                notes
+                    .iter()
+                    .filter(|note| !sample.warnings.contains(note))
+                    .map(|note| format!("Fold {}: {note}", fold + 1)),
+            );
             monitor.advance(1);
         }
 
-        let outcomes: Vec<(f64, bool)> = at_risk.clone().map(|subject| (ends.times[subject], ends.observed[subject])).collect();
+        let outcomes: Vec<(f64, bool)> =
+            at_risk.clone().map(|subject| (ends.times[subject], ends.observed[subject])).collect();
         let labels = predictors.iter().flat_map(|(name, _)| times.iter().map(move |&time| (name, time)));
-        let scores: Vec<Score> = labels.zip(&survival).map(|(label, column)| score(label, column, &outcomes, &fold_of[at_risk.clone()])).collect();
+        let scores: Vec<Score> = labels
+            .zip(&survival)
+            .map(|(label, column)| score(label, column, &outcomes, &fold_of[at_risk.clone()]))
+            .collect();
         let unscored = scores[..times.len()].iter().filter(|score| score.auc.is_none());
-        warnings.extend(unscored.map(|score| format!("At time {} there are too few cases or controls to score.", score.time)));
-        let each_subject = |value: &dyn Fn(usize) -> usize| scores.iter().flat_map(|_| at_risk.clone()).map(|s| value(s) as f64 + 1.0).collect::<Vec<_>>();
+        warnings
+            .extend(unscored.map(|score| {
+                format!("At time {} there are too few cases or controls to score.", score.time)
+            }));
+        let each_subject = |value: &dyn Fn(usize) -> usize| {
+            scores.iter().flat_map(|_| at_risk.clone()).map(|s| value(s) as f64 + 1.0).collect::<Vec<_>>()
+        };
         let each_score = || scores.iter().flat_map(|score| std::iter::repeat_n(score, at_risk.len()));
         let predictions = Table::new()
             .with_numbers("row", each_subject(&|subject| sample.rows[subject]))?
@@ -156,33 +193,53 @@ impl CrossValidation {
     }
 
     /// Each held-out subject's survival by predictor and time, and the fit's warnings.
-    fn predict(&self, model: &Model, training: &Table, held_out: &Table, predictors: &[(String, Set)]) -> Result<(Vec<Vec<f64>>, Vec<String>)> {
+    fn predict(
+        &self,
+        model: &Model,
+        training: &Table,
+        held_out: &Table,
+        predictors: &[(String, Set)],
+    ) -> Result<(Vec<Vec<f64>>, Vec<String>)> {
         let fit = model.fit_with(training, &self.options.silent())?;
-        let (subjects, histories) = (Subjects::new(&fit, held_out, usize::MAX)?, Histories::read(model, held_out, self.landmark)?);
+        let (subjects, histories) =
+            (Subjects::new(&fit, held_out, usize::MAX)?, Histories::read(model, held_out, self.landmark)?);
         let terminal = fit.estimates.terminal();
         let curve = |subject: Subject<'_>, row: usize, span: Set| -> Vec<f64> {
             let history = (span.len() > 1).then(|| histories.of(subject, row, span));
             let log_value = |time: f64| match &history {
-                Some((likelihood, steps)) => likelihood.log_value(subject, &moved_on(subject, steps, time), None),
+                Some((likelihood, steps)) => {
+                    likelihood.log_value(subject, &moved_on(subject, steps, time), None)
+                }
                 None => subject.log_survival(terminal, subject.step_at(terminal, time)).0,
             };
             let base = log_value(self.landmark);
             self.times.iter().map(|&time| (log_value(time) - base).exp().clamp(0.0, 1.0)).collect()
         };
-        let found = subjects.for_each_row(|subject, row| predictors.iter().flat_map(|(_, span)| curve(subject, row, *span)).collect());
-        let complete = |values: Option<Vec<f64>>| values.filter(|values| values.iter().all(|x| x.is_finite()));
+        let found = subjects.for_each_row(|subject, row| {
+            predictors.iter().flat_map(|(_, span)| curve(subject, row, *span)).collect()
+        });
+        let complete =
+            |values: Option<Vec<f64>>| values.filter(|values| values.iter().all(|x| x.is_finite()));
         let found = found.into_iter().map(complete).collect::<Option<_>>();
         Ok((found.ok_or_else(|| Error::data("a prediction is not finite"))?, fit.warnings().to_vec()))
     }
 }
 
 /// Predictions of different folds come from different fits, so only pairs within a fold are compared.
-fn score((predictor, time): (&String, f64), survival: &[f64], outcomes: &[(f64, bool)], folds: &[usize]) -> Score {
+fn score(
+    (predictor, time): (&String, f64),
+    survival: &[f64],
+    outcomes: &[(f64, bool)],
+    folds: &[usize],
+) -> Score {
     let standings = standings(outcomes, time);
     let mut by_fold = vec![Vec::new(); folds.iter().max().map_or(0, |last| last + 1)];
-    (0..folds.len()).for_each(|subject| by_fold[folds[subject]].push((survival[subject], standings[subject])));
-    let [concordant, pairs] = by_fold.into_iter().map(concordant_pairs).fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
-    let [cases, controls] = [true, false].map(|case| standings.iter().filter(|s| s.case == case && s.weight > 0.0).count());
+    (0..folds.len())
+        .for_each(|subject| by_fold[folds[subject]].push((survival[subject], standings[subject])));
+    let [concordant, pairs] =
+        by_fold.into_iter().map(concordant_pairs).fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
+    let [cases, controls] =
+        [true, false].map(|case| standings.iter().filter(|s| s.case == case && s.weight > 0.0).count());
     let identified = controls > 0 || outcomes.last().is_some_and(|last| last.1);
     let brier = finite(brier(&standings, survival)).filter(|_| identified);
     Score { predictor: predictor.clone(), time, auc: finite(concordant / pairs), brier, cases, controls }

@@ -25,22 +25,38 @@ impl Likelihood {
     ///
     /// With a gradient, its slopes times the given factor are added. Without, the integral is only good enough
     /// for ranking and scoring subjects.
-    pub(super) fn log_value(&self, subject: Subject<'_>, steps: &[usize], gradient: Option<(&mut Gradient, f64)>) -> f64 {
+    pub(super) fn log_value(
+        &self,
+        subject: Subject<'_>,
+        steps: &[usize],
+        gradient: Option<(&mut Gradient, f64)>,
+    ) -> f64 {
         let (Subject { estimates, designs, index }, integrand) = (subject, &self.integrand);
         let (vine, own, mut work) = (&estimates.vine, Local::Edge(self.edge), Workspace::default());
         for event in vine.edges[self.edge].pair.span().iter() {
             work.inputs.log_u[event] = subject.log_survival(event, steps[event]);
         }
         estimates.set_parameters(integrand.locals(), designs, index, &mut work.inputs);
-        let top = Top { family: &vine.edges[self.edge].family, eta: estimates.predictor(own, designs, index) };
+        let top =
+            Top { family: &vine.edges[self.edge].family, eta: estimates.predictor(own, designs, index) };
         let tolerance = [1e-8_f64, 1e-8, 1e-7, 1e-6].get(integrand.dimension()).unwrap_or(&1e-4);
         let tolerance = if gradient.is_some() { *tolerance } else { (1e3 * tolerance).min(1e-2) };
         let rule = integrand.choose_rule(vine, top, (tolerance, 100.0), 0, &mut work);
         let Some((gradient, factor)) = gradient else {
-            return log_integral(integrand.nodes(vine, rule, &mut work), top.family, integrand.part, top.family.link().parameter(top.eta));
+            return log_integral(
+                integrand.nodes(vine, rule, &mut work),
+                top.family,
+                integrand.part,
+                top.family.link().parameter(top.eta),
+            );
         };
         let found = integrand.derivatives(vine, top, rule, &mut work);
-        subject.add_all(gradient, integrand.locals(), steps, found.gradient.iter().map(|slope| factor * slope));
+        subject.add_all(
+            gradient,
+            integrand.locals(),
+            steps,
+            found.gradient.iter().map(|slope| factor * slope),
+        );
         subject.add(gradient, own, 0, factor * found.score);
         found.value
     }
@@ -54,7 +70,8 @@ impl Fit {
     /// As [`survival`](Self::survival), or if there is not one time for each event.
     pub fn joint_survival(&self, table: &Table, times: &[f64]) -> Result<Predictions> {
         let (subjects, steps) = self.at_point(table, times)?;
-        let (likelihood, knots) = (Likelihood::new(&self.estimates.vine, Set::of(0..steps.len()), Set::default()), self.knots()?);
+        let (likelihood, knots) =
+            (Likelihood::new(&self.estimates.vine, Set::of(0..steps.len()), Set::default()), self.knots()?);
         Ok(subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
             let log_p = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
@@ -74,14 +91,17 @@ impl Fit {
             return Err(Error::invalid(format!("the window must be positive and finite, not {window}")));
         }
         let (subjects, steps) = self.at_point(table, times)?;
-        let (steps, all): (Vec<usize>, _) = (steps.iter().map(|&step| step.max(1)).collect(), Set::of(0..steps.len()));
+        let (steps, all): (Vec<usize>, _) =
+            (steps.iter().map(|&step| step.max(1)).collect(), Set::of(0..steps.len()));
         let (likelihood, knots) = (Likelihood::new(&self.estimates.vine, all, all), self.knots()?);
         Ok(subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
             let mut log_density = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
             for (event, &time) in times.iter().enumerate() {
                 let ends = [time - 0.5 * window, time + 0.5 * window];
-                let [early, late] = ends.map(|end| subject.step_at(event, end)).map(|step| (step, subject.log_survival(event, step)));
+                let [early, late] = ends
+                    .map(|end| subject.step_at(event, end))
+                    .map(|step| (step, subject.log_survival(event, step)));
                 let mass = early.1.0.exp() - late.1.0.exp();
                 if mass <= 0.0 {
                     return Some(vec![Estimate { estimate: Some(0.0), ..Estimate::default() }]);
@@ -91,7 +111,12 @@ impl Fit {
                     subject.add(&mut gradient, Local::Margin(event), step, sign * log_u.exp() * slope / mass);
                 }
             }
-            Some(vec![Estimate::mapped(log_density, knots.variance(&self.estimates, &gradient), f64::exp, log_density.exp())])
+            Some(vec![Estimate::mapped(
+                log_density,
+                knots.variance(&self.estimates, &gradient),
+                f64::exp,
+                log_density.exp(),
+            )])
         }))
     }
 
@@ -99,10 +124,17 @@ impl Fit {
         check_times(times)?;
         let margins = &self.estimates.margins;
         if times.len() != margins.len() {
-            return Err(Error::invalid(format!("give one time for each of the {} events, not {}", margins.len(), times.len())));
+            return Err(Error::invalid(format!(
+                "give one time for each of the {} events, not {}",
+                margins.len(),
+                times.len()
+            )));
         }
         let mut subjects = Subjects::new(self, table, usize::MAX)?;
         (0..times.len()).for_each(|event| subjects.warn_of_times([event], &times[event..=event]));
-        Ok((subjects, margins.iter().zip(times).map(|(margin, &time)| margin.baseline.step_at(time)).collect()))
+        Ok((
+            subjects,
+            margins.iter().zip(times).map(|(margin, &time)| margin.baseline.step_at(time)).collect(),
+        ))
     }
 }

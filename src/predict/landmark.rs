@@ -31,14 +31,23 @@ impl Histories {
             outcome
         };
         let mut end = Outcome { times: vec![f64::NAN; table.rows()], observed: vec![false; table.rows()] };
-        if [Some(&terminal.time), terminal.status.as_ref()].into_iter().flatten().any(|name| table.column(name).is_ok()) {
+        if [Some(&terminal.time), terminal.status.as_ref()]
+            .into_iter()
+            .flatten()
+            .any(|name| table.column(name).is_ok())
+        {
             end = terminal.read(table, None, landmark)?;
         }
-        for (time, _) in end.times.iter_mut().zip(&end.observed).filter(|(time, observed)| time.is_nan() && !**observed) {
+        for (time, _) in
+            end.times.iter_mut().zip(&end.observed).filter(|(time, observed)| time.is_nan() && !**observed)
+        {
             *time = landmark;
         }
         let end = cut(end);
-        let mut outcomes = others.iter().map(|event| event.read(table, Some(&end.times), landmark).map(cut)).collect::<Result<Vec<_>>>()?;
+        let mut outcomes = others
+            .iter()
+            .map(|event| event.read(table, Some(&end.times), landmark).map(cut))
+            .collect::<Result<Vec<_>>>()?;
         outcomes.push(end);
         invalid_rows(table, (&events, &outcomes), 0..table.rows(), Some("Correct or remove such rows"))?;
         Ok(Self { outcomes, landmark })
@@ -57,7 +66,9 @@ impl Histories {
         let terminal = self.outcomes.len() - 1;
         let observed = Set::of((0..terminal).filter(|&event| self.outcomes[event].observed[row]));
         // An event earlier than any in the fit counts as being at the first jump.
-        let step = |event: usize| subject.step_at(event, self.outcomes[event].times[row]).max(observed.contains(event).into());
+        let step = |event: usize| {
+            subject.step_at(event, self.outcomes[event].times[row]).max(observed.contains(event).into())
+        };
         let steps = (0..terminal).map(step).chain([subject.step_at(terminal, self.landmark)]).collect();
         (Likelihood::new(&subject.estimates.vine, span, observed), steps)
     }
@@ -80,9 +91,11 @@ impl Fit {
     /// As [`survival`](Self::survival), or if the events' columns are absent or hold impossible times.
     pub fn landmark_survival(&self, table: &Table, landmark: f64, times: &[f64]) -> Result<Predictions> {
         check_times(&[times, &[landmark]].concat())?;
-        let (mut subjects, knots, terminal) = (Subjects::new(self, table, usize::MAX)?, self.knots()?, self.estimates.terminal());
+        let (mut subjects, knots, terminal) =
+            (Subjects::new(self, table, usize::MAX)?, self.knots()?, self.estimates.terminal());
         let histories = Histories::read(&self.model, table, landmark)?;
-        let (ended, alive): (Vec<usize>, Vec<usize>) = subjects.rows.iter().partition(|&&row| histories.has_ended(row));
+        let (ended, alive): (Vec<usize>, Vec<usize>) =
+            subjects.rows.iter().partition(|&&row| histories.has_ended(row));
         let incomplete: Vec<usize> = alive.into_iter().filter(|&row| histories.is_incomplete(row)).collect();
         subjects.warn_of_rows(table, &ended, "the terminal event came by the landmark");
         subjects.warn_of_rows(table, &incomplete, "a time or a status is missing");

@@ -16,9 +16,15 @@ pub(crate) fn survival(subject: Subject<'_>, knots: &Knots, event: usize, step: 
     let Some(s) = estimates.log_hazard(event, step, designs, index) else { return Estimate::exact(1.0) };
     let mut gradient = Gradient::new(estimates);
     subject.add(&mut gradient, Local::Margin(event), step, 1.0);
-    let ((log_u, slope), transform) = (subject.log_survival(event, step), &estimates.margins[event].event.transform);
+    let ((log_u, slope), transform) =
+        (subject.log_survival(event, step), &estimates.margins[event].event.transform);
     let slope = if log_u > -700.0 { log_u.exp() * slope } else { 0.0 };
-    Estimate::mapped(s, knots.variance(estimates, &gradient), |s| transform.log_survival(s.min(700.0)).exp(), slope)
+    Estimate::mapped(
+        s,
+        knots.variance(estimates, &gradient),
+        |s| transform.log_survival(s.min(700.0)).exp(),
+        slope,
+    )
 }
 
 impl Fit {
@@ -31,10 +37,13 @@ impl Fit {
     /// If a time is negative, a covariate's column is absent or unreadable, or a factor level is new.
     pub fn survival(&self, table: &Table, times: &[f64]) -> Result<Predictions> {
         check_times(times)?;
-        let (mut subjects, knots, events) = (Subjects::new(self, table, 0)?, self.knots()?, 0..self.margins().len());
+        let (mut subjects, knots, events) =
+            (Subjects::new(self, table, 0)?, self.knots()?, 0..self.margins().len());
         subjects.warn_of_times(events.clone(), times);
         Ok(subjects.predict(&grid(events.clone(), times), |subject, _| {
-            let curve = |event| times.iter().map(move |&time| survival(subject, knots, event, subject.step_at(event, time)));
+            let curve = |event| {
+                times.iter().map(move |&time| survival(subject, knots, event, subject.step_at(event, time)))
+            };
             Some(events.clone().flat_map(curve).collect())
         }))
     }
@@ -47,7 +56,8 @@ impl Fit {
     /// # Errors
     /// As [`survival`](Self::survival).
     pub fn medians(&self, table: &Table) -> Result<Predictions> {
-        let (subjects, knots, events) = (Subjects::new(self, table, 0)?, self.knots()?, 0..self.margins().len());
+        let (subjects, knots, events) =
+            (Subjects::new(self, table, 0)?, self.knots()?, 0..self.margins().len());
         let layout: Vec<_> = events.clone().map(|event| (Some(event), None)).collect();
         let median = |subject: Subject<'_>, event: usize| {
             let times = &self.estimates.margins[event].baseline.times;
@@ -55,7 +65,8 @@ impl Fit {
             // A band need not fall steadily, so the first crossing is bracketed at the knots, and then bisected.
             let first = |reached: &dyn Fn(usize) -> bool| {
                 let index = knots.steps[event].iter().position(|&step| reached(step))?;
-                let (mut low, mut high) = (index.checked_sub(1).map_or(0, |k| knots.steps[event][k]), knots.steps[event][index]);
+                let (mut low, mut high) =
+                    (index.checked_sub(1).map_or(0, |k| knots.steps[event][k]), knots.steps[event][index]);
                 while high - low > 1 {
                     let middle = low.midpoint(high);
                     *(if reached(middle) { &mut high } else { &mut low }) = middle;
@@ -70,6 +81,8 @@ impl Fit {
                 upper: first(&|step| band(step).upper.is_some_and(|end| end <= 0.5)),
             }
         };
-        Ok(subjects.predict(&layout, |subject, _| Some(events.clone().map(|event| median(subject, event)).collect())))
+        Ok(subjects.predict(&layout, |subject, _| {
+            Some(events.clone().map(|event| median(subject, event)).collect())
+        }))
     }
 }

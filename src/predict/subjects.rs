@@ -43,7 +43,13 @@ impl Subject<'_> {
     }
 
     /// Adds slopes in `locals`, with each event's margin at its entry in `steps`.
-    pub(crate) fn add_all(self, gradient: &mut Gradient, locals: &[Local], steps: &[usize], slopes: impl IntoIterator<Item = f64>) {
+    pub(crate) fn add_all(
+        self,
+        gradient: &mut Gradient,
+        locals: &[Local],
+        steps: &[usize],
+        slopes: impl IntoIterator<Item = f64>,
+    ) {
         for (&local, slope) in locals.iter().zip(slopes) {
             self.add(gradient, local, if let Local::Margin(event) = local { steps[event] } else { 0 }, slope);
         }
@@ -54,9 +60,20 @@ impl<'a> Subjects<'a> {
     /// Codes the covariates of all margins, and of the edges in the first `trees` trees.
     pub(crate) fn new(fit: &'a Fit, table: &Table, trees: usize) -> Result<Self> {
         let estimates = &fit.estimates;
-        let edges = estimates.edges.iter().zip(&estimates.vine.edges).filter(|(r, e)| !r.range.is_empty() && e.pair.tree() <= trees);
-        let used: Vec<usize> = estimates.margins.iter().map(|m| &m.regression).chain(edges.map(|e| e.0)).map(|r| r.formula).collect();
-        let columns: Vec<&str> = used.iter().flat_map(|&formula| estimates.covariates[formula].coding.formula.columns()).collect();
+        let edges = estimates
+            .edges
+            .iter()
+            .zip(&estimates.vine.edges)
+            .filter(|(r, e)| !r.range.is_empty() && e.pair.tree() <= trees);
+        let used: Vec<usize> = estimates
+            .margins
+            .iter()
+            .map(|m| &m.regression)
+            .chain(edges.map(|e| e.0))
+            .map(|r| r.formula)
+            .collect();
+        let columns: Vec<&str> =
+            used.iter().flat_map(|&formula| estimates.covariates[formula].coding.formula.columns()).collect();
         let complete = complete_rows(table, &columns)?;
         let (rows, missing): (Vec<usize>, Vec<usize>) = (0..table.rows()).partition(|&row| complete[row]);
         let design = |formula: usize| match &estimates.covariates[formula] {
@@ -64,7 +81,13 @@ impl<'a> Subjects<'a> {
             covariates => Ok(covariates.at_centre(rows.len())),
         };
         let designs = (0..estimates.covariates.len()).map(design).collect::<Result<_>>()?;
-        let mut subjects = Self { designs, rows, total: table.rows(), warnings: table.notes().to_vec(), ..Self::average(fit)? };
+        let mut subjects = Self {
+            designs,
+            rows,
+            total: table.rows(),
+            warnings: table.notes().to_vec(),
+            ..Self::average(fit)?
+        };
         subjects.warn_of_rows(table, &missing, "a covariate is missing");
         Ok(subjects)
     }
@@ -72,7 +95,10 @@ impl<'a> Subjects<'a> {
     /// One subject with the mean covariates.
     pub(crate) fn average(fit: &'a Fit) -> Result<Self> {
         if fit.log_likelihood().is_none() {
-            return Err(Error::failed("prediction", "a margin of this fit has no estimate; see the fit's warnings"));
+            return Err(Error::failed(
+                "prediction",
+                "a margin of this fit has no estimate; see the fit's warnings",
+            ));
         }
         let designs = fit.estimates.covariates.iter().map(|covariates| covariates.at_centre(1)).collect();
         Ok(Self { estimates: &fit.estimates, designs, rows: vec![0], total: 1, warnings: Vec::new() })
@@ -85,17 +111,22 @@ impl<'a> Subjects<'a> {
     pub(super) fn warn_of_rows(&mut self, table: &Table, rows: &[usize], cause: &str) {
         if !rows.is_empty() {
             let places = listed(rows.iter().map(|&row| table.row(row)), 5);
-            self.warnings.push(format!("No results for {} where {cause}: {places}.", count(rows.len(), "row")));
+            self.warnings
+                .push(format!("No results for {} where {cause}: {places}.", count(rows.len(), "row")));
         }
     }
 
     /// Warns of times past the follow-up of any of `events`.
     pub(super) fn warn_of_times(&mut self, events: impl IntoIterator<Item = usize>, times: &[f64]) {
-        self.warnings.extend(events.into_iter().filter_map(|event| self.estimates.margins[event].late_warning(times)));
+        self.warnings
+            .extend(events.into_iter().filter_map(|event| self.estimates.margins[event].late_warning(times)));
     }
 
     /// `work` for each row of the table that has its covariates.
-    pub(super) fn for_each_row<T: Send>(&self, work: impl Fn(Subject<'_>, usize) -> T + Sync) -> Vec<Option<T>> {
+    pub(super) fn for_each_row<T: Send>(
+        &self,
+        work: impl Fn(Subject<'_>, usize) -> T + Sync,
+    ) -> Vec<Option<T>> {
         let of_row = |row: usize| self.rows.binary_search(&row).ok().map(|index| work(self.get(index), row));
         (0..self.total).into_par_iter().map(of_row).collect()
     }
@@ -110,7 +141,12 @@ impl<'a> Subjects<'a> {
         for (row, found) in self.for_each_row(work).into_iter().map(Option::flatten).enumerate() {
             undetermined += usize::from(found.iter().flatten().any(|value| *value == Estimate::default()));
             let found = found.into_iter().flatten().chain(std::iter::repeat(Estimate::default()));
-            values.extend(layout.iter().zip(found).map(|(&(event, time), value)| Prediction { row: row + 1, event, time, value }));
+            values.extend(layout.iter().zip(found).map(|(&(event, time), value)| Prediction {
+                row: row + 1,
+                event,
+                time,
+                value,
+            }));
         }
         self.warn_of_gaps(undetermined);
         Predictions { values, warnings: self.warnings }

@@ -58,10 +58,14 @@ impl Distribution {
         let (valid, rule) = match self {
             Self::Constant { value } => (value.is_finite(), "a finite value"),
             Self::Uniform { min, max } => (positive(&(max - min)), "finite ends with min below max"),
-            Self::Normal { mean, sd } => (mean.is_finite() && positive(sd), "a finite mean and a positive sd"),
+            Self::Normal { mean, sd } => {
+                (mean.is_finite() && positive(sd), "a finite mean and a positive sd")
+            }
             Self::Bernoulli { p } => ((0.0..=1.0).contains(p), "p between 0 and 1"),
             Self::Exponential { rate } => (positive(rate), "a positive rate"),
-            Self::Weibull { shape, scale } => (positive(shape) && positive(scale), "a positive shape and scale"),
+            Self::Weibull { shape, scale } => {
+                (positive(shape) && positive(scale), "a positive shape and scale")
+            }
             Self::Categorical { levels, probabilities } => (
                 levels.len() == probabilities.len()
                     && probabilities.iter().all(positive)
@@ -70,7 +74,11 @@ impl Distribution {
                 "a positive probability for each level, summing to 1, and no level that reads as missing",
             ),
         };
-        if valid { Ok(()) } else { Err(Error::invalid(format!("the distribution of `{owner}` needs {rule}"))) }
+        if valid {
+            Ok(())
+        } else {
+            Err(Error::invalid(format!("the distribution of `{owner}` needs {rule}")))
+        }
     }
 
     /// The value that is exceeded with chance `exp log_p`. For categories, it is the index of a level.
@@ -84,7 +92,10 @@ impl Distribution {
             Self::Weibull { shape, scale } => scale * (-log_p).powf(shape.recip()),
             Self::Categorical { probabilities, .. } => {
                 let mut rest = log_p.exp();
-                probabilities.iter().position(|p| (rest -= p, rest < 0.0).1).unwrap_or(probabilities.len() - 1) as f64
+                probabilities
+                    .iter()
+                    .position(|p| (rest -= p, rest < 0.0).1)
+                    .unwrap_or(probabilities.len() - 1) as f64
             }
         }
     }
@@ -109,7 +120,9 @@ impl Distribution {
 
     pub(super) fn column(&self, draws: Vec<f64>) -> Column {
         match self {
-            Self::Categorical { levels, .. } => Column::parse(draws.iter().map(|&index| &levels[index as usize])),
+            Self::Categorical { levels, .. } => {
+                Column::parse(draws.iter().map(|&index| &levels[index as usize]))
+            }
             _ => Column::Numbers(draws),
         }
     }

@@ -42,32 +42,57 @@ impl<'a> Generator<'a> {
         }
         if let Some(censoring) = &truth.censoring {
             censoring.check("censoring")?;
-            if censoring.support().is_some() || censoring.draw(-1e-300) < 0.0 || matches!(censoring, Distribution::Normal { .. }) {
-                return Err(Error::invalid("`censoring` must be constant, uniform, exponential or Weibull, and never negative"));
+            if censoring.support().is_some()
+                || censoring.draw(-1e-300) < 0.0
+                || matches!(censoring, Distribution::Normal { .. })
+            {
+                return Err(Error::invalid(
+                    "`censoring` must be constant, uniform, exponential or Weibull, and never negative",
+                ));
             }
         }
         truth.baselines.iter().try_for_each(|(event, _)| event_index(&plan.names, event).map(drop))?;
         let baseline = |name: &String| {
-            let found = truth.baselines.iter().rfind(|entry| entry.0 == *name).filter(|entry| entry.1.cumulative_hazard(1.0).is_some());
-            found.map(|entry| &entry.1).ok_or_else(|| Error::invalid(format!("the event `{name}` needs an exponential or Weibull baseline")))
+            let found = truth
+                .baselines
+                .iter()
+                .rfind(|entry| entry.0 == *name)
+                .filter(|entry| entry.1.cumulative_hazard(1.0).is_some());
+            found.map(|entry| &entry.1).ok_or_else(|| {
+                Error::invalid(format!("the event `{name}` needs an exponential or Weibull baseline"))
+            })
         };
         let baselines = plan.names.iter().map(baseline).collect::<Result<_>>()?;
         let codings = codings(truth, &plan)?;
 
         let mut vine = Vine::new(&plan.names);
-        let mut owners: Vec<_> = plan.names.iter().zip(&plan.margin_formulas).map(|(name, &f)| (name.clone(), f, None)).collect();
+        let mut owners: Vec<_> =
+            plan.names.iter().zip(&plan.margin_formulas).map(|(name, &f)| (name.clone(), f, None)).collect();
         for edge in plan.default_trees()?.concat().into_iter().map(|pair| plan.edge(pair)) {
             let [family] = &edge.candidates[..] else {
-                return Err(Error::Edge { edge: edge.pair.label(&plan.names), reason: "a truth must list it with one family".into() });
+                return Err(Error::Edge {
+                    edge: edge.pair.label(&plan.names),
+                    reason: "a truth must list it with one family".into(),
+                });
             };
             vine.edges.push(VineEdge { pair: edge.pair, family: family.clone(), strength: 0.0 });
-            owners.push((edge.pair.events.map(|event| plan.names[event].as_str()).join(","), edge.formula, Some(edge)));
+            owners.push((
+                edge.pair.events.map(|event| plan.names[event].as_str()).join(","),
+                edge.formula,
+                Some(edge),
+            ));
         }
-        let terms = |(owner, formula, edge): &(String, usize, Option<crate::model::EdgePlan>)| -> Vec<String> {
-            let slopes = codings[*formula].columns.iter().map(|column| column.name.as_str());
-            let free = edge.as_ref().is_none_or(|edge| !edge.candidates[0].is_independence());
-            edge.iter().map(|_| INTERCEPT).chain(slopes).filter(|_| free).map(|term| coefficient_name(owner, term)).collect()
-        };
+        let terms =
+            |(owner, formula, edge): &(String, usize, Option<crate::model::EdgePlan>)| -> Vec<String> {
+                let slopes = codings[*formula].columns.iter().map(|column| column.name.as_str());
+                let free = edge.as_ref().is_none_or(|edge| !edge.candidates[0].is_independence());
+                edge.iter()
+                    .map(|_| INTERCEPT)
+                    .chain(slopes)
+                    .filter(|_| free)
+                    .map(|term| coefficient_name(owner, term))
+                    .collect()
+            };
         let known: Vec<String> = owners.iter().flat_map(terms).collect();
         if let Some((name, _)) = truth.coefficients.iter().find(|(name, _)| !known.contains(name)) {
             return Err(Error::unknown("coefficient", name, &known));
@@ -80,13 +105,27 @@ impl<'a> Generator<'a> {
         for entry @ (owner, formula, edge) in &owners {
             let named = terms(entry).into_iter().map(value).collect::<Result<Vec<_>>>()?;
             let mut values = named.iter().map(|entry| entry.1);
-            let (intercept, slopes): (f64, Vec<f64>) = (edge.as_ref().and_then(|_| values.next()).unwrap_or(0.0), values.collect());
-            let pool = |edge: &Option<crate::model::EdgePlan>| edge.as_ref().and_then(|edge| edge.pool.clone());
-            let mut partners = owners.iter().zip(&regressions).filter(|(other, _)| pool(edge).is_some() && pool(&other.2) == pool(edge));
+            let (intercept, slopes): (f64, Vec<f64>) =
+                (edge.as_ref().and_then(|_| values.next()).unwrap_or(0.0), values.collect());
+            let pool =
+                |edge: &Option<crate::model::EdgePlan>| edge.as_ref().and_then(|edge| edge.pool.clone());
+            let mut partners = owners
+                .iter()
+                .zip(&regressions)
+                .filter(|(other, _)| pool(edge).is_some() && pool(&other.2) == pool(edge));
             if partners.any(|(_, other)| other.intercept != intercept || other.slopes != slopes) {
-                return Err(Error::Edge { edge: owner.clone(), reason: "its coefficients differ from those of its pool".into() });
+                return Err(Error::Edge {
+                    edge: owner.clone(),
+                    reason: "its coefficients differ from those of its pool".into(),
+                });
             }
-            regressions.push(Regression { owner: owner.clone(), formula: *formula, intercept, slopes, named });
+            regressions.push(Regression {
+                owner: owner.clone(),
+                formula: *formula,
+                intercept,
+                slopes,
+                named,
+            });
         }
         Ok(Self { truth, names: plan.names, codings, vine, baselines, regressions })
     }
@@ -94,7 +133,8 @@ impl<'a> Generator<'a> {
     /// Each regression's linear predictor in each row.
     fn predictors(&self, table: &Table, rows: usize) -> Result<Vec<Vec<f64>>> {
         let rows: Vec<usize> = (0..rows).collect();
-        let columns = self.codings.iter().map(|coding| coding.evaluate(table, &rows)).collect::<Result<Vec<_>>>()?;
+        let columns =
+            self.codings.iter().map(|coding| coding.evaluate(table, &rows)).collect::<Result<Vec<_>>>()?;
         let predictor = |regression: &Regression| {
             let mut values = vec![regression.intercept; rows.len()];
             for (column, &slope) in columns[regression.formula].iter().zip(&regression.slopes) {
@@ -110,7 +150,8 @@ impl<'a> Generator<'a> {
         for (index, (edge, etas)) in self.vine.edges.iter().zip(&predictors[self.names.len()..]).enumerate() {
             let alpha = edge.family.link().parameter(etas[row]);
             if !edge.family.admits(alpha) {
-                let reason = format!("the true parameter {alpha} is outside the range of `{}`", edge.family.name());
+                let reason =
+                    format!("the true parameter {alpha} is outside the range of `{}`", edge.family.name());
                 return Err(Error::Edge { edge: edge.pair.label(&self.names), reason });
             }
             inputs.alpha[index] = (alpha, 0.0);
@@ -136,20 +177,33 @@ impl<'a> Generator<'a> {
         }
         let predictors = self.predictors(&drawn, subjects)?;
 
-        let (mut builder, order) = (Builder::new(&self.vine), self.vine.order(Set::of(0..events), Set::default()).0);
+        let (mut builder, order) =
+            (Builder::new(&self.vine), self.vine.order(Set::of(0..events), Set::default()).0);
         draw(&mut builder, &order, Set::default());
         let outputs: Vec<_> = (0..events).map(|event| builder.conditional(event, Set::default())).collect();
         let program = builder.finish(&outputs, Vec::new());
         let to_times = |machine: &mut Machine, (subject, row): (usize, &mut [f64])| {
-            let found = machine.run::<false>((&self.vine, &program), &self.inputs(&predictors, subject)?, row, 0);
+            let found =
+                machine.run::<false>((&self.vine, &program), &self.inputs(&predictors, subject)?, row, 0);
             for (event, Event { transform, .. }) in self.truth.model.events.iter().enumerate() {
-                row[event] = self.baselines[event].draw(-transform.inverse(-found.value(event)) * (-predictors[event][subject]).exp());
+                row[event] = self.baselines[event]
+                    .draw(-transform.inverse(-found.value(event)) * (-predictors[event][subject]).exp());
             }
-            row[events] = self.truth.censoring.as_ref().map_or(f64::INFINITY, |censoring| censoring.draw(row[events]));
+            row[events] =
+                self.truth.censoring.as_ref().map_or(f64::INFINITY, |censoring| censoring.draw(row[events]));
             let valid = row[events - 1].min(row[events]).is_finite() && !row.iter().any(|time| time.is_nan());
-            if valid { Ok(()) } else { Err(Error::invalid("the true values are so extreme that a time is not finite")) }
+            if valid {
+                Ok(())
+            } else {
+                Err(Error::invalid("the true values are so extreme that a time is not finite"))
+            }
         };
-        draws.par_chunks_mut(width).enumerate().map_init(Machine::default, to_times).find_first(Result::is_err).unwrap_or(Ok(()))?;
+        draws
+            .par_chunks_mut(width)
+            .enumerate()
+            .map_init(Machine::default, to_times)
+            .find_first(Result::is_err)
+            .unwrap_or(Ok(()))?;
 
         let mut table = Table::new();
         for (event, Event { columns, .. }) in self.truth.model.events.iter().enumerate() {
@@ -169,13 +223,19 @@ impl<'a> Generator<'a> {
                 }
             };
         }
-        drawn.names().iter().zip(drawn.columns()).try_fold(table, |table, (name, column)| table.with_column(name, column.clone()))
+        drawn
+            .names()
+            .iter()
+            .zip(drawn.columns())
+            .try_fold(table, |table, (name, column)| table.with_column(name, column.clone()))
     }
 
     pub(super) fn unconditional_tau(&self, table: &Table, pair: [&str; 2]) -> Result<Vec<f64>> {
         let program = Concordance::unconditional(&self.vine, self.vine.joining(&self.names, pair)?);
         let predictors = self.predictors(table, table.rows().max(1))?;
-        (0..table.rows().max(1)).map(|row| Ok(program.evaluate(&self.vine, &self.inputs(&predictors, row)?).0)).collect()
+        (0..table.rows().max(1))
+            .map(|row| Ok(program.evaluate(&self.vine, &self.inputs(&predictors, row)?).0))
+            .collect()
     }
 }
 

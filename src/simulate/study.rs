@@ -116,7 +116,8 @@ impl Study {
     /// # Errors
     /// If the truth is not valid, there are no replications, or the study is cancelled.
     pub fn run(&self, truth: &Truth) -> Result<StudyResult> {
-        let (generator, count) = (Generator::new(truth)?, self.replications.clone().take(limits::REPLICATIONS + 1).count());
+        let (generator, count) =
+            (Generator::new(truth)?, self.replications.clone().take(limits::REPLICATIONS + 1).count());
         limits::enforce(count, limits::REPLICATIONS, "too many replications")?;
         check_times(self.times.as_deref().unwrap_or_default())?;
         if count == 0 {
@@ -126,33 +127,59 @@ impl Study {
         let monitor = Monitor::new(&self.options, count);
         let run = |replication: u64| {
             monitor.task("replications").check()?;
-            let fit = truth.model.fit_with(&generator.table(self.subjects, self.seed, replication)?, &self.options.silent());
-            let boundary = fit.as_ref().is_ok_and(|fit| fit.edges().iter().any(|edge| edge.status == EdgeStatus::Boundary));
+            let fit = truth
+                .model
+                .fit_with(&generator.table(self.subjects, self.seed, replication)?, &self.options.silent());
+            let boundary = fit
+                .as_ref()
+                .is_ok_and(|fit| fit.edges().iter().any(|edge| edge.status == EdgeStatus::Boundary));
             let found = fit.and_then(|fit| estimates(&fit, &generator, &targets, &times));
             monitor.advance(1);
-            Ok(Run { replication, boundary, error: found.as_ref().err().map(Error::to_string), estimates: found.unwrap_or_default() })
+            Ok(Run {
+                replication,
+                boundary,
+                error: found.as_ref().err().map(Error::to_string),
+                estimates: found.unwrap_or_default(),
+            })
         };
-        let runs = self.replications.clone().collect::<Vec<_>>().into_par_iter().map(run).collect::<Result<_>>()?;
-        let hash = format!("{truth:?}").bytes().fold(0_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+        let runs =
+            self.replications.clone().collect::<Vec<_>>().into_par_iter().map(run).collect::<Result<_>>()?;
+        let hash = format!("{truth:?}")
+            .bytes()
+            .fold(0_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
         let targets = targets.into_iter().map(|(name, value, _)| (name, value)).collect();
-        Ok(StudyResult { subjects: self.subjects, seed: self.seed, fingerprint: format!("{hash:016x}"), targets, runs })
+        Ok(StudyResult {
+            subjects: self.subjects,
+            seed: self.seed,
+            fingerprint: format!("{hash:016x}"),
+            targets,
+            runs,
+        })
     }
 
     fn targets(&self, truth: &Truth, generator: &Generator<'_>) -> (Vec<(String, f64, Source)>, Vec<f64>) {
         let (mut targets, mut times, events) = (Vec::new(), Vec::new(), &truth.model.events);
         for (index, regression) in generator.regressions.iter().enumerate() {
             let named = regression.named.iter().enumerate();
-            targets.extend(named.map(|(term, (name, value))| (name.clone(), *value, Source::Coefficient(index, term))));
+            targets.extend(
+                named.map(|(term, (name, value))| (name.clone(), *value, Source::Coefficient(index, term))),
+            );
             if let (Some(edge), [(_, eta)]) = (index.checked_sub(events.len()), &regression.named[..]) {
                 let tau = generator.vine.edges[edge].family.tau_at(*eta);
                 targets.push((coefficient_name(&regression.owner, "tau"), tau, Source::Tau(edge)));
             }
         }
         for (index, (event, baseline)) in events.iter().zip(&generator.baselines).enumerate() {
-            let quartile = |p: f64| format!("{:.3e}", baseline.draw(-event.transform.inverse(-p.ln()))).parse().unwrap_or(0.0);
+            let quartile = |p: f64| {
+                format!("{:.3e}", baseline.draw(-event.transform.inverse(-p.ln()))).parse().unwrap_or(0.0)
+            };
             for time in self.times.clone().unwrap_or_else(|| [0.75, 0.5, 0.25].map(quartile).into()) {
                 let survival = (-event.transform.g(baseline.cumulative_hazard(time).unwrap_or(0.0))).exp();
-                targets.push((coefficient_name(event.name(), &format!("survival at {time}")), survival, Source::Survival(index, times.len())));
+                targets.push((
+                    coefficient_name(event.name(), &format!("survival at {time}")),
+                    survival,
+                    Source::Survival(index, times.len()),
+                ));
                 times.push(time);
             }
         }
@@ -160,7 +187,12 @@ impl Study {
     }
 }
 
-fn estimates(fit: &Fit, generator: &Generator<'_>, targets: &[(String, f64, Source)], times: &[f64]) -> Result<Vec<Option<(f64, f64, bool)>>> {
+fn estimates(
+    fit: &Fit,
+    generator: &Generator<'_>,
+    targets: &[(String, f64, Source)],
+    times: &[f64],
+) -> Result<Vec<Option<(f64, f64, bool)>>> {
     let (events, baselines) = (fit.margins().len(), fit.baselines(times)?.margins);
     let edge = |index: usize| {
         let pair = generator.vine.edges[index].pair;
@@ -170,17 +202,35 @@ fn estimates(fit: &Fit, generator: &Generator<'_>, targets: &[(String, f64, Sour
         let found = match *source {
             Source::Tau(index) => edge(index)?.tau,
             Source::Coefficient(index, term) => {
-                let all = if index < events { &fit.margins()[index].coefficients } else { &edge(index - events)?.coefficients };
+                let all = if index < events {
+                    &fit.margins()[index].coefficients
+                } else {
+                    &edge(index - events)?.coefficients
+                };
                 // A level that a small sample lacks changes the coding, and with it what the terms mean.
                 let regression = &generator.regressions[index];
-                let same = |c: &&crate::fit::Coefficient| all.len() == regression.named.len() && coefficient_name(&regression.owner, &c.term) == *name;
-                all.get(term).filter(same).map(|c| Estimate { estimate: c.estimate, se: c.se, lower: c.lower, upper: c.upper })?
+                let same = |c: &&crate::fit::Coefficient| {
+                    all.len() == regression.named.len()
+                        && coefficient_name(&regression.owner, &c.term) == *name
+                };
+                all.get(term).filter(same).map(|c| Estimate {
+                    estimate: c.estimate,
+                    se: c.se,
+                    lower: c.lower,
+                    upper: c.upper,
+                })?
             }
             Source::Survival(event, time) => {
-                let (point, transform) = (baselines[event][time], &fit.estimates.margins[event].event.transform);
+                let (point, transform) =
+                    (baselines[event][time], &fit.estimates.margins[event].event.transform);
                 let (hazard, se) = (point.cumulative_hazard.filter(|&hazard| hazard > 0.0)?, point.se?);
                 let log_u = transform.log_survival(num_dual::Dual64::new(hazard.ln(), 1.0));
-                Estimate::mapped(hazard.ln(), Some((se / hazard).powi(2)), |s| transform.log_survival(s).exp(), log_u.re.exp() * log_u.eps)
+                Estimate::mapped(
+                    hazard.ln(),
+                    Some((se / hazard).powi(2)),
+                    |s| transform.log_survival(s).exp(),
+                    log_u.re.exp() * log_u.eps,
+                )
             }
         };
         Some((found.estimate?, found.se?, (found.lower?..=found.upper?).contains(truth)))
@@ -206,7 +256,10 @@ impl StudyResult {
 
     /// The replications whose fit failed.
     pub fn failures(&self) -> Vec<Failure> {
-        self.runs.iter().filter_map(|run| Some(Failure { replication: run.replication, reason: run.error.clone()? })).collect()
+        self.runs
+            .iter()
+            .filter_map(|run| Some(Failure { replication: run.replication, reason: run.error.clone()? }))
+            .collect()
     }
 
     /// The number of fits with an edge at its boundary. Such an edge gives no estimates.
@@ -217,14 +270,20 @@ impl StudyResult {
     /// The performance of every estimate.
     pub fn parameters(&self) -> Vec<Performance> {
         let performance = |(index, (name, truth)): (usize, &(String, f64))| {
-            let found: Vec<(f64, f64, bool)> = self.runs.iter().filter_map(|run| *run.estimates.get(index)?).collect();
+            let found: Vec<(f64, f64, bool)> =
+                self.runs.iter().filter_map(|run| *run.estimates.get(index)?).collect();
             let size = found.len() as f64;
             let mean_and_error = |value: &dyn Fn(&(f64, f64, bool)) -> f64| {
                 let mean = found.iter().map(value).sum::<f64>() / size;
-                (mean, (found.iter().map(|x| (value(x) - mean).powi(2)).sum::<f64>() / (size - 1.0) / size).sqrt())
+                (
+                    mean,
+                    (found.iter().map(|x| (value(x) - mean).powi(2)).sum::<f64>() / (size - 1.0) / size)
+                        .sqrt(),
+                )
             };
             let (bias, se) = (mean_and_error(&|x| x.0 - truth), mean_and_error(&|x| x.1));
-            let (square, coverage) = (mean_and_error(&|x| (x.0 - truth).powi(2)), mean_and_error(&|x| f64::from(x.2)));
+            let (square, coverage) =
+                (mean_and_error(&|x| (x.0 - truth).powi(2)), mean_and_error(&|x| f64::from(x.2)));
             let (sd, spread) = (bias.1 * size.sqrt(), mean_and_error(&|x| (x.0 - truth - bias.0).powi(2)));
             Performance {
                 name: name.clone(),
@@ -250,13 +309,19 @@ impl StudyResult {
     /// # Errors
     /// If they differ in truth, times, subjects or seed, or share a replication.
     pub fn merge(mut self, other: Self) -> Result<Self> {
-        if (self.subjects, self.seed, &self.fingerprint, &self.targets) != (other.subjects, other.seed, &other.fingerprint, &other.targets) {
-            return Err(Error::invalid("only parts of one study merge, and these differ in truth, times, subjects or seed"));
+        if (self.subjects, self.seed, &self.fingerprint, &self.targets)
+            != (other.subjects, other.seed, &other.fingerprint, &other.targets)
+        {
+            return Err(Error::invalid(
+                "only parts of one study merge, and these differ in truth, times, subjects or seed",
+            ));
         }
         self.runs.extend(other.runs);
         self.runs.sort_by_key(|run| run.replication);
         match self.runs.windows(2).find(|pair| pair[0].replication == pair[1].replication) {
-            Some(pair) => Err(Error::invalid(format!("replication {} is in more than one part", pair[0].replication))),
+            Some(pair) => {
+                Err(Error::invalid(format!("replication {} is in more than one part", pair[0].replication)))
+            }
             None => Ok(self),
         }
     }

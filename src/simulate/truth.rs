@@ -20,7 +20,13 @@ pub struct Truth {
 impl Truth {
     /// The truth about `model`, as yet without values, and without administrative censoring.
     pub fn new(model: Model) -> Self {
-        Self { model, covariates: Vec::new(), baselines: Vec::new(), coefficients: Vec::new(), censoring: None }
+        Self {
+            model,
+            covariates: Vec::new(),
+            baselines: Vec::new(),
+            coefficients: Vec::new(),
+            censoring: None,
+        }
     }
 
     /// Adds a covariate. Covariates are independent of each other.

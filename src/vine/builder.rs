@@ -100,11 +100,6 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Moves `event` to the marginal probability in `p`.
-    pub(crate) fn place(&mut self, event: usize, p: Slot) {
-        self.draw(event, Set::default(), p);
-    }
-
     fn forget(&mut self, event: usize) {
         self.known.retain(|&(other, given), _| other != event && !given.contains(event));
     }

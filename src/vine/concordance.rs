@@ -43,7 +43,13 @@ impl Concordance {
         Self::finish(vine, edge, builder, weight, true)
     }
 
-    fn finish(vine: &Vine, edge: usize, mut builder: Builder<'_>, weight: Slot, within_lifetime: bool) -> Self {
+    fn finish(
+        vine: &Vine,
+        edge: usize,
+        mut builder: Builder<'_>,
+        weight: Slot,
+        within_lifetime: bool,
+    ) -> Self {
         let pair = vine.edges[edge].pair;
         let [u, v] = builder.arguments(pair);
         let cdf = builder.term(edge, Part::Cdf, [u, v]);
@@ -62,7 +68,8 @@ impl Concordance {
         let (mut mass, mut concordant) = (0.0, 0.0);
         let [mut mass_slopes, mut slopes] = [0; 2].map(|_| vec![0.0; self.locals().len()]);
         Machine::default().sweep::<true>((vine, &self.program), inputs, rule, |log_weight, at| {
-            let (weight, [u, v, cdf]) = ((log_weight + at.value(0)).exp(), [1, 2, 3].map(|k| at.value(k).exp()));
+            let (weight, [u, v, cdf]) =
+                ((log_weight + at.value(0)).exp(), [1, 2, 3].map(|k| at.value(k).exp()));
             if weight == 0.0 {
                 return;
             }

@@ -7,14 +7,18 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 /// Vine copula regression for event times that death, or another terminal event, cuts short
 #[derive(Debug, Parser)]
-#[command(name = "metic", version, after_help = "\
+#[command(
+    name = "metic",
+    version,
+    after_help = "\
 Examples:
   metic simulate --preset paper-1 --subjects 1000 --seed 1 > trial.csv
   metic fit trial.csv --terminal death_time,death --event t1_time,t1 --event t2_time,t2 \\
       --formula 'z1 + z2' --save fit.json
   metic predict fit.json trial.csv --times 0.5,1
 
-A file named `-` is standard input. Exit 0 is success, 1 a fit or check that failed, and 2 bad input.")]
+A file named `-` is standard input. Exit 0 is success, 1 a fit or check that failed, and 2 bad input."
+)]
 pub struct Arguments {
     /// Threads to use [default: one for each core]
     #[arg(long, global = true, value_name = "N")]
@@ -40,10 +44,14 @@ Examples:
   metic predict fit.json colon.csv --median")]
     Predict(PredictArguments),
     /// Copula parameters and Kendall's tau from a saved fit, as CSV
-    #[command(after_help = "Examples:\n  metic association fit.json\n  metic association fit.json colon.csv --times 365,730")]
+    #[command(
+        after_help = "Examples:\n  metic association fit.json\n  metic association fit.json colon.csv --times 365,730"
+    )]
     Association(AssociationArguments),
     /// Cross-validate predictions of the terminal event from a landmark
-    #[command(after_help = "Example:\n  metic evaluate colon.csv --model colon.toml --landmark 365 --times 730,1825")]
+    #[command(
+        after_help = "Example:\n  metic evaluate colon.csv --model colon.toml --landmark 365 --times 730,1825"
+    )]
     Evaluate(EvaluateArguments),
     /// Draw censored data from a true model, as CSV
     #[command(after_help = "\
@@ -163,7 +171,13 @@ pub struct PredictArguments {
     /// The subjects to predict for
     pub newdata: PathBuf,
     /// The times to predict at
-    #[arg(long, value_name = "T,…", value_delimiter = ',', allow_negative_numbers = true, required_unless_present = "median")]
+    #[arg(
+        long,
+        value_name = "T,…",
+        value_delimiter = ',',
+        allow_negative_numbers = true,
+        required_unless_present = "median"
+    )]
     pub times: Vec<f64>,
     /// Give the terminal event's survival, given each subject's history up to M
     #[arg(long, value_name = "M", allow_negative_numbers = true)]

@@ -5,7 +5,8 @@ use metic::simulate::{Study, StudyResult};
 use metic::{Fit, FitOptions};
 
 use crate::arguments::{
-    AssociationArguments, EvaluateArguments, FitArguments, PredictArguments, SimulateArguments, StudyArguments, VerifyArguments,
+    AssociationArguments, EvaluateArguments, FitArguments, PredictArguments, SimulateArguments,
+    StudyArguments, VerifyArguments,
 };
 use crate::input;
 use crate::output::{About, Failure, Files, print, print_csv, print_json, warn, with_progress, write};
@@ -17,7 +18,8 @@ pub fn fit(arguments: &FitArguments) -> Outcome {
     let mut files = Files::reading([data].into_iter().chain(&arguments.model.model))?;
     [save, save_model, report, plots].into_iter().flatten().try_for_each(|path| files.claim(path))?;
     let (model, table) = (arguments.model.read()?, input::table(data, &arguments.reading)?);
-    let fit = with_progress(arguments.model.options(), |options| model.fit_with(&table, &options)).about(data)?;
+    let fit =
+        with_progress(arguments.model.options(), |options| model.fit_with(&table, &options)).about(data)?;
     let tests = test.iter().map(|hypothesis| fit.test(hypothesis)).collect::<metic::Result<Vec<_>>>()?;
     let baselines = fit.baselines(times)?;
     warn(&[fit.warnings(), &baselines.warnings].concat());
@@ -43,7 +45,12 @@ pub fn fit(arguments: &FitArguments) -> Outcome {
 fn chosen_model(fit: &Fit) -> Option<String> {
     let chosen = fit.margins().len() > 3 || fit.edges().iter().any(|edge| edge.candidates.len() > 1);
     let lines = |text: String| text.lines().map(|line| metic::io::printable(line) + "\n").collect::<String>();
-    chosen.then(|| format!("\n# The chosen model. --save-model FILE writes it, to edit and rerun.\n{}", lines(fit.model().to_toml())))
+    chosen.then(|| {
+        format!(
+            "\n# The chosen model. --save-model FILE writes it, to edit and rerun.\n{}",
+            lines(fit.model().to_toml())
+        )
+    })
 }
 
 pub fn predict(arguments: &PredictArguments) -> Outcome {
@@ -66,7 +73,9 @@ pub fn association(arguments: &AssociationArguments) -> Outcome {
     Files::reading([&arguments.fit].into_iter().chain(newdata))?;
     let fit = input::text(&arguments.fit, Fit::load)?;
     let table = newdata.map(|path| input::table(path, &arguments.reading)).transpose()?;
-    let found = fit.association(table.as_ref(), arguments.times.as_deref()).about(newdata.unwrap_or(&arguments.fit))?;
+    let found = fit
+        .association(table.as_ref(), arguments.times.as_deref())
+        .about(newdata.unwrap_or(&arguments.fit))?;
     warn(&found.warnings);
     print_csv(&found.to_table(&fit)?)
 }
@@ -77,11 +86,14 @@ pub fn evaluate(arguments: &EvaluateArguments) -> Outcome {
     predictions.iter().try_for_each(|path| files.claim(path))?;
     let (model, table) = (arguments.model.read()?, input::table(data, &arguments.reading)?);
     let plan = CrossValidation::new(*landmark, times).folds(*folds).seed(*seed);
-    let evaluation = with_progress(arguments.model.options(), |options| plan.options(options).run(&model, &table)).about(data)?;
+    let evaluation =
+        with_progress(arguments.model.options(), |options| plan.options(options).run(&model, &table))
+            .about(data)?;
     warn(&evaluation.warnings);
     if let Some(path) = predictions {
         let mut text = Vec::new();
-        metic::io::write_csv(&evaluation.predictions, &mut text).map_err(|error| Failure::failed(error.to_string()))?;
+        metic::io::write_csv(&evaluation.predictions, &mut text)
+            .map_err(|error| Failure::failed(error.to_string()))?;
         write(path, text)?;
     }
     if arguments.json { print_json(&evaluation) } else { print(evaluation) }
@@ -89,21 +101,29 @@ pub fn evaluate(arguments: &EvaluateArguments) -> Outcome {
 
 pub fn simulate(arguments: &SimulateArguments) -> Outcome {
     match (arguments.subjects, arguments.seed) {
-        (Some(subjects), Some(seed)) => print_csv(&input::truth(&arguments.truth)?.replicate(subjects, seed, arguments.replication)?),
+        (Some(subjects), Some(seed)) => {
+            print_csv(&input::truth(&arguments.truth)?.replicate(subjects, seed, arguments.replication)?)
+        }
         _ => print(metic::io::preset(arguments.truth.preset.as_deref().unwrap_or_default())?),
     }
 }
 
 pub fn study(arguments: &StudyArguments) -> Outcome {
-    let result = if let (Some(subjects), Some(count), Some(seed)) = (arguments.subjects, arguments.replications, arguments.seed) {
+    let result = if let (Some(subjects), Some(count), Some(seed)) =
+        (arguments.subjects, arguments.replications, arguments.seed)
+    {
         let last = count.checked_sub(1).and_then(|more| arguments.first.checked_add(more));
-        let last = last.ok_or_else(|| Failure::usage("there must be at least one replication, and their numbers must fit in 64 bits"))?;
-        let (truth, study) = (input::truth(&arguments.truth)?, Study::new(subjects, arguments.first..=last, seed));
+        let last = last.ok_or_else(|| {
+            Failure::usage("there must be at least one replication, and their numbers must fit in 64 bits")
+        })?;
+        let (truth, study) =
+            (input::truth(&arguments.truth)?, Study::new(subjects, arguments.first..=last, seed));
         let study = arguments.times.as_deref().into_iter().fold(study, Study::times);
         with_progress(FitOptions::new(), |options| study.options(options).run(&truth))?
     } else {
         Files::reading(&arguments.merge)?;
-        let mut parts = arguments.merge.iter().map(|path| input::text(path, |text, _| StudyResult::from_json(text)));
+        let mut parts =
+            arguments.merge.iter().map(|path| input::text(path, |text, _| StudyResult::from_json(text)));
         let first = parts.next().ok_or_else(|| Failure::usage("give the files to merge"))??;
         parts.try_fold(first, |merged, part| Ok::<_, Failure>(merged.merge(part?)?))?
     };

@@ -21,12 +21,17 @@ pub fn table(path: &Path, reading: &Reading) -> Result<Table, Failure> {
     if let Some(sheet) = &reading.sheet {
         reader = reader.sheet(sheet);
     }
-    if is_standard_input(path) { reader.read_from(std::io::stdin().lock()) } else { reader.read_path(path) }.about(path)
+    if is_standard_input(path) { reader.read_from(std::io::stdin().lock()) } else { reader.read_path(path) }
+        .about(path)
 }
 
 /// Gives the text of a file to `parse`.
 pub fn text<T>(path: &Path, parse: impl FnOnce(&str, &Catalog) -> metic::Result<T>) -> Result<T, Failure> {
-    let text = if is_standard_input(path) { metic::io::read_text_from(std::io::stdin().lock()) } else { metic::io::read_text(path) };
+    let text = if is_standard_input(path) {
+        metic::io::read_text_from(std::io::stdin().lock())
+    } else {
+        metic::io::read_text(path)
+    };
     text.and_then(|text| parse(&text, &Catalog::new())).about(path)
 }
 
@@ -51,7 +56,9 @@ impl ModelArguments {
 impl ModelFlags {
     fn model(&self) -> Result<Model, Failure> {
         let (Some(terminal), false) = (&self.terminal, self.event.is_empty()) else {
-            return Err(Failure::usage("give --model FILE, or --terminal TIME,STATUS with at least one --event TIME[,STATUS]"));
+            return Err(Failure::usage(
+                "give --model FILE, or --terminal TIME,STATUS with at least one --event TIME[,STATUS]",
+            ));
         };
         let catalog = Catalog::new();
         let transform = catalog.transform(self.transform.as_deref().unwrap_or("ph"))?;
@@ -59,7 +66,9 @@ impl ModelFlags {
         let mut event = |flag: &str| {
             let event = event(flag, &names)?;
             names.push(event.name().to_owned());
-            Ok::<_, Failure>(event.formula(self.formula.as_deref().unwrap_or("")).transform(transform.clone()))
+            Ok::<_, Failure>(
+                event.formula(self.formula.as_deref().unwrap_or("")).transform(transform.clone()),
+            )
         };
         let mut model = Model::new(event(terminal)?).edge_formula(self.edge_formula.as_deref().unwrap_or(""));
         for flag in &self.event {
@@ -79,11 +88,16 @@ impl ModelFlags {
 /// Reads `TIME[,STATUS[=VALUE]]`. The event is named for its status column, or its time column if it has none,
 /// or by the whole flag if that name is `taken`.
 fn event(flag: &str, taken: &[String]) -> Result<Event, Failure> {
-    let (columns, value) = flag.split_once('=').map_or((flag, None), |(columns, value)| (columns, Some(value.trim())));
+    let (columns, value) =
+        flag.split_once('=').map_or((flag, None), |(columns, value)| (columns, Some(value.trim())));
     let (time, status) = match columns.split(',').map(str::trim).collect::<Vec<_>>()[..] {
         [time] if value.is_none() => (time, None),
         [time, status] => (time, Some(status)),
-        _ => return Err(Failure::usage(format!("cannot read `{flag}` as TIME, TIME,STATUS or TIME,STATUS=VALUE"))),
+        _ => {
+            return Err(Failure::usage(format!(
+                "cannot read `{flag}` as TIME, TIME,STATUS or TIME,STATUS=VALUE"
+            )));
+        }
     };
     let name = Some(status.unwrap_or(time)).filter(|name| !taken.iter().any(|other| other == name));
     let event = status.into_iter().fold(Event::new(name.unwrap_or(flag), time), Event::status);

@@ -30,13 +30,14 @@ fn run(threads: usize, command: &Command) -> Result<(), Failure> {
     })
     .ok();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|error| Failure::usage(format!("cannot start the threads: {error}. Try --threads 1")))?.install(|| match command {
-        Command::Fit(arguments) => commands::fit(arguments),
-        Command::Predict(arguments) => commands::predict(arguments),
-        Command::Association(arguments) => commands::association(arguments),
-        Command::Evaluate(arguments) => commands::evaluate(arguments),
-        Command::Simulate(arguments) => commands::simulate(arguments),
-        Command::Study(arguments) => commands::study(arguments),
-        Command::Verify(arguments) => commands::verify(arguments),
-    })
+    pool.map_err(|error| Failure::usage(format!("cannot start the threads: {error}. Try --threads 1")))?
+        .install(|| match command {
+            Command::Fit(arguments) => commands::fit(arguments),
+            Command::Predict(arguments) => commands::predict(arguments),
+            Command::Association(arguments) => commands::association(arguments),
+            Command::Evaluate(arguments) => commands::evaluate(arguments),
+            Command::Simulate(arguments) => commands::simulate(arguments),
+            Command::Study(arguments) => commands::study(arguments),
+            Command::Verify(arguments) => commands::verify(arguments),
+        })
 }

@@ -49,7 +49,9 @@ pub trait About<T> {
 impl<T> About<T> for metic::Result<T> {
     fn about(self, path: &Path) -> Result<T, Failure> {
         self.map_err(|error| match error {
-            Error::Invalid { .. } | Error::Edge { .. } | Error::Formula { .. } | Error::Failed { .. } => error.into(),
+            Error::Invalid { .. } | Error::Edge { .. } | Error::Formula { .. } | Error::Failed { .. } => {
+                error.into()
+            }
             _ if is_standard_input(path) => Failure::usage(format!("standard input: {error}")),
             _ => Failure::usage(format!("{}: {error}", path.display())),
         })
@@ -68,7 +70,9 @@ pub fn warn(warnings: &[String]) {
 fn to_standard_output(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
     let mut out = io::BufWriter::with_capacity(1 << 16, io::stdout().lock());
     match write(&mut out).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::failed(format!("cannot write the output: {error}"))),
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::failed(format!("cannot write the output: {error}")))
+        }
         _ => Ok(()),
     }
 }
@@ -82,7 +86,9 @@ pub fn print_csv(table: &Table) -> Result<(), Failure> {
 }
 
 pub fn print_json(value: &impl serde::Serialize) -> Result<(), Failure> {
-    to_standard_output(|out| serde_json::to_writer_pretty(&mut *out, value).map_err(io::Error::from).and_then(|()| writeln!(out)))
+    to_standard_output(|out| {
+        serde_json::to_writer_pretty(&mut *out, value).map_err(io::Error::from).and_then(|()| writeln!(out))
+    })
 }
 
 /// The files that a command reads and writes, so that it writes over none of them.
@@ -96,7 +102,14 @@ impl Files {
             return Err(Failure::usage("only one file can come from standard input"));
         }
         let redirected = piped.iter().map(|_| Path::new("/dev/stdin"));
-        Ok(Self(named.into_iter().map(PathBuf::as_path).chain(redirected).filter_map(|path| path.canonicalize().ok()).collect()))
+        Ok(Self(
+            named
+                .into_iter()
+                .map(PathBuf::as_path)
+                .chain(redirected)
+                .filter_map(|path| path.canonicalize().ok())
+                .collect(),
+        ))
     }
 
     /// Claims `path` for output, before any long work is done.
@@ -107,9 +120,12 @@ impl Files {
         }
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         let new = || folder.canonicalize().map(|folder| folder.join(path.file_name().unwrap_or_default()));
-        let resolved = path.canonicalize().or_else(|_| new()).map_err(|_| refuse("its folder does not exist"))?;
+        let resolved =
+            path.canonicalize().or_else(|_| new()).map_err(|_| refuse("its folder does not exist"))?;
         if self.0.contains(&resolved) && (resolved.is_file() || !resolved.exists()) {
-            return Err(refuse("this file is also an input or another output, and would be overwritten. Choose another name"));
+            return Err(refuse(
+                "this file is also an input or another output, and would be overwritten. Choose another name",
+            ));
         }
         self.0.push(resolved);
         Ok(())
@@ -126,7 +142,8 @@ pub fn with_progress<T>(options: FitOptions, work: impl FnOnce(FitOptions) -> T)
         return work(options);
     }
     let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {pos}/{len} {wide_msg}");
-    let bar = ProgressBar::new(1).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+    let bar = ProgressBar::new(1)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
     let (shown, start) = (bar.clone(), Instant::now());
     let result = work(options.progress(move |progress| {
         if start.elapsed() > Duration::from_millis(500) {

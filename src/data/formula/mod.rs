@@ -28,7 +28,10 @@ pub(crate) struct Variable {
 pub(crate) enum Source {
     /// A column: a factor if it holds text, and otherwise a number.
     Column(String),
-    Factor { column: String, reference: Option<String> },
+    Factor {
+        column: String,
+        reference: Option<String>,
+    },
     Expression(Vec<Step>),
 }
 

@@ -166,7 +166,11 @@ impl Parser<'_> {
     fn arithmetic(&mut self, level: usize, steps: &mut Vec<Step>) -> Result<()> {
         let mut pending = None;
         loop {
-            if level == 0 { self.arithmetic(1, steps)? } else { self.power(steps)? }
+            if level == 0 {
+                self.arithmetic(1, steps)?
+            } else {
+                self.power(steps)?
+            }
             steps.extend(pending.map(Step::Operator));
             pending = [['+', '-'], ['*', '/']][level].into_iter().find(|&sign| self.take(sign));
             if pending.is_none() {

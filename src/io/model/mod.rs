@@ -8,7 +8,8 @@ mod writer;
 use crate::error::{Error, Result};
 use crate::model::Structure;
 
-const STRUCTURES: [(&str, Structure); 3] = [("c-vine", Structure::CVine), ("d-vine", Structure::DVine), ("auto", Structure::Auto)];
+const STRUCTURES: [(&str, Structure); 3] =
+    [("c-vine", Structure::CVine), ("d-vine", Structure::DVine), ("auto", Structure::Auto)];
 
 /// The text of a shipped truth file: `paper-1`, `paper-2` or `crowdfunding`.
 ///
@@ -34,5 +35,7 @@ impl std::str::FromStr for Structure {
 
 fn choose<T: Copy>(kind: &'static str, name: &str, choices: &[(&str, T)]) -> Result<T> {
     let found = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(name));
-    found.map(|choice| choice.1).ok_or_else(|| Error::unknown(kind, name, &choices.iter().map(|c| c.0).collect::<Vec<_>>()))
+    found
+        .map(|choice| choice.1)
+        .ok_or_else(|| Error::unknown(kind, name, &choices.iter().map(|c| c.0).collect::<Vec<_>>()))
 }

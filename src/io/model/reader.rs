@@ -30,10 +30,24 @@ impl Model {
 impl<'a> Located<'a> {
     pub(super) fn read(top: Section<'a>, catalog: &Catalog) -> Result<Self> {
         if let Some(format) = top.get("format").filter(|format| format.count() != Ok(FORMAT)) {
-            return Err(format.fault(format!("this version of metic reads format {FORMAT}; a newer file needs a newer metic")));
+            return Err(format.fault(format!(
+                "this version of metic reads format {FORMAT}; a newer file needs a newer metic"
+            )));
         }
-        top.only(&["format", "structure", "truncate", "family", "edge_formula", "terminal", "event", "edge", "covariate", "censoring"])?;
-        let terminal = top.get("terminal").ok_or_else(|| top.fault("there is no [terminal] block"))?.section()?;
+        top.only(&[
+            "format",
+            "structure",
+            "truncate",
+            "family",
+            "edge_formula",
+            "terminal",
+            "event",
+            "edge",
+            "covariate",
+            "censoring",
+        ])?;
+        let terminal =
+            top.get("terminal").ok_or_else(|| top.fault("there is no [terminal] block"))?.section()?;
         let (mut events, edges) = (top.blocks("event")?, top.blocks("edge")?);
         let mut model = Model::new(event(terminal, catalog)?);
         for &block in &events {
@@ -55,7 +69,9 @@ impl<'a> Located<'a> {
     /// Gives an error the line of the last block that it names.
     pub(super) fn place(&self, error: Error) -> Error {
         let message = error.to_string();
-        let names = |owner: &str| [format!("`{owner}`"), format!("`{owner}[")].iter().any(|quoted| message.contains(quoted));
+        let names = |owner: &str| {
+            [format!("`{owner}`"), format!("`{owner}[")].iter().any(|quoted| message.contains(quoted))
+        };
         let mut edges = self.model.edges.iter().zip(&self.edges);
         let block = match &error {
             Error::Edge { edge: label, .. } => {
@@ -63,7 +79,12 @@ impl<'a> Located<'a> {
                 edges.rfind(|(edge, _)| Some(edge.pair.join(",").as_str()) == pair).map(|found| found.1)
             }
             _ => edges.rfind(|(edge, _)| names(&edge.pair.join(","))).map(|found| found.1).or_else(|| {
-                self.model.events.iter().zip(&self.events).rfind(|(event, _)| names(event.name())).map(|found| found.1)
+                self.model
+                    .events
+                    .iter()
+                    .zip(&self.events)
+                    .rfind(|(event, _)| names(event.name()))
+                    .map(|found| found.1)
             }),
         };
         block.map_or(error, |block| block.fault(message))
@@ -90,7 +111,16 @@ fn families(block: Section<'_>, catalog: &Catalog) -> Result<Option<Vec<Family>>
 }
 
 fn event(block: Section<'_>, catalog: &Catalog) -> Result<Event> {
-    block.only(&["name", "time", "status", "event_value", "formula", "transform", "baseline", "coefficients"])?;
+    block.only(&[
+        "name",
+        "time",
+        "status",
+        "event_value",
+        "formula",
+        "transform",
+        "baseline",
+        "coefficients",
+    ])?;
     let (time, status) = (block.need("time")?.text()?, block.text("status")?);
     let mut event = Event::new(block.text("name")?.or(status).unwrap_or(time), time);
     event.columns.status = status.map(str::to_owned);
@@ -105,7 +135,9 @@ fn edge(block: Section<'_>, model: &Model, catalog: &Catalog) -> Result<Edge> {
     block.only(&["pair", "given", "family", "link", "formula", "pool", "coefficients"])?;
     let events = |key: &str| {
         let items = block.get(key).map_or(Vec::new(), |entry| entry.list()).into_iter();
-        items.map(|item| item.place(event_index(&model.names(), item.text()?)).and(item.text())).collect::<Result<Vec<_>>>()
+        items
+            .map(|item| item.place(event_index(&model.names(), item.text()?)).and(item.text()))
+            .collect::<Result<Vec<_>>>()
     };
     let [first, second] = events("pair")?[..] else {
         return Err(block.need("pair")?.fault("`pair` must name two events, as in [\"relapse\", \"death\"]"));
@@ -113,8 +145,12 @@ fn edge(block: Section<'_>, model: &Model, catalog: &Catalog) -> Result<Edge> {
     let mut edge = Edge::new(first, second).given(events("given")?);
     edge.candidates = families(block, catalog)?;
     if let Some(entry) = block.get("link") {
-        let (link, families) = (entry.place(catalog.link(entry.text()?))?, edge.candidates.as_ref().unwrap_or(&model.candidates));
-        edge.candidates = Some(families.iter().map(|family| family.clone().with_link(link.clone())).collect());
+        let (link, families) = (
+            entry.place(catalog.link(entry.text()?))?,
+            edge.candidates.as_ref().unwrap_or(&model.candidates),
+        );
+        edge.candidates =
+            Some(families.iter().map(|family| family.clone().with_link(link.clone())).collect());
     }
     edge.formula = formula(block, "formula")?.map(str::to_owned);
     edge.pool = block.get("pool").map(|entry| entry.cell()).transpose()?;

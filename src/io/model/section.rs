@@ -29,7 +29,11 @@ pub(super) fn fault_at(text: &str, offset: usize, reason: impl ToString) -> Erro
 pub(super) fn parse<T>(text: &str, read: impl FnOnce(Section<'_>) -> Result<T>) -> Result<T> {
     let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
     let document = DeTable::parse(&text).map_err(|error| {
-        fault_at(&text, error.span().map_or(0, |span| span.start), format!("this is not valid TOML: {}", error.message()))
+        fault_at(
+            &text,
+            error.span().map_or(0, |span| span.start),
+            format!("this is not valid TOML: {}", error.message()),
+        )
     })?;
     read(Section { text: &text, table: document.get_ref(), start: 0 })
 }
@@ -89,7 +93,9 @@ impl<'a> Entry<'a> {
 
     pub(super) fn number(self) -> Result<f64> {
         let number = match self.value.get_ref() {
-            DeValue::Integer(whole) => i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(|x| x as f64),
+            DeValue::Integer(whole) => {
+                i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(|x| x as f64)
+            }
             DeValue::Float(real) => real.as_str().parse().ok(),
             _ => None,
         };
@@ -118,7 +124,8 @@ impl<'a> Entry<'a> {
     }
 
     pub(super) fn section(self) -> Result<Section<'a>> {
-        let table = self.value.get_ref().as_table().ok_or_else(|| self.expected("one table of keys and values"))?;
+        let table =
+            self.value.get_ref().as_table().ok_or_else(|| self.expected("one table of keys and values"))?;
         Ok(Section { text: self.text, table, start: self.value.span().start })
     }
 }

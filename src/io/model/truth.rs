@@ -58,10 +58,17 @@ fn distribution(block: Section<'_>, owner: &str, others: &[&str]) -> Result<Dist
     let keys = kind.map_or(&["levels", "probabilities"][..], |kind| kind.0);
     block.only(&[&["distribution"], others, keys].concat())?;
     let distribution = match kind {
-        Some((_, make)) => make(&keys.iter().map(|key| block.need(key)?.number()).collect::<Result<Vec<_>>>()?),
+        Some((_, make)) => {
+            make(&keys.iter().map(|key| block.need(key)?.number()).collect::<Result<Vec<_>>>()?)
+        }
         None => Distribution::Categorical {
             levels: block.need(keys[0])?.list().into_iter().map(|item| item.cell()).collect::<Result<_>>()?,
-            probabilities: block.need(keys[1])?.list().into_iter().map(|item| item.number()).collect::<Result<_>>()?,
+            probabilities: block
+                .need(keys[1])?
+                .list()
+                .into_iter()
+                .map(|item| item.number())
+                .collect::<Result<_>>()?,
         },
     };
     entry.place(distribution.check(owner))?;

@@ -12,7 +12,8 @@ impl Model {
     ///
     /// A file gives one link to all of an edge's candidates, so of several unusual links only the first is written.
     pub fn to_toml(&self) -> String {
-        let structure = STRUCTURES.iter().find(|entry| entry.1 == self.structure && entry.1 != Structure::default());
+        let structure =
+            STRUCTURES.iter().find(|entry| entry.1 == self.structure && entry.1 != Structure::default());
         let names = |families: &[Family]| list(families.iter().map(Family::name));
         let top = [
             ("structure", structure.map(|entry| entry.0.into())),
@@ -37,13 +38,22 @@ impl Model {
         blocks.extend(others.iter().map(|other| event("[[event]]\n", other)));
         for edge in &self.edges {
             let families = edge.candidates.as_deref();
-            let unusual = families.unwrap_or(&self.candidates).iter().find(|family| !family.has_default_link());
+            let unusual =
+                families.unwrap_or(&self.candidates).iter().find(|family| !family.has_default_link());
             let keys = [
                 ("pair", Some(list(edge.pair.iter().map(String::as_str)))),
                 ("given", (!edge.given.is_empty()).then(|| list(edge.given.iter().map(String::as_str)))),
-                ("family", families.map(|families| if let [one] = families { one.name().into() } else { names(families) })),
+                (
+                    "family",
+                    families.map(
+                        |families| if let [one] = families { one.name().into() } else { names(families) },
+                    ),
+                ),
                 ("link", unusual.map(|family| family.link().name().into())),
-                ("formula", edge.formula.as_deref().filter(|formula| *formula != self.edge_formula).map(Value::from)),
+                (
+                    "formula",
+                    edge.formula.as_deref().filter(|formula| *formula != self.edge_formula).map(Value::from),
+                ),
                 ("pool", edge.pool.as_deref().map(Value::from)),
             ];
             blocks.push(block("[[edge]]\n", keys));

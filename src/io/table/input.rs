@@ -4,8 +4,9 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
+use super::encoding::{self, decode};
 use super::records::line_breaks;
-use super::{decode, encoding, refusal, signature};
+use super::{refusal, signature};
 use crate::error::{Error, Result};
 use crate::limits::{enforce, file};
 
@@ -25,9 +26,20 @@ impl Purpose {
     }
 }
 
-/// The text of a model file or a saved fit, as [`decode`] gives it.
-pub(crate) fn read_text(path: impl AsRef<Path>) -> Result<String> {
+/// The text of a model file, a truth file or a saved fit, in whatever encoding it has.
+///
+/// # Errors
+/// If the file cannot be read, is not text, or is too large.
+pub fn read_text(path: impl AsRef<Path>) -> Result<String> {
     Ok(decode(&read_file(path.as_ref(), Purpose::Text)?)?.into_owned())
+}
+
+/// As [`read_text`], from a stream such as standard input.
+///
+/// # Errors
+/// As [`read_text`].
+pub fn read_text_from(stream: impl Read) -> Result<String> {
+    Ok(decode(&read_stream(stream, 0, Purpose::Text)?)?.into_owned())
 }
 
 pub(super) fn read_file(path: &Path, purpose: Purpose) -> Result<Vec<u8>> {

@@ -18,11 +18,11 @@ mod whole;
 mod workbook;
 mod writer;
 
+pub use input::{read_text, read_text_from};
 pub use notation::Decimal;
 pub use reader::{TableReader, read_table};
 pub use whole::{stop_writes, write_whole};
 pub use writer::write_csv;
-pub(crate) use {encoding::decode, input::read_text};
 
 use crate::error::Error;
 

@@ -16,8 +16,21 @@ impl Grid {
             row.extend(ratios.into_iter().filter(|_| exponentiate));
             row
         };
-        let header = ["term", "estimate", "se", "lower 95%", "upper 95%", "p", "exp(estimate)", "exp(lower)", "exp(upper)"];
-        Self { header: header[..if exponentiate { 9 } else { 6 }].to_vec(), rows: coefficients.iter().map(row).collect() }
+        let header = [
+            "term",
+            "estimate",
+            "se",
+            "lower 95%",
+            "upper 95%",
+            "p",
+            "exp(estimate)",
+            "exp(lower)",
+            "exp(upper)",
+        ];
+        Self {
+            header: header[..if exponentiate { 9 } else { 6 }].to_vec(),
+            rows: coefficients.iter().map(row).collect(),
+        }
     }
 
     pub(crate) fn of_candidates(edge: &EdgeFit) -> Self {
@@ -29,7 +42,12 @@ impl Grid {
                 EdgeStatus::Failed => Some("failed"),
             };
             let note = chosen.into_iter().chain(status).collect::<Vec<_>>().join(", ");
-            vec![candidate.family.clone(), decimals(candidate.log_likelihood, 3), decimals(candidate.aic, 3), note]
+            vec![
+                candidate.family.clone(),
+                decimals(candidate.log_likelihood, 3),
+                decimals(candidate.aic, 3),
+                note,
+            ]
         };
         let rows = edge.candidates.iter().filter(|_| edge.candidates.len() > 1).map(row).collect();
         Self { header: vec!["candidate", "log-likelihood", "AIC", ""], rows }
@@ -72,20 +90,41 @@ impl EdgeFit {
             return vec!["Boundary: no estimate, and taken as independent. See the warnings.".into()];
         }
         let place = if self.coefficients.len() > 1 { " at the mean covariates" } else { "" };
-        let tau = format!("Kendall's tau{place}: {}; parameter {}", interval(self.tau), number(self.parameter.estimate));
-        let error = self.integration_error.filter(|&error| error > 0.0).map(|error| format!("Integration error: {error:.0e} standard errors"));
-        self.link.iter().map(|_| tau.clone()).chain(self.tests.iter().map(WaldTest::to_string)).chain(error).collect()
+        let tau = format!(
+            "Kendall's tau{place}: {}; parameter {}",
+            interval(self.tau),
+            number(self.parameter.estimate)
+        );
+        let error = self
+            .integration_error
+            .filter(|&error| error > 0.0)
+            .map(|error| format!("Integration error: {error:.0e} standard errors"));
+        self.link
+            .iter()
+            .map(|_| tau.clone())
+            .chain(self.tests.iter().map(WaldTest::to_string))
+            .chain(error)
+            .collect()
     }
 }
 
 impl Fit {
     pub(crate) fn overview(&self) -> [String; 2] {
-        let mut subjects = format!("{}, {}", count(self.subjects(), "subject"), count(self.margins().len(), "event"));
-        for (rows, cause) in [(self.rows_missing(), "missing values"), (self.rows_invalid(), "impossible times")] {
+        let mut subjects =
+            format!("{}, {}", count(self.subjects(), "subject"), count(self.margins().len(), "event"));
+        for (rows, cause) in
+            [(self.rows_missing(), "missing values"), (self.rows_invalid(), "impossible times")]
+        {
             subjects.extend((rows > 0).then(|| format!("; {} left out for {cause}", count(rows, "row"))));
         }
         let [value, aic, bic] = [self.log_likelihood(), self.aic(), self.bic()].map(|x| decimals(x, 3));
-        [subjects, format!("Log-likelihood {value} with {}; AIC {aic}, BIC {bic}", count(self.parameters(), "coefficient"))]
+        [
+            subjects,
+            format!(
+                "Log-likelihood {value} with {}; AIC {aic}, BIC {bic}",
+                count(self.parameters(), "coefficient")
+            ),
+        ]
     }
 }
 
@@ -99,13 +138,18 @@ impl fmt::Display for WaldTest {
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "Vine copula regression: {}", self.overview().join("\n"))?;
-        for margin in self.margins().iter().cycle().skip(self.margins().len() - 1).take(self.margins().len()) {
+        for margin in self.margins().iter().cycle().skip(self.margins().len() - 1).take(self.margins().len())
+        {
             writeln!(f, "\n{}", printable(&format!("Margin {}: {}", margin.event, margin.description())))?;
             write!(f, "{}", Grid::of_coefficients(&margin.coefficients, true))?;
             margin.tests.iter().try_for_each(|test| writeln!(f, "  {test}"))?;
         }
         for edge in self.edges() {
-            writeln!(f, "\n{}", printable(&format!("Edge {} (tree {}): {}", edge.label(), edge.tree, edge.description())))?;
+            writeln!(
+                f,
+                "\n{}",
+                printable(&format!("Edge {} (tree {}): {}", edge.label(), edge.tree, edge.description()))
+            )?;
             if edge.status == EdgeStatus::Converged {
                 write!(f, "{}", Grid::of_coefficients(&edge.coefficients, edge.is_multiplicative()))?;
             }
@@ -113,13 +157,21 @@ impl fmt::Display for Fit {
             write!(f, "{}", Grid::of_candidates(edge))?;
         }
         let chosen = self.edges().iter().any(|edge| edge.candidates.len() > 1);
-        writeln!(f, "\nSandwich standard errors carry all earlier stages{}.", if chosen { ", but not the choice of families" } else { "" })
+        writeln!(
+            f,
+            "\nSandwich standard errors carry all earlier stages{}.",
+            if chosen { ", but not the choice of families" } else { "" }
+        )
     }
 }
 
 impl fmt::Display for Baselines {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let points = self.events.iter().zip(&self.margins).flat_map(|(event, points)| points.iter().map(move |point| (event, point)));
+        let points = self
+            .events
+            .iter()
+            .zip(&self.margins)
+            .flat_map(|(event, points)| points.iter().map(move |point| (event, point)));
         let rows = points.map(|(event, point)| {
             let values = [point.cumulative_hazard, point.se, point.lower, point.upper].map(number);
             [event.clone(), point.time.to_string()].into_iter().chain(values).collect()

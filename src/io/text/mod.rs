@@ -16,7 +16,9 @@ pub(crate) fn number(value: Option<f64>) -> String {
     match value.filter(|x| x.is_finite()) {
         None => "NA".into(),
         Some(0.0) => "0".into(),
-        Some(x) if (1e-4..1e6).contains(&x.abs()) => format!("{x:.*}", (3.0 - x.abs().log10().floor()).max(0.0) as usize),
+        Some(x) if (1e-4..1e6).contains(&x.abs()) => {
+            format!("{x:.*}", (3.0 - x.abs().log10().floor()).max(0.0) as usize)
+        }
         Some(x) => format!("{x:.3e}"),
     }
 }
@@ -45,7 +47,8 @@ impl fmt::Display for Grid {
         let header = self.header.iter().map(|&cell| cell.to_owned()).collect();
         let rows = self.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect());
         let rows: Vec<Vec<String>> = [header].into_iter().chain(rows).collect();
-        let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(1000);
+        let width =
+            |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(1000);
         let widths: Vec<usize> = (0..self.header.len()).map(width).collect();
         for row in rows.iter().filter(|_| !self.rows.is_empty()) {
             let cell = |(k, (cell, &width)): (usize, (&String, &usize))| {

@@ -33,7 +33,8 @@ impl fmt::Display for StudyResult {
             ];
             [p.name, number(Some(p.truth)), p.estimates.to_string()].into_iter().chain(figures).collect()
         });
-        let header = vec!["parameter", "truth", "fits", "bias", "empirical SD", "average SE", "RMSE", "coverage"];
+        let header =
+            vec!["parameter", "truth", "fits", "bias", "empirical SD", "average SE", "RMSE", "coverage"];
         writeln!(f, "\n{}\nMonte Carlo errors are in brackets.", Grid { header, rows: rows.collect() })
     }
 }
@@ -42,9 +43,23 @@ impl fmt::Display for Evaluation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let rows = self.scores.iter().map(|score| {
             let (auc, brier) = (decimals(score.auc, 4), decimals(score.brier, 4));
-            vec![score.predictor.clone(), score.time.to_string(), auc, brier, score.cases.to_string(), score.controls.to_string()]
+            vec![
+                score.predictor.clone(),
+                score.time.to_string(),
+                auc,
+                brier,
+                score.cases.to_string(),
+                score.controls.to_string(),
+            ]
         });
-        let grid = Grid { header: vec!["predictor", "time", "AUC", "Brier", "cases", "controls"], rows: rows.collect() };
-        write!(f, "Cross-validated accuracy among {} followed beyond the landmark\n{grid}", count(self.subjects, "subject"))
+        let grid = Grid {
+            header: vec!["predictor", "time", "AUC", "Brier", "cases", "controls"],
+            rows: rows.collect(),
+        };
+        write!(
+            f,
+            "Cross-validated accuracy among {} followed beyond the landmark\n{grid}",
+            count(self.subjects, "subject")
+        )
     }
 }
