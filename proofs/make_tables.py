@@ -46,32 +46,13 @@ def archimedean_rows(name: str, rotation: str, parameters: list[float]) -> Itera
         yield [name + rotation, a, x, y, *logs]
 
 
-def student_joint(x: Real, y: Real, rho: Real, nu: int) -> Real:
-    """The integral of a conditional over the smaller argument, in the variable w = asinh t."""
-    x, y = sorted([x, y])
-
-    def integrand(w: Real) -> Real:
-        t = mp.sinh(w)
-        return textbook.t_density(t, nu) * textbook.t_conditional(y, t, rho, nu) * mp.cosh(w)
-
-    end = mp.asinh(x)
-    centres = [end, 0] + ([mp.asinh(y / rho)] if rho else [])
-    marks = {c + side * gap for c in centres for side in (-1, 1) for gap in (0, 0.1, 0.4, 1.5, 4, 10, 25, 70)}
-    cuts = sorted(w for w in marks if min(end, 0) - 71 < w <= end)
-    scale = max(map(integrand, cuts))
-    value, error = mp.quad(lambda w: integrand(w) / scale, cuts, error=True, method="gauss-legendre")
-    if error > 1e-15 * value:
-        raise ArithmeticError(f"the integral at {x}, {y} did not converge")
-    return value * scale
-
-
 def student_rows(nu: int, parameters: list[float]) -> Iterator[Row]:
     with mp.workdps(40):
         quantile = {log_p: textbook.t_quantile(mp.exp(log_p), nu) for log_p in LOGS}
     for a, (log_u, log_v) in itertools.product(parameters, itertools.combinations_with_replacement(LOGS, 2)):
         x, y, rho = quantile[log_u], quantile[log_v], mp.mpf(a)
         with mp.workdps(20):
-            cdf = student_joint(x, y, rho, nu)
+            cdf = textbook.t_joint(x, y, rho, nu)
         with mp.workdps(40):
             form = (x * x - 2 * rho * x * y + y * y) / (1 - rho**2)
             joint = (1 + form / nu) ** (-mp.mpf(nu + 2) / 2) / (2 * mp.pi * mp.sqrt(1 - rho**2))

@@ -15,6 +15,7 @@ CDFS: dict[str, sp.Expr] = {
     "frank": -sp.log(1 + (sp.exp(-alpha * u) - 1) * (sp.exp(-alpha * v) - 1) / (sp.exp(-alpha) - 1)) / alpha,
     "joe": 1 - ((1 - u) ** alpha + (1 - v) ** alpha - (1 - u) ** alpha * (1 - v) ** alpha) ** (1 / alpha),
     "independence": u * v,
+    "amh-by-defaults": u * v / (1 - alpha * (1 - u) * (1 - v)),
 }
 
 # G(u), with the class's index as alpha.
@@ -53,3 +54,22 @@ def t_quantile(p: Real, nu: Real) -> Real:
 
 def t_conditional(x: Real, given: Real, rho: Real, nu: Real) -> Real:
     return t_cdf((x - rho * given) / mp.sqrt((1 - rho**2) * (nu + given**2) / (nu + 1)), nu + 1)
+
+
+def t_joint(x: Real, y: Real, rho: Real, nu: int) -> Real:
+    """The integral of a conditional over the smaller argument, in the variable w = asinh t."""
+    x, y = sorted([x, y])
+
+    def integrand(w: Real) -> Real:
+        t = mp.sinh(w)
+        return t_density(t, nu) * t_conditional(y, t, rho, nu) * mp.cosh(w)
+
+    end = mp.asinh(x)
+    centres = [end, 0] + ([mp.asinh(y / rho)] if rho else [])
+    marks = {c + side * gap for c in centres for side in (-1, 1) for gap in (0, 0.1, 0.4, 1.5, 4, 10, 25, 70)}
+    cuts = sorted(w for w in marks if min(end, 0) - 71 < w <= end)
+    scale = max(map(integrand, cuts))
+    value, error = mp.quad(lambda w: integrand(w) / scale, cuts, error=True, method="gauss-legendre")
+    if error > 1e-15 * value:
+        raise ArithmeticError(f"the integral at {x}, {y} did not converge")
+    return value * scale

@@ -1,7 +1,7 @@
 use super::rotation::complement_or;
 use super::{Copula, Link};
 use crate::dual::Scalar;
-use crate::dual::special::{exp_m1, ln_1p};
+use crate::dual::special::{exp_m1, exp_ratio, ln, ln_1p};
 
 /// `C = (u^−α + v^−α − 1)^(−1/α)` for α > 0, with τ = α/(α + 2).
 ///
@@ -56,7 +56,7 @@ impl Copula for Clayton {
     fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         complement_or(self.log_u_given_v(log_u, log_v, alpha), || {
             let alpha = representable(alpha);
-            ln_1p(alpha.recip()) + alpha * (log_v - log_u) + (alpha * log_u).ln_1m_exp()
+            ln_1p(alpha) + alpha * (log_v - log_u) + ln(-log_u * exp_ratio(alpha * log_u))
         })
     }
 

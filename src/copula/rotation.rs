@@ -38,7 +38,7 @@ pub(super) fn flip<S: Scalar>(flipped: bool, log_p: S) -> S {
 }
 
 /// What a rotation asks of the unrotated family.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Query {
     Part(Part),
     /// The complement of a conditional.

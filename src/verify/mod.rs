@@ -16,6 +16,9 @@ pub(crate) mod differences;
 mod grid;
 mod identities;
 mod integrals;
+#[cfg(feature = "proofs")]
+#[doc(hidden)]
+pub mod recording;
 mod report;
 pub(crate) mod worst;
 

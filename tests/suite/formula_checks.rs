@@ -39,7 +39,7 @@ enum ByCdf {
     /// The same family, in a form whose derivatives cancel in one tail.
     FactoredClayton,
     Frank,
-    /// Khoudraji's asymmetric form of Clayton.
+    /// Khoudraji's asymmetric form of Ali–Mikhail–Haq.
     Lopsided,
     /// FGM with too large a coefficient, whose density is negative in two corners.
     NoCopula,
@@ -54,7 +54,7 @@ impl Copula for ByCdf {
 
     fn link(&self) -> Link {
         match self {
-            Self::Clayton | Self::FactoredClayton | Self::Lopsided => Link::log(),
+            Self::Clayton | Self::FactoredClayton => Link::log(),
             Self::Frank => Link::identity(),
             _ => Link::tanh(),
         }
@@ -70,7 +70,7 @@ impl Copula for ByCdf {
                 let rise = |p: S| (-alpha * p).exp_m1();
                 (-(rise(log_u.exp()) * rise(log_v.exp()) / rise(S::one())).ln_1p() / alpha).ln()
             }
-            Self::Lopsided => log_u * 0.1 + Clayton.log_cdf(log_u * 0.9, log_v, alpha),
+            Self::Lopsided => log_u * 0.4 + Self::AliMikhailHaq.log_cdf(log_u * 0.6, log_v, alpha),
             Self::NoCopula => log_u + log_v + (corner * 3.0).ln_1p(),
             Self::Skewed => Self::AliMikhailHaq.log_cdf(log_u * 1.01, log_v, alpha),
         }
