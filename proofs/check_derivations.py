@@ -54,7 +54,7 @@ def conditioned_pair() -> bool:
         censored = [variable for variable, flag in zip((a, b, d), seen, strict=True) if not flag]
         full = integrated(f_a * f_b * derivative(top, (1, 1), *given), censored)
         reduced = f_a ** seen[0] * f_b ** seen[1] * derivative(top, (seen[0], seen[1]), *given)
-        if full != integrated(reduced, [] if seen[2] else [d]):
+        if not (full - integrated(reduced, [] if seen[2] else [d])).is_zero:
             return False
     return True
 
