@@ -23,8 +23,8 @@ const ORDERS: usize = 4;
 /// The derivative at zero of each component of `f`, from `levels` steps that shrink from `step`.
 ///
 /// `f` is called twice for each level, and must always give as many components. Three or four levels suit a
-/// costly function whose scale is known; more levels find the scale. A component that is ever not finite
-/// has the derivative NaN.
+/// costly function whose scale is known. More levels find the scale, if a third of them lie below it.
+/// A component that is ever not finite has the derivative NaN.
 pub(crate) fn derivatives<V: AsRef<[f64]>>(
     mut f: impl FnMut(f64) -> V,
     step: f64,
@@ -105,7 +105,7 @@ mod tests {
     fn each_component_gets_its_own_step_and_error() {
         let noisy = |t: f64| (t.exp() + 1e7) - 1e7;
         let found =
-            derivatives(|t| [t.exp(), t + 1e-4 * (1e4 * t).tanh(), noisy(t), (t + 0.01).ln()], 0.1, 16);
+            derivatives(|t| [t.exp(), t + 1e-4 * (1e4 * t).tanh(), noisy(t), (t + 0.01).ln()], 0.1, 24);
         assert_covers(found[0], 1.0, 1e-12);
         assert_covers(found[1], 2.0, 1e-8);
         assert_covers(found[2], 1.0, 1e-6);
