@@ -10,6 +10,8 @@ mod model;
 mod saved;
 #[cfg(feature = "files")]
 mod table;
+#[cfg(feature = "report")]
+pub mod report;
 mod tabulate;
 pub(crate) mod text;
 

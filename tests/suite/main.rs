@@ -4,3 +4,5 @@ mod copulas;
 #[cfg(feature = "files")]
 mod files;
 mod formula_checks;
+#[cfg(all(feature = "report", feature = "files"))]
+mod report;
