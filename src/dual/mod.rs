@@ -11,7 +11,7 @@ pub(crate) mod special;
 pub(crate) mod student;
 mod vector;
 
-pub(crate) use erased::{ErasedFn, GenericFn, Gradient, Hessian, Mixed, Working, seed};
+pub(crate) use erased::{ErasedFn, GenericFn, Hessian, Mixed, Working, seed};
 pub use scalar::Scalar;
 #[cfg(feature = "proofs")]
 pub(crate) use scalar::Sealed;

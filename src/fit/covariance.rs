@@ -14,7 +14,7 @@ const LANES: usize = 4;
 pub(crate) type Weights = Vec<(usize, f64)>;
 
 /// The covariance of all coefficients, in their order, and then of any values of `ln Λ`.
-#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Covariance {
     /// The lower triangle, row by row.
     pub rows: Vec<Vec<f64>>,

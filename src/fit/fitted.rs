@@ -206,12 +206,9 @@ impl Fit {
 
     /// The covariance that predictions use. It is computed when first needed.
     pub(crate) fn knots(&self) -> Result<&Knots> {
-        let steps = || {
-            self.estimates.margins.iter().map(|margin| standard_steps(margin.baseline.times.len())).collect()
-        };
         // Computing inside the lock could deadlock, since a waiting rayon thread may take up another such call.
         if self.knots.get().is_none() {
-            let _ = self.knots.set(self.knots_at(steps()));
+            let _ = self.knots.set(self.knots_at(standard_steps(&self.estimates, self.subjects())));
         }
         self.knots.get_or_init(|| Err(Error::Cancelled)).as_ref().map_err(Clone::clone)
     }

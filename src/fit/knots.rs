@@ -1,4 +1,4 @@
-//! Variances of functionals that involve the baselines, from their covariance at a few hundred knots.
+//! Variances of functionals that involve the baselines, from their covariance at up to about 1,300 knots.
 //!
 //! Between knots a and b, `Λ_k` is `Λ_a + f (Λ_b − Λ_a)` plus a bridge that vanishes at both. The bridge is a
 //! small share of the variance, and in it the jumps count as independent, each with variance `λ²/d`.
@@ -53,15 +53,29 @@ pub(crate) struct Knots {
     noise: Vec<Vec<f64>>,
 }
 
-/// Every step near either end of a baseline, and between them steps in geometric progression.
-pub(crate) fn standard_steps(jumps: usize) -> Vec<usize> {
-    let growth = if jumps <= 200 { 0 } else { 1 };
-    let next = |&k: &usize| Some(k + (growth * k / 12).min(jumps / 60).max(1));
-    let half = std::iter::successors(Some(1), next).take_while(|&k| k <= jumps.div_ceil(2));
-    let mut steps: Vec<usize> = half.flat_map(|k| [k, jumps + 1 - k]).collect();
-    steps.sort_unstable();
-    steps.dedup();
-    steps
+/// The knots of each baseline: every step if they are few, and otherwise as many as a saved fit can carry.
+///
+/// Single subjects' influences make the bridges uneven, which matters less the more subjects there are.
+pub(crate) fn standard_steps(estimates: &Estimates, subjects: usize) -> Vec<Vec<usize>> {
+    let budget = if subjects <= 30_000 { 1300 } else { 700 }.max(150 * estimates.margins.len());
+    // A stride is the distance from the nearer end over `fineness`, and is constant over the middle half.
+    let steps = |jumps: usize, fineness: usize| {
+        let next = |&k: &usize| Some(k + (k.min(jumps / 4) / fineness).max(1));
+        let half = std::iter::successors(Some(1), next).take_while(|&k| k <= jumps.div_ceil(2));
+        let mut steps: Vec<usize> = half.flat_map(|k| [k, jumps + 1 - k]).collect();
+        steps.sort_unstable();
+        steps.dedup();
+        steps
+    };
+    let mut fineness = budget;
+    loop {
+        let all: Vec<_> =
+            estimates.margins.iter().map(|margin| steps(margin.baseline.times.len(), fineness)).collect();
+        if fineness <= 8 || all.iter().map(Vec::len).sum::<usize>() <= budget {
+            return all;
+        }
+        fineness -= fineness.div_ceil(16);
+    }
 }
 
 /// The rows of the covariance at these knots.

@@ -96,14 +96,14 @@ struct Newton<'a> {
 
 type NewtonState = IterState<Arc<Iterate>, (), (), (), (), f64>;
 
-impl<O: Objective> Solver<&O, NewtonState> for Newton<'_> {
+impl<'o> Solver<&'o dyn Objective, NewtonState> for Newton<'_> {
     fn name(&self) -> &str {
         "bordered Newton"
     }
 
     fn next_iter(
         &mut self,
-        problem: &mut Problem<&O>,
+        problem: &mut Problem<&'o dyn Objective>,
         state: NewtonState,
     ) -> Result<(NewtonState, Option<KV>), argmin::core::Error> {
         self.task.check()?;
@@ -130,7 +130,7 @@ impl<O: Objective> Solver<&O, NewtonState> for Newton<'_> {
 }
 
 /// Maximises `objective`. The only error is cancellation: [`Solution::stop`] tells how it went.
-pub(crate) fn maximise(objective: &impl Objective, start: Point, task: &Task<'_>) -> Result<Solution> {
+pub(crate) fn maximise(objective: &dyn Objective, start: Point, task: &Task<'_>) -> Result<Solution> {
     let first = Arc::new(Iterate { evaluation: objective.evaluate(&start)?, point: start });
     let stop = (!first.evaluation.is_finite()).then_some(Stop::Undefined);
     let mut run = Executor::new(objective, Newton { task, stop })
@@ -153,8 +153,17 @@ pub(crate) fn maximise(objective: &impl Objective, start: Point, task: &Task<'_>
     Ok(Solution { point: last.point.clone(), value: last.evaluation.sums.value, stop, factor })
 }
 
+/// One more step from a converged point, which squares its error.
+pub(crate) fn polish(objective: &dyn Objective, point: Point) -> Result<Point> {
+    let evaluation = objective.evaluate(&point)?;
+    Ok(match information(objective, &evaluation) {
+        Some(factor) => point.moved(&direction(&factor, &evaluation).0, 1.0),
+        None => point,
+    })
+}
+
 /// The factorised information, if it is that of a maximum.
-fn information(objective: &impl Objective, evaluation: &Evaluation) -> Option<Factor> {
+fn information(objective: &dyn Objective, evaluation: &Evaluation) -> Option<Factor> {
     let mut factor = evaluation.factorise(Stiffness::Exact)?;
     let origin = vec![0.0; evaluation.width()];
     factor.set_aside_flat(objective.subjects(), |change| {
@@ -169,7 +178,7 @@ fn farthest_jump(point: &Point) -> f64 {
 
 /// The next iterate, or the reason why there is none.
 fn advance(
-    objective: &impl Objective,
+    objective: &dyn Objective,
     Iterate { point, evaluation }: &Iterate,
 ) -> Result<Result<Iterate, Stop>> {
     if let Some(stop) = objective.family().and_then(|family| limit_reached(family, evaluation.sums.predictor))

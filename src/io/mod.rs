@@ -6,12 +6,12 @@
 mod json;
 #[cfg(feature = "files")]
 mod model;
+#[cfg(feature = "report")]
+pub mod report;
 #[cfg(feature = "files")]
 mod saved;
 #[cfg(feature = "files")]
 mod table;
-#[cfg(feature = "report")]
-pub mod report;
 mod tabulate;
 pub(crate) mod text;
 

@@ -38,7 +38,19 @@ struct Saved {
     edges: Vec<SavedEdge>,
     record: Record,
     /// Of the coefficients, then of each margin's `ln Λ` at its knots.
-    covariance: Covariance,
+    covariance: SavedCovariance,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedCovariance {
+    /// The lower triangle of the coefficients' covariance.
+    coefficients: Vec<Vec<f64>>,
+    /// The standard deviation of each knot.
+    deviations: Vec<f64>,
+    /// Each knot's correlations with the coefficients and the knots before it, in millionths.
+    correlations: Vec<Vec<i32>>,
+    drifts: Vec<Vec<f64>>,
+    withheld: Vec<bool>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -98,7 +110,7 @@ impl Fit {
             margins: margins.collect(),
             edges: edges.collect(),
             record: self.record.clone(),
-            covariance: knots.covariance.clone(),
+            covariance: SavedCovariance::new(&knots.covariance, coefficients.len()),
         };
         json::write(&saved, false)
     }
@@ -190,15 +202,8 @@ impl Saved {
             edges.push(saved.regression);
         }
 
-        let Covariance { rows, drifts, withheld } = &self.covariance;
-        let total = size + steps.iter().map(Vec::len).sum::<usize>();
-        let triangular =
-            rows.iter().enumerate().all(|(index, row)| row.len() == index + 1 && row[index] >= -1e-9);
-        let even = drifts.windows(2).all(|pair| pair[0].len() == pair[1].len());
-        require(
-            [rows.len(), drifts.len(), withheld.len()] == [total; 3] && triangular && even,
-            "covariances",
-        )?;
+        let covariance = self.covariance.restore(size, steps.iter().map(Vec::len).sum())?;
+        let Covariance { rows, drifts, withheld } = &covariance;
         let leading = Covariance {
             rows: rows[..size].to_vec(),
             drifts: drifts[..size].to_vec(),
@@ -206,8 +211,54 @@ impl Saved {
         };
 
         let estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
-        let knots = Knots::new(&estimates, steps, self.covariance);
+        let knots = Knots::new(&estimates, steps, covariance);
         Ok(Fit::assemble(model, estimates, self.record, leading).with_knots(knots))
+    }
+}
+
+fn deviations(rows: &[Vec<f64>]) -> Vec<f64> {
+    rows.iter().map(|row| row.last().map_or(0.0, |variance| variance.max(0.0).sqrt())).collect()
+}
+
+impl SavedCovariance {
+    fn new(Covariance { rows, drifts, withheld }: &Covariance, coefficients: usize) -> Self {
+        let all = deviations(rows);
+        let millionths = |k: usize| {
+            (0..k).map(|j| (rows[k][j] / all[k] / all[j] * 1e6).round().clamp(-1e6, 1e6) as i32).collect()
+        };
+        Self {
+            coefficients: rows[..coefficients].to_vec(),
+            deviations: all[coefficients..].to_vec(),
+            correlations: (coefficients..rows.len()).map(millionths).collect(),
+            drifts: drifts.clone(),
+            withheld: withheld.clone(),
+        }
+    }
+
+    fn restore(self, coefficients: usize, knots: usize) -> Result<Covariance> {
+        let Self { coefficients: mut rows, correlations, drifts, withheld, .. } = self;
+        let lengths = rows.iter().map(Vec::len).chain(correlations.iter().map(|row| row.len() + 1));
+        let (all, total) = ([deviations(&rows), self.deviations].concat(), coefficients + knots);
+        let shaped = rows.len() == coefficients
+            && lengths.eq(1..=total)
+            && [all.len(), drifts.len(), withheld.len()] == [total; 3];
+        let even = drifts.windows(2).all(|pair| pair[0].len() == pair[1].len());
+        let bounded = correlations.iter().flatten().all(|x| x.unsigned_abs() <= 1_000_000)
+            && all.iter().all(|&x| x >= 0.0);
+        require(
+            shaped && even && bounded && moderate(all.iter().chain(rows.iter().flatten())),
+            "covariances",
+        )?;
+        for (row, own) in correlations.iter().zip(&all[coefficients..]) {
+            rows.push(
+                row.iter()
+                    .zip(&all)
+                    .map(|(&x, other)| f64::from(x) * 1e-6 * own * other)
+                    .chain([own * own])
+                    .collect(),
+            );
+        }
+        Ok(Covariance { rows, drifts, withheld })
     }
 }
 

@@ -45,3 +45,37 @@ pub(super) fn concordant_pairs(mut subjects: Vec<(f64, Standing)>) -> [f64; 2] {
     }
     [concordant, cases * controls]
 }
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+
+    /// The figures are those of scikit-survival's `cumulative_dynamic_auc` and `brier_score`.
+    #[test]
+    fn scores_match_scikit_survival() {
+        let times = [1.0, 2.0, 2.5, 3.0, 3.0, 4.0, 5.0, 5.5, 6.0, 7.0, 8.0, 9.0, 10.0, 11.0];
+        let outcomes: Vec<_> =
+            times.into_iter().zip([1, 0, 1, 1, 1, 0, 1, 0, 0, 1, 0, 1, 0, 1].map(|x| x == 1)).collect();
+        let survival = [0.2, 0.5, 0.6, 0.3, 0.7, 0.4, 0.6, 0.8, 0.3, 0.6, 0.9, 0.75, 0.5, 0.95];
+        for (horizon, auc, score) in
+            [(3.0, 0.7309368191721134, 0.194375), (6.5, 0.7944761904761904, 0.16604389880952383)]
+        {
+            let standings = standings(&outcomes, horizon);
+            let [concordant, pairs] = concordant_pairs(survival.into_iter().zip(standings.clone()).collect());
+            assert_relative_eq!(concordant / pairs, auc, epsilon = 1e-12);
+            assert_relative_eq!(brier(&standings, &survival), score, epsilon = 1e-12);
+        }
+    }
+
+    /// Weights that redistribute the censored subjects' mass give the Kaplan–Meier estimate, ties included.
+    #[test]
+    fn weights_reproduce_kaplan_meier() {
+        let standings = standings(&[(1.0, true), (2.0, false), (2.0, true), (3.0, true), (4.0, false)], 3.5);
+        let mass =
+            |case: bool| standings.iter().filter(|s| s.case == case).map(|s| s.weight).sum::<f64>() / 5.0;
+        assert_relative_eq!(mass(false), 0.8 * 0.75 * 0.5);
+        assert_relative_eq!(mass(true), 1.0 - mass(false));
+    }
+}

@@ -12,20 +12,28 @@
 
 mod curves;
 mod derivatives;
-pub(crate) mod differences;
+mod differences;
 mod grid;
 mod identities;
+mod influence;
 mod integrals;
 #[cfg(feature = "proofs")]
 #[doc(hidden)]
 pub mod recording;
+mod replica;
 mod report;
-pub(crate) mod worst;
+mod stages;
+#[cfg(test)]
+mod tests;
+mod worst;
 
 use rayon::prelude::*;
 
 use crate::copula::link::BuiltIn;
 use crate::copula::{Family, Link};
+use crate::error::Result;
+use crate::fit::Fit;
+use crate::fit::record::Evidence;
 use crate::margin::Transform;
 use crate::model::catalog::built_in_families;
 use grid::{Grid, Reach};
@@ -69,6 +77,25 @@ pub fn link(link: &Link) -> Report {
 /// Checks a transformation's derivatives, slope, inverse and shape, for arguments from e⁻¹² to e⁵.
 pub fn transform(transform: &Transform) -> Report {
     Report::new(curves::transform(transform, Reach::Ordinary))
+}
+
+/// Checks a fit on its own data: each stage's score, information and cross-stage blocks against finite
+/// differences, and three subjects' influence on the estimates against refits with a changed weight.
+///
+/// It costs some tens of fits.
+///
+/// # Errors
+/// If the fit was loaded from a file, and so has no data.
+pub fn fit(fit: &Fit) -> Result<Report> {
+    stagewise(fit, fit.evidence()?)
+}
+
+fn stagewise(fit: &Fit, evidence: &Evidence) -> Result<Report> {
+    let replica = replica::Replica { estimates: &fit.estimates, evidence };
+    let stages =
+        || evidence.stages.par_iter().map(|stage| replica.check_stage(stage)).collect::<Result<Vec<_>>>();
+    let (stages, influence) = rayon::join(stages, || influence::check(fit, replica));
+    Ok(Report::new(stages?.into_iter().flatten().chain([influence])))
 }
 
 fn copula(family: &Family, reach: Reach) -> Vec<Check> {

@@ -1,8 +1,20 @@
 //! The integration tests. They are one program, so that the crate is linked once.
 
+#[cfg(feature = "cli")]
+mod command;
+mod common;
 mod copulas;
-#[cfg(feature = "files")]
+mod extension;
 mod files;
+mod fitting;
 mod formula_checks;
-#[cfg(all(feature = "report", feature = "files"))]
+mod hard_data;
+mod prediction;
+mod problems;
+mod properties;
+#[cfg(feature = "report")]
 mod report;
+mod saved;
+mod selection;
+mod simulation;
+mod specification;

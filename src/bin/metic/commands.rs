@@ -1,12 +1,14 @@
 //! What each command does.
 
+use std::path::Path;
+
 use metic::predict::CrossValidation;
 use metic::simulate::{Study, StudyResult};
 use metic::{Fit, FitOptions};
 
 use crate::arguments::{
-    AssociationArguments, EvaluateArguments, FitArguments, PredictArguments, SimulateArguments,
-    StudyArguments, VerifyArguments,
+    AssociationArguments, EvaluateArguments, FitArguments, ModelArguments, PredictArguments, Reading,
+    SimulateArguments, StudyArguments, VerifyArguments,
 };
 use crate::input;
 use crate::output::{About, Failure, Files, print, print_csv, print_json, warn, with_progress, write};
@@ -44,11 +46,10 @@ pub fn fit(arguments: &FitArguments) -> Outcome {
 /// The chosen model as a model file, if there was a choice of families or of structure.
 fn chosen_model(fit: &Fit) -> Option<String> {
     let chosen = fit.margins().len() > 3 || fit.edges().iter().any(|edge| edge.candidates.len() > 1);
-    let lines = |text: String| text.lines().map(|line| metic::io::printable(line) + "\n").collect::<String>();
     chosen.then(|| {
         format!(
             "\n# The chosen model. --save-model FILE writes it, to edit and rerun.\n{}",
-            lines(fit.model().to_toml())
+            lines(&fit.model().to_toml())
         )
     })
 }
@@ -137,6 +138,28 @@ pub fn study(arguments: &StudyArguments) -> Outcome {
 }
 
 pub fn verify(arguments: &VerifyArguments) -> Outcome {
-    // VERIFY
-    Ok(())
+    let report = match &arguments.data {
+        None if arguments.model.model.is_some() || arguments.model.flags.terminal.is_some() => {
+            return Err(Failure::usage("to check a model, give its data too"));
+        }
+        None => metic::verify::built_ins(),
+        Some(data) => {
+            Files::reading([data].into_iter().chain(&arguments.model.model))?;
+            let fit = fitted(data, &arguments.model, &arguments.reading)?;
+            warn(fit.warnings());
+            metic::verify::fit(&fit)?
+        }
+    };
+    if arguments.json { print_json(&report) } else { print(lines(&report.to_string())) }?;
+    if report.passed() { Ok(()) } else { Err(Failure::failed("a check failed")) }
+}
+
+fn fitted(data: &Path, model: &ModelArguments, reading: &Reading) -> Result<Fit, Failure> {
+    let (options, model, table) = (model.options(), model.read()?, input::table(data, reading)?);
+    with_progress(options, |options| model.fit_with(&table, &options)).about(data)
+}
+
+/// Text that is safe for a terminal, line by line.
+fn lines(text: &str) -> String {
+    text.lines().map(|line| metic::io::printable(line) + "\n").collect()
 }

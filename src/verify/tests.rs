@@ -1,0 +1,160 @@
+//! The stages of a small fit against dense algebra, and faults planted in them.
+
+use approx::assert_relative_eq;
+use nalgebra::{DMatrix, DVector};
+
+use super::differences::derivatives;
+use super::replica::{Replica, moved};
+use super::stages::form;
+use crate::copula::{Clayton, Frank, Gaussian, Gumbel};
+use crate::fit::cohort::Cohort;
+use crate::fit::estimates::Estimates;
+use crate::fit::knots::coordinates;
+use crate::fit::record::Evidence;
+use crate::fit::sandwich::{Coordinate, Vector};
+use crate::margin::Transform;
+use crate::simulate::{Distribution, Truth};
+use crate::{Edge, Event, Fit, Model};
+
+/// Four events with a pool, a reversed pair, a proportional-odds margin and censored terminal times.
+fn small_fit(subjects: usize, trees: usize) -> Fit {
+    let event = |name: &str| Event::new(name, format!("{name}_time")).status(name);
+    let model = Model::new(event("end").formula("x"))
+        .event(event("a").formula("x").transform(Transform::proportional_odds()))
+        .event(event("b"))
+        .event(event("c").formula("x"))
+        .edge(Edge::new("a", "end").family(Clayton).pool("p"))
+        .edge(Edge::new("b", "end").family(Clayton).pool("p"))
+        .edge(Edge::new("end", "c").family(Gumbel).formula("x"))
+        .edge(Edge::new("a", "c").given(["end"]).family(Gaussian))
+        .edge(Edge::new("b", "c").given(["end"]).family(Frank).formula("x"))
+        .truncate(trees);
+    let model =
+        if trees > 2 { model.edge(Edge::new("a", "b").given(["c", "end"]).family(Frank)) } else { model };
+    let mut truth = Truth::new(model)
+        .covariate("x", Distribution::Normal { mean: 0.0, sd: 1.0 })
+        .censoring(Distribution::Exponential { rate: 0.4 });
+    for (name, rate) in [("end", 1.0), ("a", 2.5), ("b", 1.5), ("c", 1.5)] {
+        truth = truth.baseline(name, Distribution::Exponential { rate });
+    }
+    for name in ["end", "a", "c", "end,c", "b,c"] {
+        truth = truth.coefficient(format!("{name}[x]"), 0.3);
+    }
+    for (name, value) in
+        [("a,end", 0.3), ("b,end", 0.3), ("end,c", 0.0), ("a,c", 0.4), ("b,c", 2.0), ("a,b", -2.0)]
+            .into_iter()
+            .take(3 + trees)
+    {
+        truth = truth.coefficient(format!("{name}[(Intercept)]"), value);
+    }
+    truth.model().fit(&truth.simulate(subjects, 1).unwrap()).unwrap()
+}
+
+fn unit(fit: &Fit, coordinate: Coordinate) -> Vector<1> {
+    let mut x = Vector::<1>::zeros(&fit.estimates);
+    x.at(coordinate).x = 1.0;
+    x
+}
+
+fn every_step(fit: &Fit) -> Vec<Vec<usize>> {
+    fit.estimates.margins.iter().map(|margin| (1..=margin.baseline.times.len()).collect()).collect()
+}
+
+#[test]
+fn the_structured_solve_is_the_dense_one() {
+    let fit = small_fit(60, 2);
+    let replica = Replica { estimates: &fit.estimates, evidence: fit.evidence().unwrap() };
+    for stage in &replica.evidence.stages {
+        let mut own = coordinates(&fit.estimates, &every_step(&fit));
+        own.retain(|coordinate| match coordinate {
+            Coordinate::Coefficient(index) => stage.coefficients.contains(index),
+            Coordinate::LogHazard(event, _) => stage.margins.contains(event),
+        });
+        let at = (&replica.evidence.cohort, &fit.estimates);
+        let evaluation =
+            replica.with_objective(stage, at, |objective, point| objective.evaluate(&point)).unwrap();
+        let units: Vec<_> = own.iter().map(|&coordinate| unit(&fit, coordinate)).collect();
+        let dense =
+            DMatrix::from_fn(own.len(), own.len(), |i, j| form(&evaluation, stage, &units[i], &units[j]));
+        let inverse = dense.try_inverse().unwrap();
+        for (column, mut x) in units.into_iter().enumerate() {
+            stage.solve(&mut x);
+            let structured =
+                DVector::from_iterator(own.len(), own.iter().map(|&coordinate| x.at(coordinate).x));
+            assert_relative_eq!(structured, inverse.column(column).into_owned(), epsilon = 1e-9);
+        }
+    }
+}
+
+#[test]
+fn the_adjoint_sandwich_is_the_dense_one() {
+    let fit = small_fit(30, 2);
+    let replica = Replica { estimates: &fit.estimates, evidence: fit.evidence().unwrap() };
+    let (cohort, all) = (&replica.evidence.cohort, coordinates(&fit.estimates, &every_step(&fit)));
+    let equations = |cohort: &Cohort, estimates: &Estimates| {
+        let mut stacked = DVector::zeros(all.len());
+        for stage in &replica.evidence.stages {
+            let mut slopes = replica.slopes(stage, (cohort, estimates)).unwrap().1;
+            stacked +=
+                DVector::from_iterator(all.len(), all.iter().map(|&coordinate| slopes.at(coordinate).x));
+        }
+        stacked
+    };
+    let slope = |&coordinate: &Coordinate| {
+        let along = |h: f64| {
+            equations(cohort, &moved(&fit.estimates, &unit(&fit, coordinate), h)).as_slice().to_vec()
+        };
+        DVector::from_iterator(all.len(), derivatives(along, 1e-4, 2).iter().map(|slope| slope.value))
+    };
+    let jacobian = DMatrix::from_columns(&all.iter().map(slope).collect::<Vec<_>>());
+    // The equations are linear in each subject's weight, so doubling it adds that subject's score.
+    let total = equations(cohort, &fit.estimates);
+    let score = |subject| {
+        equations(&Cohort { reweighted: Some((subject, 2.0)), ..cohort.clone() }, &fit.estimates) - &total
+    };
+    let influence = jacobian.try_inverse().unwrap()
+        * DMatrix::from_columns(&(0..cohort.len()).map(score).collect::<Vec<_>>());
+    let dense = &influence * influence.transpose();
+
+    let adjoint = fit.knots_at(every_step(&fit)).unwrap().covariance.rows;
+    for (i, row) in adjoint.iter().enumerate() {
+        for (j, entry) in row.iter().enumerate() {
+            assert!(
+                (entry - dense[(i, j)]).abs() < 1e-6 * (dense[(i, i)] * dense[(j, j)]).sqrt(),
+                "{i}, {j}"
+            );
+        }
+    }
+}
+
+#[test]
+fn faults_in_the_stages_are_caught() {
+    let fit = small_fit(40, 3);
+    let failures = |plant: &dyn Fn(&mut Evidence)| {
+        let mut evidence = fit.evidence().unwrap().clone();
+        plant(&mut evidence);
+        let report = super::stagewise(&fit, &evidence).unwrap();
+        report
+            .checks()
+            .iter()
+            .filter(|check| !check.passed)
+            .map(|check| check.name.clone())
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(failures(&|_| {}), [""; 0]);
+    let last_edge_forgets_an_ancestor = |evidence: &mut Evidence| {
+        let block = &mut evidence.stages.last_mut().unwrap().blocks[0];
+        block.rows = block
+            .rows
+            .chunks(block.earlier.len() + 1)
+            .flat_map(|row| &row[..row.len() - 1])
+            .copied()
+            .collect();
+        block.earlier.pop();
+    };
+    assert_eq!(failures(&last_edge_forgets_an_ancestor), ["cross-stage blocks", "influence against refits"]);
+    let scores_have_the_wrong_sign = |evidence: &mut Evidence| {
+        evidence.stages[1].blocks[1].rows.iter_mut().step_by(2).for_each(|score| *score = -*score)
+    };
+    assert_eq!(failures(&scores_have_the_wrong_sign), ["influence against refits"]);
+}

@@ -1,0 +1,196 @@
+//! The command, as a process.
+
+use std::io::{Read, Write};
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use crate::common::*;
+
+const FLAGS: [&str; 6] =
+    ["--terminal", "death_days,death", "--event", "recurrence_days,recurrence", "--family", "frank"];
+
+struct Run {
+    code: i32,
+    out: String,
+    err: String,
+}
+
+fn command(folder: &Path, arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_metic"));
+    command
+        .current_dir(folder)
+        .args(arguments)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
+    command
+}
+
+fn run(folder: &Path, arguments: &[&str], input: &[u8]) -> Run {
+    let mut child = command(folder, arguments).spawn().unwrap();
+    // The command may refuse its arguments before it reads anything.
+    child.stdin.take().unwrap().write_all(input).ok();
+    let output = child.wait_with_output().unwrap();
+    let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    Run { code: output.status.code().unwrap(), out, err }
+}
+
+fn colon() -> String {
+    include_str!("../../data/colon.csv").lines().take(150).map(|line| format!("{line}\n")).collect()
+}
+
+fn folder_with(files: &[(&str, &[u8])]) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
+    folder
+}
+
+fn fit(folder: &Path, data: &str, more: &[&str]) -> Run {
+    run(folder, &[&["fit", data], &FLAGS[..], more].concat(), b"")
+}
+
+#[test]
+fn flags_files_and_standard_input_agree() {
+    let model = colon_model("rx").to_toml();
+    let utf16: Vec<u8> = format!("\u{feff}{}", model.replace('\n', "\r\n"))
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    let folder = folder_with(&[("colon.csv", colon().as_bytes()), ("model.toml", &utf16)]);
+    let flags = fit(folder.path(), "colon.csv", &["--formula", "rx", "--times", "365", "--json"]);
+    let json: serde_json::Value = serde_json::from_str(&flags.out).unwrap();
+    assert_eq!((flags.code, flags.err.as_str(), json["subjects"].as_u64()), (0, "", Some(149)));
+    assert_eq!(
+        (&json["edges"][0]["status"], &json["margins"][1]["coefficients"][1]["term"]),
+        (&"converged".into(), &"rx=Obs".into())
+    );
+    for (data, file, input) in [("-", "model.toml", colon()), ("colon.csv", "-", model)] {
+        let arguments = ["--threads", "3", "fit", data, "--model", file, "--times", "365", "--json"];
+        assert_eq!(run(folder.path(), &arguments, input.as_bytes()).out, flags.out);
+    }
+}
+
+#[test]
+fn every_command_names_the_file_line_and_column() {
+    let folder = folder_with(&[
+        ("colon.csv", colon().as_bytes()),
+        ("bad.csv", colon().replacen(",71,", ",71 y,", 1).as_bytes()),
+    ]);
+    assert_eq!(
+        fit(folder.path(), "colon.csv", &["--formula", "age", "--edge-formula", "age", "--save", "fit.json"])
+            .code,
+        0
+    );
+    let model = [&FLAGS[..], &["--formula", "age"]].concat();
+    let commands = [
+        [&["fit", "bad.csv"], &model[..]].concat(),
+        [&["verify", "bad.csv"], &model[..]].concat(),
+        [&["evaluate", "bad.csv", "--landmark", "1", "--times", "2"], &model[..]].concat(),
+        vec!["predict", "fit.json", "bad.csv", "--times", "1"],
+        vec!["association", "fit.json", "bad.csv"],
+    ];
+    for arguments in commands {
+        let found = run(folder.path(), &arguments, b"");
+        assert_eq!((found.code, found.out.as_str()), (2, ""));
+        assert_mentions(&found.err, &["bad.csv: line 4, column `age`", "`71 y`"]);
+    }
+}
+
+#[test]
+fn a_fit_without_an_optimum_exits_1_and_shows_nothing() {
+    let folder = folder_with(&[("colon.csv", colon().as_bytes())]);
+    let arguments = [
+        "fit",
+        "colon.csv",
+        "--terminal",
+        "death_days,death",
+        "--event",
+        "death_days,death",
+        "--save",
+        "fit.json",
+    ];
+    let found = run(folder.path(), &arguments, b"");
+    assert_eq!(
+        (found.code, found.out.as_str(), folder.path().join("fit.json").exists()),
+        (1, "", false),
+        "{}",
+        found.err
+    );
+}
+
+#[test]
+fn no_input_is_overwritten() {
+    let folder = folder_with(&[("colon.csv", colon().as_bytes())]);
+    for outputs in [
+        &["--save", "./colon.csv"][..],
+        &["--report", "colon.csv"],
+        &["--save", "a", "--save-model", "a"],
+        &["--save", "no/fit.json"],
+    ] {
+        assert_eq!(fit(folder.path(), "colon.csv", outputs).code, 2);
+    }
+    assert_eq!(std::fs::read_to_string(folder.path().join("colon.csv")).unwrap(), colon());
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn names_stay_text() {
+    let data = colon().replace("Obs", "\u{1b}[2JObs").replacen(",death,", ",@death,", 1);
+    let folder = folder_with(&[("colon.csv", data.as_bytes())]);
+    let arguments = [
+        "fit",
+        "colon.csv",
+        "--terminal",
+        "death_days,@death",
+        FLAGS[2],
+        FLAGS[3],
+        "--formula",
+        "factor(rx, ref = 'Lev')",
+        "--save",
+        "f",
+    ];
+    let found = run(folder.path(), &arguments, b"");
+    assert!(found.out.contains("[2JObs") && !found.out.contains('\u{1b}'), "{}", found.err);
+    let predicted = run(folder.path(), &["predict", "f", "colon.csv", "--times", "365"], b"").out;
+    assert!(predicted.starts_with("row,event,time,survival,lower,upper\n1,recurrence,365,0."));
+    assert!(predicted.contains("@death") && !predicted.contains(",@death"));
+}
+
+#[test]
+fn a_closed_pipe_is_no_error() {
+    let mut child =
+        command(Path::new("."), &["simulate", "--preset", "paper-2", "--subjects", "20000", "--seed", "1"])
+            .spawn()
+            .unwrap();
+    child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_is_an_error_without_a_panic() {
+    let mut command =
+        command(Path::new("."), &["simulate", "--preset", "paper-2", "--subjects", "10", "--seed", "1"]);
+    let output = command.stdout(std::fs::File::create("/dev/full").unwrap()).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert_mentions(&String::from_utf8_lossy(&output.stderr), &["cannot write"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_leaves_the_saved_fit_whole() {
+    let folder = folder_with(&[("fit.json", b"earlier")]);
+    let mut child =
+        command(folder.path(), &[&["fit", "-", "--save", "fit.json"], &FLAGS[..]].concat()).spawn().unwrap();
+    // More than a pipe holds, so that the command is running by the time the write returns.
+    child.stdin.as_mut().unwrap().write_all(colon().repeat(30).as_bytes()).unwrap();
+    let input = child.stdin.take();
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+    );
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    drop(input);
+    assert_eq!(std::fs::read(folder.path().join("fit.json")).unwrap(), b"earlier");
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+}

@@ -1,0 +1,134 @@
+//! Data, models and comparisons that several tests share.
+
+use metic::simulate::Truth;
+use metic::{Catalog, Error, Event, Fit, Model, Table};
+
+pub fn path(name: &str) -> String {
+    format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
+pub fn read(name: &str) -> Table {
+    metic::io::read_table(path(name)).unwrap()
+}
+
+pub fn model(text: &str) -> Model {
+    Model::from_toml(text, &Catalog::new()).unwrap()
+}
+
+pub fn model_file(name: &str) -> Model {
+    model(&metic::io::read_text(path(name)).unwrap())
+}
+
+pub fn truth(text: &str) -> Truth {
+    Truth::from_toml(text, &Catalog::new()).unwrap()
+}
+
+pub fn preset(name: &str) -> Truth {
+    truth(metic::io::preset(name).unwrap())
+}
+
+/// An event in the columns `NAME_time` and `NAME`.
+pub fn event(name: &str) -> Event {
+    Event::new(name, format!("{name}_time")).status(name)
+}
+
+/// Recurrence and death in the colon trial, with one formula for both.
+pub fn colon_model(formula: &str) -> Model {
+    let event = |name: &str| Event::new(name, format!("{name}_days")).status(name).formula(formula);
+    Model::new(event("death")).event(event("recurrence")).candidates([metic::copula::Frank.into()])
+}
+
+/// `table` with a column replaced or added.
+pub fn with_cells(table: &Table, name: &str, cells: impl IntoIterator<Item = impl ToString>) -> Table {
+    let others = table.names().iter().filter(|other| *other != name);
+    let rest =
+        others.fold(Table::new(), |new, other| new.with_text(other, table.text(other).unwrap()).unwrap());
+    rest.with_text(name, cells.into_iter().map(|cell| cell.to_string())).unwrap()
+}
+
+/// `table` with the column `name` computed from each row's number and its value in `from`.
+pub fn derived<T: ToString>(table: &Table, name: &str, from: &str, cell: impl Fn(usize, f64) -> T) -> Table {
+    with_cells(table, name, table.numbers(from).unwrap().iter().enumerate().map(|(row, &x)| cell(row, x)))
+}
+
+/// Every coefficient's name, estimate and standard error, by name.
+pub fn estimates(fit: &Fit) -> Vec<(String, f64, f64)> {
+    let margins = fit.margins().iter().map(|margin| (margin.event.clone(), &margin.coefficients));
+    let owners = margins.chain(fit.edges().iter().map(|edge| (edge.pair.join(","), &edge.coefficients)));
+    let mut all = Vec::new();
+    for (owner, coefficients) in owners {
+        all.extend(
+            coefficients.iter().filter_map(|c| Some((format!("{owner}[{}]", c.term), c.estimate?, c.se?))),
+        );
+    }
+    all.sort_by(|a, b| a.0.cmp(&b.0));
+    all
+}
+
+/// Estimates agree to `tolerance` standard errors, and standard errors to that share.
+#[track_caller]
+pub fn assert_same(a: &Fit, b: &Fit, tolerance: f64) {
+    let (a, b) = (estimates(a), estimates(b));
+    assert_eq!(a.len(), b.len());
+    for (a, b) in a.iter().zip(&b) {
+        assert!(
+            a.0 == b.0 && (a.1 - b.1).abs().max((a.2 - b.2).abs()) <= tolerance * a.2,
+            "{a:?} against {b:?}"
+        );
+    }
+}
+
+#[track_caller]
+pub fn assert_mentions(message: &str, parts: &[&str]) {
+    assert!(parts.iter().all(|part| message.contains(part)), "{message:?} lacks one of {parts:?}");
+}
+
+/// The error of bad input, which must mention all of `parts`.
+#[track_caller]
+pub fn refusal<T: std::fmt::Debug>(result: metic::Result<T>, parts: &[&str]) -> Error {
+    let error = result.unwrap_err();
+    assert!(error.is_bad_input(), "{error}");
+    assert_mentions(&error.to_string(), parts);
+    error
+}
+
+#[track_caller]
+pub fn assert_warns(warnings: &[String], parts: &[&str]) {
+    assert!(
+        warnings.iter().any(|warning| parts.iter().all(|part| warning.contains(part))),
+        "{warnings:?} lack {parts:?}"
+    );
+}
+
+/// A truth file with `count` nonterminal events `e1`, `e2`, … in a C-vine, one covariate, and 30% of terminal
+/// times censored. The families cycle through the paper's four, and weaken from tree to tree.
+pub fn many_events(count: usize) -> String {
+    let margin = |header: &str, name: &str, rate: f64| {
+        format!(
+            "{header}\nname = '{name}'\ntime = '{name}_time'\nstatus = '{name}'\nformula = 'x'\ncoefficients = {{ x = 0.5 }}\n\
+             baseline = {{ distribution = 'exponential', rate = {rate} }}\n"
+        )
+    };
+    let mut text = margin("[terminal]", "end", 1.0);
+    text += "[[covariate]]\nname = 'x'\ndistribution = 'normal'\nmean = 0\nsd = 1\n";
+    text += "[censoring]\ndistribution = 'exponential'\nrate = 0.41\n";
+    let names: Vec<String> = (1..=count).map(|k| format!("e{k}")).chain(["end".into()]).collect();
+    text.extend(names[..count].iter().map(|name| margin("[[event]]", name, 1.5)));
+    for root in (1..=count).rev() {
+        for other in 0..root {
+            let name = ["gumbel", "clayton", "frank", "gaussian"][(root + other) % 4];
+            let alpha = Catalog::new()
+                .family(name)
+                .unwrap()
+                .parameter_for_tau(0.2 + 0.3 / (count + 1 - root) as f64)
+                .unwrap();
+            let eta = [(alpha - 1.0).ln(), alpha.ln(), alpha, alpha.atanh()][(root + other) % 4];
+            text += &format!(
+                "[[edge]]\npair = {:?}\ngiven = {:?}\nfamily = '{name}'\ncoefficients = {{ '(Intercept)' = {eta} }}\n",
+                [&names[other], &names[root]],
+                &names[root + 1..]
+            );
+        }
+    }
+    text
+}

@@ -1,0 +1,259 @@
+//! Predictions against references, and against large simulations from the same model.
+
+use std::sync::LazyLock;
+
+use metic::predict::{CrossValidation, Measure, Predictions};
+use metic::simulate::Truth;
+use metic::{Catalog, Estimate, Fit, Table};
+
+use crate::common::*;
+
+fn values(predictions: metic::Result<Predictions>) -> Vec<Estimate> {
+    predictions.unwrap().values.iter().map(|prediction| prediction.value).collect()
+}
+
+#[test]
+fn a_saved_fit_matches_the_reference_predictions() {
+    let file = |name: &str| format!("tests/data/cases/simulated-four/{name}");
+    let fit = model_file(&file("c-vine.toml")).fit(&read(&file("data.csv"))).unwrap();
+    let (fit, subjects) =
+        (Fit::load(&fit.save().unwrap(), &Catalog::new()).unwrap(), read(&file("c-vine.subjects.csv")));
+    let marginal = (fit.survival(&subjects, &[1.2, 2.5]), "c-vine.marginal.csv");
+    for (found, reference) in
+        [marginal, (fit.landmark_survival(&subjects, 0.8, &[1.2, 2.5]), "c-vine.landmark-0.8.csv")]
+    {
+        let (found, reference) = (found.unwrap().to_table(&fit, "survival").unwrap(), read(&file(reference)));
+        assert_eq!(found.text("event"), reference.text("event"));
+        for name in reference.names().iter().filter(|name| *name != "event") {
+            let [a, b] = [&found, &reference].map(|table| table.numbers(name).unwrap().into_owned());
+            assert!(a.iter().zip(&b).all(|(a, b)| (a - b).abs() < 1e-5), "{name}");
+        }
+    }
+}
+
+/// Four events fitted to a large sample, and the latent times of a larger one from nearly the same model.
+struct Large {
+    fit: Fit,
+    /// Each subject's times of e1, e2, e3 and end, at x = 0.
+    latent: Vec<[f64; 4]>,
+}
+
+static LARGE: LazyLock<Large> = LazyLock::new(|| {
+    let (text, catalog) = (many_events(3), Catalog::new());
+    let fit = truth(&text).model().fit(&truth(&text).simulate(6000, 1).unwrap()).unwrap();
+    // The simulation takes the fitted copulas. With a terminal event that comes a million times later, and no
+    // censoring, it shows every time, and ranks carry them to the fitted margins.
+    let mut open = Truth::from_toml(&text, &catalog)
+        .unwrap()
+        .censoring(metic::simulate::Distribution::Constant { value: 1e300 });
+    for (name, value, _) in estimates(&fit) {
+        open = open.coefficient(&name, if name.contains(',') { value } else { 0.0 });
+    }
+    let table = open
+        .baseline("end", metic::simulate::Distribution::Exponential { rate: 1e-12 })
+        .simulate(200_000, 2)
+        .unwrap();
+    let grid: Vec<f64> = (0..=3000).map(|k| f64::from(k) * 1e-3).collect();
+    let curves = values(fit.survival(&at_zero(), &grid));
+    let columns = [("e1", 1.5), ("e2", 1.5), ("e3", 1.5), ("end", 1e-12)]
+        .map(|(name, rate)| (table.numbers(&format!("{name}_time")).unwrap(), rate));
+    let time = |event: usize, row: usize| {
+        let u = (-columns[event].0[row] * columns[event].1).exp();
+        curves[event * grid.len()..][..grid.len()].partition_point(|value| value.estimate.unwrap() > u) as f64
+            * 1e-3
+    };
+    Large {
+        latent: (0..table.rows()).map(|row| std::array::from_fn(|event| time(event, row))).collect(),
+        fit,
+    }
+});
+
+fn at_zero() -> Table {
+    Table::new().with_numbers("x", [0.0]).unwrap()
+}
+
+/// The share of the simulated subjects in `among` for whom `holds`, within four Monte Carlo errors.
+#[track_caller]
+fn assert_share(found: f64, among: impl Fn(&[f64; 4]) -> bool, holds: impl Fn(&[f64; 4]) -> bool) {
+    let subjects: Vec<_> = LARGE.latent.iter().filter(|times| among(times)).collect();
+    let share = subjects.iter().filter(|times| holds(times)).count() as f64 / subjects.len() as f64;
+    assert!(
+        (found - share).abs() < 4.0 * (share * (1.0 - share) / subjects.len() as f64).sqrt(),
+        "{found} against {share}"
+    );
+}
+
+#[test]
+fn joint_survival_density_and_incidence_match_a_simulation() {
+    let (fit, point) = (&LARGE.fit, [0.2, 0.4, 0.3, 0.6]);
+    let after = |times: &[f64; 4]| times.iter().zip(point).all(|(time, limit)| *time > limit + 5e-4);
+    assert_share(values(fit.joint_survival(&at_zero(), &point))[0].estimate.unwrap(), |_| true, after);
+    for (event, found) in values(fit.cumulative_incidence(&at_zero(), &[0.7])).iter().enumerate() {
+        assert_share(
+            found.estimate.unwrap(),
+            |_| true,
+            |times| times[event] <= 0.7005 && times[event] <= times[3],
+        );
+    }
+    let (centre, window) = ([0.4, 0.5, 0.45, 0.7], 0.16);
+    let inside = |times: &[f64; 4]| {
+        times.iter().zip(centre).all(|(time, middle)| (time - 5e-4 - middle).abs() < 0.5 * window)
+    };
+    assert_share(
+        values(fit.joint_density(&at_zero(), &centre, window))[0].estimate.unwrap() * window.powi(4),
+        |_| true,
+        inside,
+    );
+}
+
+#[test]
+fn landmark_survival_matches_a_simulation() {
+    let columns =
+        [("e1_time", 0.15), ("e1", 1.0), ("e2_time", 9.0), ("e2", 1.0), ("e3_time", 0.3), ("e3", 0.0)];
+    let history =
+        columns.iter().fold(at_zero(), |table, (name, value)| table.with_numbers(name, [*value]).unwrap());
+    let found = values(LARGE.fit.landmark_survival(&history, 0.3, &[0.1, 1.0]));
+    let similar =
+        |times: &[f64; 4]| (times[0] - 0.15).abs() < 0.03 && times[1..].iter().all(|&time| time > 0.3005);
+    assert_eq!(found[0].estimate, Some(1.0));
+    assert_share(found[1].estimate.unwrap(), similar, |times| times[3] > 1.0005);
+}
+
+#[test]
+fn both_kinds_of_tau_match_a_simulation() {
+    let found = LARGE.fit.association(Some(&at_zero()), Some(&[0.8])).unwrap().values;
+    let taus = found
+        .iter()
+        .filter(|value| matches!(value.measure, Measure::UnconditionalTau | Measure::LifetimeTau));
+    assert_eq!(taus.clone().count(), 6);
+    for tau in taus {
+        let [a, b] =
+            LARGE.fit.edges()[tau.edge].pair.clone().map(|name| name[1..].parse::<usize>().unwrap() - 1);
+        let within = |times: &&[f64; 4]| {
+            tau.time.is_none() || ((times[3] - 0.8).abs() < 0.08 && times[a].max(times[b]) <= 0.8005)
+        };
+        let subjects: Vec<_> = LARGE.latent.iter().filter(within).collect();
+        // Times past the grid are tied, and such rare pairs count as neither way.
+        let sign = |x: f64| f64::from(x > 0.0) - f64::from(x < 0.0);
+        let pairs: Vec<f64> = subjects
+            .chunks_exact(2)
+            .map(|two| sign((two[0][a] - two[1][a]) * (two[0][b] - two[1][b])))
+            .collect();
+        let mean = pairs.iter().sum::<f64>() / pairs.len() as f64;
+        assert!(
+            (tau.value.estimate.unwrap() - mean).abs() < 4.0 / (pairs.len() as f64).sqrt(),
+            "{tau:?} against {mean}"
+        );
+    }
+}
+
+/// Delta-method errors against the spread of the estimates over independent samples.
+#[test]
+fn standard_errors_of_predictions_match_their_spread() {
+    let (truth, count) = (preset("paper-2"), 60);
+    let subject = Table::new()
+        .with_numbers("t1_time", [25.0])
+        .and_then(|t| t.with_numbers("t1", [1])?.with_numbers("t2_time", [30.0])?.with_numbers("t2", [0]))
+        .unwrap();
+    let one = |replication: u64| {
+        let fit = truth.model().fit(&truth.replicate(200, 1, replication).unwrap()).unwrap();
+        let taus =
+            fit.association(None, Some(&[80.0])).unwrap().values.into_iter().skip(6).map(|value| value.value);
+        let others = [
+            fit.landmark_survival(&subject, 30.0, &[45.0]),
+            fit.cumulative_incidence(&subject, &[60.0]),
+            fit.joint_survival(&subject, &[50.0, 40.0, 60.0]),
+        ];
+        taus.chain(others.into_iter().flat_map(values)).collect::<Vec<Estimate>>()
+    };
+    let all: Vec<_> = (1..=count).map(one).collect();
+    assert_eq!(all[0].len(), 6);
+    for k in 0..6 {
+        let mean = |value: &dyn Fn(Estimate) -> f64| {
+            all.iter().map(|found| value(found[k])).sum::<f64>() / count as f64
+        };
+        let centre = mean(&|x| x.estimate.unwrap());
+        let ratio =
+            (mean(&|x| x.se.unwrap().powi(2)) / mean(&|x| (x.estimate.unwrap() - centre).powi(2))).sqrt();
+        assert!(ratio.ln().abs() < 3.0 / (2.0 * count as f64).sqrt(), "quantity {k}: {ratio}");
+    }
+}
+
+#[test]
+fn awkward_new_data_keep_their_rows() {
+    let fit = colon_model("rx + age").fit(&read("data/colon.csv")).unwrap();
+    let new = |arms: [&str; 2]| {
+        Table::new().with_text("rx", arms).unwrap().with_numbers("age", [f64::NAN, 43.0]).unwrap()
+    };
+    let found = fit.survival(&new(["Obs", "Lev+5FU"]), &[0.0, 3329.0, 9000.0]).unwrap();
+    assert_warns(&found.warnings, &["1 row", "covariate is missing", "row 1"]);
+    assert_warns(&found.warnings, &["9000", "after the last follow-up"]);
+    let found = values(Ok(found));
+    assert!(
+        found[..6].iter().all(|value| *value == Estimate::default())
+            && found[6].lower == Some(1.0)
+            && found[7] == found[8]
+    );
+    assert_eq!(found[6..], values(fit.survival(&read("data/colon.csv"), &[0.0, 3329.0, 9000.0]))[..6]);
+    refusal(
+        fit.survival(&new(["Obs", "Placebo"]), &[1.0]),
+        &["row 2", "`Placebo`", "`Lev`, `Lev+5FU`, `Obs`"],
+    );
+    refusal(fit.survival(&new(["Obs", "Obs"]), &[-1.0]), &["negative"]);
+}
+
+#[test]
+fn medians_are_where_the_curve_and_its_band_pass_one_half() {
+    let table = read("data/colon.csv");
+    let (fit, subject) =
+        (colon_model("node4").fit(&table).unwrap(), Table::new().with_numbers("node4", [1, 0]).unwrap());
+    let medians = values(fit.medians(&subject));
+    let parts: [fn(Estimate) -> Option<f64>; 3] = [|x| x.estimate, |x| x.lower, |x| x.upper];
+    for part in parts {
+        let time = part(medians[1]).unwrap();
+        let curve = values(fit.survival(&subject, &[time - 0.5, time]));
+        assert!(part(curve[2]).unwrap() > 0.5 && part(curve[3]).unwrap() <= 0.5);
+    }
+    assert_eq!(medians[3].upper, None);
+}
+
+#[test]
+fn a_landmark_ignores_the_future_and_skips_the_dead() {
+    let table = read("data/colon.csv").select(&(0..40).collect::<Vec<_>>()).unwrap();
+    let fit = colon_model("age").fit(&read("data/colon.csv")).unwrap();
+    let predict = |table: &Table| fit.landmark_survival(table, 400.0, &[1000.0]).unwrap();
+    let later = |table: &Table, name: &str, to: f64| {
+        derived(table, name, name, |_, time| if time > 400.0 { to } else { time })
+    };
+    let found = predict(&table);
+    assert_eq!(found, predict(&later(&later(&table, "death_days", 500.0), "recurrence_days", 7000.0)));
+    assert_warns(&found.warnings, &["came by the landmark", "row 4"]);
+    assert_eq!(found.values[3].value, Estimate::default());
+}
+
+#[test]
+fn histories_improve_cross_validated_accuracy() {
+    let truth = preset("paper-2");
+    let (table, plan) = (truth.simulate(400, 1).unwrap(), CrossValidation::new(50.0, &[75.0]).folds(3));
+    let evaluation = plan.run(truth.model(), &table).unwrap();
+    let names: Vec<&str> = evaluation.scores.iter().map(|score| score.predictor.as_str()).collect();
+    assert_eq!(names, ["covariates", "history of t1", "history of t2", "vine"]);
+    let (none, vine) = (&evaluation.scores[0], &evaluation.scores[3]);
+    assert!(none.auc == Some(0.5) && vine.auc > Some(0.7) && vine.brier < none.brier, "{evaluation}");
+
+    // A held-out prediction is that of a fit to the other folds.
+    let column =
+        |name: &str| evaluation.predictions.numbers(name).unwrap()[3 * evaluation.subjects..].to_vec();
+    let early = CrossValidation::new(0.0, &[75.0]).folds(3).run(truth.model(), &table).unwrap().predictions;
+    let (rows, folds) = (early.numbers("row").unwrap(), early.numbers("fold").unwrap());
+    let training: Vec<usize> =
+        (0..400).filter(|&k| folds[k] != column("fold")[0]).map(|k| rows[k] as usize - 1).collect();
+    let fit = truth.model().fit(&table.select(&training).unwrap()).unwrap();
+    let expected = values(fit.landmark_survival(
+        &table.select(&[column("row")[0] as usize - 1]).unwrap(),
+        50.0,
+        &[75.0],
+    ));
+    approx::assert_relative_eq!(column("survival")[0], expected[0].estimate.unwrap(), epsilon = 1e-4);
+    refusal(CrossValidation::new(50.0, &[50.0]).run(truth.model(), &table), &["after the landmark"]);
+}

@@ -1,0 +1,151 @@
+//! What must hold for any data and any model.
+
+use metic::{Catalog, Fit, Table};
+use rayon::prelude::*;
+
+use crate::common::{assert_same, estimates};
+use crate::problems::{Problem, Random, assemble, map_columns};
+
+/// Fits that have no warning but one of ties.
+fn regular(seeds: std::ops::Range<u64>) -> Vec<(Problem, Fit)> {
+    let fit = |seed: u64| {
+        let problem = Problem::new(seed, [60.0, 150.0]);
+        let fit = problem
+            .model()
+            .fit(&problem.table)
+            .ok()
+            .filter(|fit| fit.warnings().iter().all(|text| text.contains("ties")))?;
+        Some((problem, fit))
+    };
+    let fits: Vec<_> = seeds.into_par_iter().filter_map(fit).collect();
+    assert!(fits.len() >= 5);
+    fits
+}
+
+#[test]
+fn tiny_problems_end_in_finite_results_or_a_clear_error() {
+    let fitted = (0..120).into_par_iter().filter(|&seed| {
+        let problem = Problem::new(seed, [2.0, 40.0]);
+        let fit = match problem.model().fit(&problem.table) {
+            Ok(fit) => fit,
+            Err(error) => {
+                return (
+                    assert!(
+                        ["edge", "margin", "`"].iter().any(|name| error.to_string().contains(name)),
+                        "{error}"
+                    ),
+                    false,
+                )
+                    .1;
+            }
+        };
+        let (rows, times) = (problem.table.select(&[0]).unwrap(), [0.0, 0.3, 50.0]);
+        let predictions = [
+            fit.survival(&rows, &times),
+            fit.cumulative_incidence(&rows, &times),
+            fit.landmark_survival(&rows, 0.05, &times),
+        ];
+        let shown = format!("{fit:?} {:?} {predictions:?}", fit.baselines(&times));
+        assert!(
+            !shown.contains("NaN") && !shown.contains("(inf") && !shown.contains("-inf"),
+            "seed {seed}: {shown}"
+        );
+        true
+    });
+    assert!(fitted.count() > 30);
+}
+
+#[test]
+fn row_order_units_and_covariate_scales_change_nothing() {
+    for (problem, fit) in regular(0..12) {
+        let refit = |table: &Table| problem.model().fit(table).unwrap();
+        let (mut order, mut random): (Vec<usize>, _) = ((0..problem.table.rows()).collect(), Random::new(1));
+        order.sort_by_cached_key(|_| random.below(1 << 30));
+        assert_same(&fit, &refit(&problem.table.select(&order).unwrap()), 1e-4);
+        for unit in [1e-6, 1e6] {
+            assert_same(
+                &fit,
+                &refit(&map_columns(
+                    &problem.table,
+                    |name, x| if name.ends_with("_time") { x * unit } else { x },
+                )),
+                1e-4,
+            );
+        }
+        for (shift, scale) in [(1e6, 1.0), (0.0, 1e6)] {
+            let table =
+                map_columns(&problem.table, |name, x| if name == "x" { shift + scale * x } else { x });
+            let moved = refit(&table);
+            for (a, b) in
+                estimates(&fit).iter().zip(estimates(&moved)).filter(|(a, _)| !a.0.contains("Intercept"))
+            {
+                let factor = if a.0.ends_with("[x]") { scale } else { 1.0 };
+                assert!(
+                    (a.1 - b.1 * factor).abs().max((a.2 - b.2 * factor).abs()) < 1e-4 * a.2,
+                    "{a:?} against {b:?}"
+                );
+            }
+            for (a, b) in fit
+                .survival(&problem.table, &[0.3])
+                .unwrap()
+                .values
+                .iter()
+                .zip(moved.survival(&table, &[0.3]).unwrap().values)
+            {
+                approx::assert_relative_eq!(a.value.lower.unwrap(), b.value.lower.unwrap(), epsilon = 1e-5);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_order_of_listing_changes_nothing() {
+    for (Problem { table, mut events, mut edges }, fit) in regular(12..28) {
+        let terminal = events.len() - 1;
+        events[..terminal].reverse();
+        edges.reverse();
+        assert_same(&fit, &assemble(&events, &edges).fit(&table).unwrap(), 1e-6);
+    }
+}
+
+#[test]
+fn any_number_of_threads_gives_the_same_bits() {
+    let truth = crate::common::preset("paper-1");
+    let large = (truth.model().clone(), truth.simulate(12_000, 1).unwrap());
+    let small = (28..34)
+        .map(|seed| Problem::new(seed, [300.0, 600.0]))
+        .map(|problem| (problem.model(), problem.table));
+    for (model, table) in small.chain([large]) {
+        let run = |threads: usize| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| model.fit(&table).and_then(|fit| fit.to_json(&fit.baselines(&[0.5])?, &[])))
+        };
+        assert_eq!(run(1), run(5));
+    }
+}
+
+#[test]
+fn saving_and_loading_round_trips() {
+    for problem in (34..50).map(|seed| Problem::new(seed, [20.0, 80.0])) {
+        let Ok(fit) = problem.model().fit(&problem.table) else { continue };
+        let saved = fit.save().unwrap();
+        let loaded = Fit::load(&saved, &Catalog::new()).unwrap();
+        assert_eq!(
+            (loaded.to_string(), loaded.edges(), loaded.warnings()),
+            (fit.to_string(), fit.edges(), fit.warnings())
+        );
+        assert_eq!(loaded.save().unwrap(), saved);
+        let rows = problem.table.select(&[0, 1]).unwrap();
+        let risks = |fit: &Fit| {
+            Some(
+                fit.landmark_survival(&rows, 0.02, &[0.4])
+                    .ok()?
+                    .values
+                    .iter()
+                    .map(|x| x.value.estimate)
+                    .collect::<Vec<_>>(),
+            )
+        };
+        assert_eq!(risks(&loaded), risks(&fit));
+    }
+}
