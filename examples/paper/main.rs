@@ -63,7 +63,9 @@ fn parse(words: &[String]) -> Result<(Vec<Part>, u64)> {
             (None, Ok(count @ 2..=REPLICATIONS)) => replications = count,
             _ if word == "all" => parts.extend(PARTS),
             _ => {
-                return Err(format!("{word:?} is neither a part nor a number of replications\n{USAGE}").into());
+                return Err(
+                    format!("{word:?} is neither a part nor a number of replications\n{USAGE}").into()
+                );
             }
         }
     }

@@ -36,7 +36,8 @@ pub fn run(replications: u64) -> Result<Report> {
                 found.empirical_sd_mcse.zip(found.empirical_sd).map(|(error, sd)| 100.0 * error / sd),
             );
             if name.starts_with(SECOND_STAGE) {
-                second_stage.push(excess(ours[2], paper[2]));
+                let error = found.average_se_mcse.zip(found.average_se).map(|(error, se)| 100.0 * error / se);
+                second_stage.push((excess(ours[2], paper[2]), error.unwrap_or(f64::NAN)));
             }
         }
         let boundaries = study.boundaries();
@@ -54,10 +55,12 @@ pub fn run(replications: u64) -> Result<Report> {
     report.range("Empirical SDs within 15% of the paper's", &sds, -15.0, 15.0);
     report.range("Mean coverage 94% to 96%, at each n", &means, 94.0, 96.0);
     report.range("No coverage under 91%", &coverages, 91.0, 100.0);
-    let (above, each) = (mean(&second_stage), second_stage.iter().map(|x| format!("{x:.1}")));
+    // One figure is too noisy for a band this narrow, so the verdict is on their mean.
+    let above = mean(&second_stage.iter().map(|figure| figure.0).collect::<Vec<_>>());
+    let each = second_stage.iter().map(|(above, error)| format!("{above:.1} ± {error:.1}"));
     report.criterion(
-        "Second-stage standard errors 1% to 2% above the paper's",
-        format!("{above:.2}% on average, over {}", each.collect::<Vec<_>>().join(", ")),
+        "Second-stage standard errors 1% to 2% above the paper's, on average",
+        format!("{above:.2}%. Each, with our Monte Carlo error: {}", each.collect::<Vec<_>>().join(", ")),
         (1.0..=2.0).contains(&above),
     );
     report.failures(&tallies);
