@@ -91,7 +91,7 @@ pub fn run(replications: u64) -> Result<Report> {
 /// Compares the vine's integral for τ12 with the closed form of the trivariate Clayton copula.
 pub fn check_true_tau() -> Result<Report> {
     let truth = preset("paper-2")?;
-    let found = truth.unconditional_tau(&truth.simulate(1, SEED)?, "t1", "t2")?;
+    let found = truth.unconditional_tau(None, "t1", "t2")?;
     let tau = *found.first().ok_or("there is no unconditional τ")?;
     let mut report = Report::new("Unconditional τ under Simulation II's true values");
     let measured = format!("{tau:.9} against {TAU:.9}, an error of {:.1e}", tau - TAU);

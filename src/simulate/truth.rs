@@ -78,11 +78,12 @@ impl Truth {
     }
 
     /// The true Kendall's τ of two events, given nothing but the covariates in each row of `table`.
+    /// A model without covariates needs no table.
     ///
     /// # Errors
     /// As [`simulate`](Self::simulate), or if the names are not those of two events, or a covariate is absent.
-    pub fn unconditional_tau(&self, table: &Table, first: &str, second: &str) -> Result<Vec<f64>> {
-        Generator::new(self)?.unconditional_tau(table, [first, second])
+    pub fn unconditional_tau(&self, table: Option<&Table>, first: &str, second: &str) -> Result<Vec<f64>> {
+        Generator::new(self)?.unconditional_tau(table.unwrap_or(&Table::new()), [first, second])
     }
 
     #[cfg(feature = "files")]

@@ -74,12 +74,12 @@ impl Concordance {
                 return;
             }
             // Within a lifetime the second subject must be earlier in both events, which keeps it in the region.
-            let mut chance = cdf;
-            if self.within_lifetime {
-                chance = v * (at.value(3) - at.value(2)).exp_m1() - at.value(1).exp_m1();
-                add_scaled(&mut slopes, -weight * u, at.tangent(1));
-                add_scaled(&mut slopes, -weight * v, at.tangent(2));
-            }
+            // Otherwise being earlier and being later in both are equally likely, and their mean varies less.
+            let both_earlier = v * (at.value(3) - at.value(2)).exp_m1() - at.value(1).exp_m1();
+            let share = if self.within_lifetime { 1.0 } else { 0.5 };
+            let chance = share * both_earlier + (1.0 - share) * cdf;
+            add_scaled(&mut slopes, -share * weight * u, at.tangent(1));
+            add_scaled(&mut slopes, -share * weight * v, at.tangent(2));
             (mass, concordant) = (mass + weight, concordant + weight * chance);
             add_scaled(&mut mass_slopes, weight, at.tangent(0));
             add_scaled(&mut slopes, weight * chance, at.tangent(0));

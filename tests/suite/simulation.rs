@@ -45,11 +45,7 @@ fn the_vine_of_simulation_two_is_trivariate_clayton() {
         (powers - 2.0).powf(-1.0 / 4.67) * (-45.0 / 350.0_f64).exp(),
         epsilon = 4.0 * 0.5 / 1e5_f64.sqrt()
     );
-    assert_relative_eq!(
-        truth.unconditional_tau(&Table::new(), "t1", "t2").unwrap()[0],
-        4.67 / 6.67,
-        epsilon = 2e-4
-    );
+    assert_relative_eq!(truth.unconditional_tau(None, "t1", "t2").unwrap()[0], 4.67 / 6.67, epsilon = 2e-4);
 }
 
 #[test]

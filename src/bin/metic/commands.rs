@@ -130,11 +130,10 @@ pub fn study(arguments: &StudyArguments) -> Outcome {
     };
     let (failed, total) = (result.failures().len(), result.replications());
     if arguments.json { print(result.to_json()?) } else { print(&result) }?;
-    match failed {
-        0 => Ok(()),
-        _ if failed == total => Err(Failure::failed("every fit failed")),
-        _ => Ok(warn(&[format!("{failed} of {total} fits failed, and the figures leave them out.")])),
+    if failed > 0 {
+        warn(&[format!("{failed} of {total} fits failed, and the figures leave them out.")]);
     }
+    if failed < total { Ok(()) } else { Err(Failure::failed("every fit failed")) }
 }
 
 pub fn verify(arguments: &VerifyArguments) -> Outcome {

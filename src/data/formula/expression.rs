@@ -3,7 +3,9 @@
 use crate::data::Table;
 use crate::error::Result;
 
-pub(super) const FUNCTIONS: [(&str, fn(f64) -> f64); 8] = [
+type Function = fn(f64) -> f64;
+
+pub(super) const FUNCTIONS: [(&str, Function); 8] = [
     ("I", |x| x),
     ("log", f64::ln),
     ("log2", f64::log2),
