@@ -30,7 +30,18 @@ pub fn fit(arguments: &FitArguments) -> Outcome {
     if let Some(path) = save_model {
         write(path, fit.model().to_toml())?;
     }
-    // REPORT
+    if report.is_some() || plots.is_some() {
+        let page = metic::io::report::Page::new(&fit, &table)?;
+        report.iter().try_for_each(|path| write(path, page.html()))?;
+        if let Some(folder) = plots {
+            std::fs::create_dir_all(folder).map_err(|error| {
+                Failure::usage(format!("{}: the folder cannot be made: {error}", folder.display()))
+            })?;
+            // Every name is claimed first, so that a clash leaves no partial set of plots.
+            page.plots().iter().try_for_each(|plot| files.claim(&folder.join(&plot.file_name)))?;
+            page.plots().iter().try_for_each(|plot| write(&folder.join(&plot.file_name), &plot.svg))?;
+        }
+    }
     if arguments.json {
         return print(fit.to_json(&baselines, &tests)?);
     }

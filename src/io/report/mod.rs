@@ -1,1 +1,84 @@
 //! The HTML report and its SVG plots.
+
+mod aalen_johansen;
+mod axis;
+mod canvas;
+mod curves;
+mod document;
+mod forest;
+mod incidence;
+mod markup;
+mod rows;
+mod survival;
+mod trees;
+mod typical;
+
+use crate::data::Table;
+use crate::error::Result;
+use crate::fit::Fit;
+
+/// A fit as one HTML page, with inline SVG, no scripts and no outside resources.
+///
+/// It shows the warnings, the vine, the coefficients, marginal survival for typical covariates, a check of the
+/// fitted cumulative incidence, and the comparison of families. With the feature `files` it ends with the chosen
+/// model file. It has no curves if a margin has no estimate.
+///
+/// ```
+/// use metic::io::report::Page;
+/// use metic::{Event, Model, Table};
+///
+/// let table = Table::new()
+///     .with_numbers("days", [9, 4, 7, 12, 15, 6, 11, 14])?
+///     .with_numbers("died", [1, 1, 0, 1, 0, 1, 1, 0])?
+///     .with_text("relapse_days", ["5", "2", "NA", "8", "NA", "NA", "3", "10"])?;
+/// let model = Model::new(Event::new("death", "days").status("died")).event(Event::new("relapse", "relapse_days"));
+/// let page = Page::new(&model.fit(&table)?, &table)?;
+/// assert!(page.html().starts_with("<!DOCTYPE html>"));
+/// assert_eq!(page.plots()[0].file_name, "tree-1.svg");
+/// # Ok::<(), metic::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Page {
+    html: String,
+    plots: Vec<Plot>,
+}
+
+/// One of a page's plots, as a file of its own.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Plot {
+    /// A name such as `survival-2-death.svg`, of lower-case ASCII letters, digits and hyphens. No two are alike.
+    pub file_name: String,
+    /// A whole SVG document.
+    pub svg: String,
+}
+
+impl Page {
+    /// The report of `fit`, given the `table` that was fitted. Rows that the fit left out are left out here too.
+    ///
+    /// # Errors
+    /// If `table` does not hold the subjects of the fit.
+    pub fn new(fit: &Fit, table: &Table) -> Result<Self> {
+        document::compose(fit, table, &rows::fitted(fit, table)?)
+    }
+
+    /// The whole page.
+    pub fn html(&self) -> String {
+        self.html.clone()
+    }
+
+    /// The page's plots, in its order.
+    pub fn plots(&self) -> &[Plot] {
+        &self.plots
+    }
+}
+
+impl Plot {
+    /// `index` counts from 0, and keeps apart the subjects whose names reduce to the same letters.
+    fn new(kind: &str, index: usize, subject: &str, svg: String) -> Self {
+        let words = subject.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+        let slug: String = words.flat_map(|word| "-".chars().chain(word.chars())).take(48).collect();
+        let slug = slug.trim_end_matches('-').to_ascii_lowercase();
+        Self { file_name: format!("{kind}-{}{slug}.svg", index + 1), svg }
+    }
+}

@@ -1,0 +1,106 @@
+//! Probabilities over time, as step curves with bands.
+
+use super::axis::Axis;
+use super::canvas::{Canvas, LINE, MARGIN, Type, WIDTH, measure, wrap};
+use crate::fit::Estimate;
+use crate::margin::Baseline;
+
+/// The most steps in a curve, which bounds its cost and its size.
+const MOST_STEPS: usize = 200;
+const HEIGHT: f64 = 200.0;
+const SWATCH: f64 = 28.0;
+
+#[derive(Debug)]
+pub(super) struct Curve {
+    pub label: String,
+    pub colour: &'static str,
+    pub dashes: &'static str,
+    /// Each value holds from its time until the next. The curve has a gap where there is no estimate.
+    pub points: Vec<(f64, Estimate)>,
+}
+
+#[derive(Debug)]
+pub(super) struct Chart {
+    pub title: String,
+    /// The last time and the highest probability.
+    pub limits: [f64; 2],
+    pub curves: Vec<Curve>,
+    pub note: String,
+}
+
+/// The steps of `baseline` to draw, from 0. If there are too many, half are spread over its jumps and half over
+/// time, so that neither a steep stretch nor a long one is coarse.
+pub(super) fn steps(baseline: &Baseline) -> Vec<usize> {
+    let (jumps, half) = (baseline.times.len(), MOST_STEPS / 2);
+    if jumps <= MOST_STEPS {
+        return (0..=jumps).collect();
+    }
+    let at_share = |k: usize| baseline.step_at(baseline.times[jumps - 1] * (k as f64 / half as f64));
+    let mut steps: Vec<usize> = (0..=half).flat_map(|k| [k * jumps / half, at_share(k)]).collect();
+    steps.sort_unstable();
+    steps.dedup();
+    steps
+}
+
+/// The time at which a step begins.
+pub(super) fn start_of(baseline: &Baseline, step: usize) -> f64 {
+    step.checked_sub(1).map_or(0.0, |jump| baseline.times[jump])
+}
+
+impl Chart {
+    pub(super) fn draw(&self) -> String {
+        let mut canvas = Canvas::new(&self.title);
+        self.legend(&mut canvas);
+        let (sides, top) = ([48.0, WIDTH - 2.0 * MARGIN], canvas.top + 12.0);
+        let across = Axis::linear([0.0, self.limits[0]], sides);
+        let up = Axis::linear([0.0, self.limits[1]], [top + HEIGHT, top]);
+        up.draw_up(&mut canvas, sides);
+        across.draw_across(&mut canvas, [top, top + HEIGHT], "time");
+
+        let outlines = |curve: &Curve, value: fn(&Estimate) -> Option<f64>| {
+            let ends = curve.points.iter().skip(1).map(|point| point.0).chain([self.limits[0]]);
+            let tread = |((from, estimate), to): (&(f64, Estimate), f64)| {
+                value(estimate).map(|y| [*from, to].map(|x| [across.place(x), up.place(y)]))
+            };
+            let treads: Vec<_> = curve.points.iter().zip(ends).map(tread).collect();
+            let runs = treads.split(Option::is_none).filter(|run| !run.is_empty());
+            runs.map(|run| run.iter().flatten().flatten().copied().collect()).collect::<Vec<Vec<[f64; 2]>>>()
+        };
+        for curve in &self.curves {
+            let uppers = outlines(curve, |value| value.lower.and(value.upper));
+            for (mut band, lower) in
+                uppers.into_iter().zip(outlines(curve, |value| value.upper.and(value.lower)))
+            {
+                band.extend(lower.into_iter().rev());
+                canvas.shade(&band, curve.colour);
+            }
+        }
+        for curve in &self.curves {
+            for line in outlines(curve, |value| value.estimate) {
+                canvas.stroke(&line, curve.colour, 1.8, curve.dashes);
+            }
+        }
+        if !self.note.is_empty() {
+            canvas.paragraph(&self.note, Type::Muted);
+        }
+        canvas.finish()
+    }
+
+    /// Sets the labels in a row, and goes on to another when one is full.
+    fn legend(&self, canvas: &mut Canvas) {
+        let (mut left, mut height) = (MARGIN, 0.0);
+        for curve in self.curves.iter().filter(|curve| !curve.label.is_empty()) {
+            let width = SWATCH + measure(&curve.label, Type::Plain);
+            if left + width > WIDTH - MARGIN {
+                canvas.top += height;
+                left = MARGIN;
+            }
+            let lines = wrap(&curve.label, WIDTH - 2.0 * MARGIN - SWATCH, Type::Plain);
+            let y = canvas.top + LINE / 2.0;
+            canvas.stroke(&[[left, y], [left + SWATCH - 6.0, y]], curve.colour, 2.0, curve.dashes);
+            canvas.lines([left + SWATCH, canvas.top], &lines, Type::Plain);
+            (left, height) = (left + width + 12.0, LINE * lines.len() as f64);
+        }
+        canvas.top += height;
+    }
+}

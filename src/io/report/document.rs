@@ -1,0 +1,238 @@
+//! The page's sections, in order.
+
+use super::markup::{element, escape, table};
+use super::{Page, Plot, forest, incidence, survival, trees, typical};
+use crate::data::{Sample, Table};
+use crate::error::Result;
+use crate::fit::{EdgeFit, EdgeStatus, Fit, WaldTest};
+use crate::io::text::Grid;
+
+const STYLE: &str = include_str!("style.css");
+
+struct Document<'a> {
+    fit: &'a Fit,
+    links: String,
+    body: String,
+    plots: Vec<Plot>,
+}
+
+pub(super) fn compose(fit: &Fit, data: &Table, sample: &Sample) -> Result<Page> {
+    let mut document = Document { fit, links: String::new(), body: String::new(), plots: Vec::new() };
+    document.warnings();
+    document.vine();
+    document.margins();
+    document.edges();
+    if fit.log_likelihood().is_some() {
+        document.survival(data, sample)?;
+        document.check(data, sample)?;
+    } else {
+        document.section(
+            "survival",
+            "Curves",
+            "There are no curves, because a margin has no estimate. See the warnings.",
+        );
+    }
+    document.families();
+    #[cfg(feature = "files")]
+    document.model();
+    Ok(document.finish())
+}
+
+impl<'a> Document<'a> {
+    fn section(&mut self, id: &str, title: &str, introduction: &str) {
+        self.links += &format!("<a href=\"#{id}\">{title}</a>\n");
+        self.body += &format!("<h2 id=\"{id}\">{title}</h2>\n{}", element("p", introduction));
+    }
+
+    /// Keeps `plot` for saving, and gives its markup.
+    fn figure(&mut self, plot: Plot) -> String {
+        let markup = format!("<figure>\n{}</figure>\n", plot.svg);
+        self.plots.push(plot);
+        markup
+    }
+
+    fn gallery(&mut self, plots: Vec<Plot>) {
+        let figures: String = plots.into_iter().map(|plot| self.figure(plot)).collect();
+        self.body += &format!("<div class=\"gallery\">\n{figures}</div>\n");
+    }
+
+    fn card(&mut self, [title, description]: [&str; 2], grid: &Grid, remarks: &[String], plot: Option<Plot>) {
+        let remarks: String = remarks.iter().map(|remark| element("p", remark)).collect();
+        let figure = plot.map(|plot| self.figure(plot)).unwrap_or_default();
+        self.body += &format!(
+            "<article><div>\n{}<p class=\"about\">{}</p>\n{}{remarks}</div>{figure}</article>\n",
+            element("h3", title),
+            escape(description),
+            table(grid),
+        );
+    }
+
+    /// The events as the terminal shows them, with the terminal one first.
+    fn events(&self) -> impl Iterator<Item = usize> + use<> {
+        let terminal = self.fit.estimates.terminal();
+        [terminal].into_iter().chain(0..terminal)
+    }
+
+    fn name(&self, event: usize) -> &'a str {
+        &self.fit.margins()[event].event
+    }
+
+    fn trees(&self) -> Vec<Vec<&'a EdgeFit>> {
+        let of_tree = |tree: usize| self.fit.edges().iter().filter(|edge| edge.tree == tree).collect();
+        (1..self.fit.margins().len()).map(of_tree).collect()
+    }
+
+    fn warnings(&mut self) {
+        let items: String = self.fit.warnings().iter().map(|warning| element("li", warning)).collect();
+        self.body += &match items.as_str() {
+            "" => "<p class=\"about\">The fit gave no warnings.</p>\n".to_owned(),
+            _ => format!("<aside><h2 id=\"warnings\">Warnings</h2>\n<ul>\n{items}</ul></aside>\n"),
+        };
+    }
+
+    fn vine(&mut self) {
+        self.section(
+            "vine",
+            "The vine",
+            "Each line is a copula, labelled with its family and Kendall’s τ at the mean covariates. The first tree \
+             joins each event to the terminal one, and each later tree joins the edges of the tree before. A dotted \
+             line is independent. A dashed one has no estimate, and at a boundary it is taken as independent.",
+        );
+        let (vine, terminal) = (self.fit.edges(), self.name(self.fit.estimates.terminal()));
+        let plot = |(k, edges): (usize, &Vec<_>)| {
+            Plot::new("tree", k, "", trees::draw(k + 1, edges, vine, terminal))
+        };
+        self.gallery(self.trees().iter().enumerate().map(plot).collect());
+    }
+
+    fn margins(&mut self) {
+        self.section(
+            "margins",
+            "Margins",
+            "Each event’s own regression. A positive estimate means an earlier event. The sandwich standard errors \
+             carry all earlier stages of the fit. NA marks a value that has no estimate.",
+        );
+        for event in self.events() {
+            let margin = &self.fit.margins()[event];
+            let mut remarks: Vec<String> = margin.tests.iter().map(WaldTest::to_string).collect();
+            remarks.extend(margin.coefficients.is_empty().then(|| "No covariates.".to_owned()));
+            let plot = forest::of_margin(margin).map(|svg| Plot::new("margin", event, &margin.event, svg));
+            let grid = Grid::of_coefficients(&margin.coefficients, true);
+            self.card([&margin.event, &margin.description()], &grid, &remarks, plot);
+        }
+    }
+
+    fn edges(&mut self) {
+        self.section(
+            "edges",
+            "Edges",
+            "The dependence of each pair of events, given those after the bar. Kendall’s τ is at the mean covariates, \
+             and the coefficients are on the scale of the link.",
+        );
+        let plot = |(k, edges): (usize, &Vec<_>)| Plot::new("tau-tree", k, "", forest::of_tree(k + 1, edges));
+        self.gallery(self.trees().iter().enumerate().map(plot).collect());
+        for (index, edge) in self.fit.edges().iter().enumerate() {
+            let estimated = edge.status == EdgeStatus::Converged;
+            let shown = if estimated { &edge.coefficients[..] } else { &[] };
+            let plot = forest::of_edge(edge).filter(|_| estimated);
+            self.card(
+                [&edge.label(), &format!("tree {}; {}", edge.tree, edge.description())],
+                &Grid::of_coefficients(shown, edge.is_multiplicative()),
+                &edge.remarks(),
+                plot.map(|svg| Plot::new("edge", index, &edge.pair.join(" "), svg)),
+            );
+        }
+    }
+
+    fn survival(&mut self, data: &Table, sample: &Sample) -> Result<()> {
+        self.section(
+            "survival",
+            "Marginal survival",
+            "The curves are for typical covariates, stated under each plot: the median of each number (the lower, if \
+             there are two) and the commonest level of each factor. A formula’s first covariate has a curve for each \
+             level if it is binary or a factor of up to five levels.",
+        );
+        self.body += &element(
+            "p",
+            "For a nonterminal event, marginal survival is the chance of being free of it had the terminal event not \
+             come first, which rests on the copula where no data can be seen.",
+        );
+        let covariates = typical::covariates(&self.fit.estimates, data, &sample.rows)?;
+        let plot = |event: usize| {
+            Ok(Plot::new(
+                "survival",
+                event,
+                self.name(event),
+                survival::chart(self.fit, event, &covariates)?.draw(),
+            ))
+        };
+        self.gallery(self.events().map(plot).collect::<Result<_>>()?);
+        Ok(())
+    }
+
+    fn check(&mut self, data: &Table, sample: &Sample) -> Result<()> {
+        self.section(
+            "check",
+            "Check of fit",
+            "Cumulative incidence is the chance that an event is seen by a time, no later than the terminal event. \
+             The Aalen–Johansen estimate uses no model: the terminal event competes, and an event at the terminal \
+             time counts as the event. A wide gap suggests a poor fit, or censoring that depends on the covariates. \
+             Agreement does not test the later trees, or the copula after the terminal event.",
+        );
+        let charts = incidence::charts(self.fit, data, sample)?;
+        let plot = |event: usize| Plot::new("incidence", event, self.name(event), charts[event].draw());
+        self.gallery((0..charts.len()).map(plot).collect());
+        Ok(())
+    }
+
+    fn families(&mut self) {
+        let compared = || self.fit.edges().iter().filter(|edge| edge.candidates.len() > 1);
+        if compared().next().is_none() {
+            return self.section(
+                "families",
+                "Families",
+                "No edge had more than one candidate, so none were compared.",
+            );
+        }
+        let pooled = compared().any(|edge| edge.pool.is_some());
+        let introduction = format!(
+            "The candidates for each edge. A lower AIC is better.{} Standard errors, intervals and p-values on this \
+             page ignore the selection: they take the chosen families as known.",
+            if pooled { " The figures of a pooled edge are those of its whole pool." } else { "" }
+        );
+        self.section("families", "Families", &introduction);
+        let block = |edge: &EdgeFit| {
+            format!("<div>{}{}</div>\n", element("h3", &edge.label()), table(&Grid::of_candidates(edge)))
+        };
+        self.body +=
+            &format!("<div class=\"gallery\">\n{}</div>\n", compared().map(block).collect::<String>());
+    }
+
+    #[cfg(feature = "files")]
+    fn model(&mut self) {
+        self.section(
+            "model",
+            "Model file",
+            "The model as chosen. Save it and give it to metic fit --model, to edit and rerun.",
+        );
+        let lines: Vec<String> = self.fit.model().to_toml().lines().map(escape).collect();
+        self.body += &format!("<pre>{}</pre>\n", lines.join("\n"));
+    }
+
+    fn finish(self) -> Page {
+        let names: Vec<&str> = self.events().map(|event| self.name(event)).collect();
+        let names = escape(&names.join(", "));
+        let overview: String = self.fit.overview().iter().map(|line| element("p", line)).collect();
+        let Self { links, body, plots, .. } = self;
+        let version = env!("CARGO_PKG_VERSION");
+        let html = format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <title>Vine copula regression: {names}</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n\
+             <header>\n<h1>Vine copula regression</h1>\n<p class=\"events\">{names}</p>\n{overview}\
+             <nav>\n{links}</nav>\n</header>\n<main>\n{body}</main>\n\
+             <footer>Made by metic {version}.</footer>\n</body>\n</html>\n"
+        );
+        Page { html, plots }
+    }
+}

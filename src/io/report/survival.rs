@@ -1,0 +1,62 @@
+//! Marginal survival for typical covariates.
+
+use super::canvas::COLOURS;
+use super::curves::{Chart, Curve, start_of, steps};
+use super::typical::{Covariate, MOST_LEVELS};
+use crate::data::Table;
+use crate::error::Result;
+use crate::fit::Fit;
+use crate::predict::marginal::survival;
+use crate::predict::subjects::Subjects;
+
+/// Dashes tell the levels apart in print without colour.
+const DASHES: [&str; MOST_LEVELS] = ["", "7 3", "2 2", "9 2 2 2", "4 4"];
+
+/// An event's curves: one for each level of its formula's first covariate if that has few, and otherwise one.
+pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>]) -> Result<Chart> {
+    let margin = &fit.estimates.margins[event];
+    let names = fit.estimates.covariates[margin.regression.formula].coding.formula.columns();
+    let leading = covariates.iter().find(|c| names.first() == Some(&c.name) && !c.levels.is_empty());
+    let varies = |covariate: &Covariate<'_>| leading.is_some_and(|leading| leading.name == covariate.name);
+    let labels: Vec<String> = match leading {
+        Some(leading) => leading.levels.iter().map(|&row| leading.describe(row)).collect(),
+        None => vec![String::new()],
+    };
+    let profiles = covariates.iter().try_fold(Table::new(), |table, covariate| {
+        let rows =
+            if varies(covariate) { covariate.levels.clone() } else { vec![covariate.typical; labels.len()] };
+        table.with_column(covariate.name, covariate.column.select(&rows))
+    })?;
+    let held = covariates.iter().filter(|c| names.contains(&c.name) && !varies(c));
+    let held: Vec<String> = held.map(|covariate| covariate.describe(covariate.typical)).collect();
+    let mut note = if held.is_empty() { String::new() } else { format!("At {}. ", held.join(", ")) };
+
+    // The typical values need not occur together, so an expression such as log(a − b) may be undefined at them.
+    let subjects =
+        if covariates.is_empty() { Subjects::average(fit) } else { Subjects::new(fit, &profiles, 0) };
+    let (knots, steps, mut curves) = (fit.knots()?, steps(&margin.baseline), Vec::new());
+    match subjects {
+        Ok(subjects) => {
+            for (k, label) in labels.into_iter().enumerate() {
+                let point = |&step: &usize| {
+                    (start_of(&margin.baseline, step), survival(subjects.get(k), knots, event, step))
+                };
+                let points = steps.iter().map(point).collect();
+                curves.push(Curve { label, colour: COLOURS[k], dashes: DASHES[k], points });
+            }
+            note += "Bands are pointwise 95% intervals.";
+        }
+        Err(_) => note += "There is no curve, because a formula is undefined at the typical values.",
+    }
+    for curve in curves.iter_mut().filter(|curve| curve.points.iter().any(|point| point.1.estimate.is_none()))
+    {
+        let whose = if curve.label.is_empty() { String::new() } else { format!(" for {}", curve.label) };
+        note += &format!(" The curve{whose} is left out where the fit does not determine it.");
+        // Survival is one before the first jump, and that stub alone would read as a curve.
+        if curve.points.iter().skip(1).all(|point| point.1.estimate.is_none()) {
+            curve.points.clear();
+        }
+    }
+    let title = format!("Marginal survival: {}", margin.event.name());
+    Ok(Chart { title, limits: [margin.follow_up, 1.0], curves, note })
+}

@@ -1,0 +1,92 @@
+//! Typical values of the covariates: the median of a number, and the commonest level of a factor.
+
+use std::collections::HashMap;
+
+use crate::data::{Column, Formula, Table};
+use crate::error::Result;
+use crate::fit::estimates::Estimates;
+
+/// The most levels that each get a curve.
+pub(super) const MOST_LEVELS: usize = 5;
+
+/// A column that some margin reads. Its values are held as rows of the table that have them.
+#[derive(Debug)]
+pub(super) struct Covariate<'a> {
+    pub name: &'a str,
+    pub column: &'a Column,
+    pub typical: usize,
+    /// Every value in order, if this is a factor with few levels or a binary number. Otherwise it is empty.
+    pub levels: Vec<usize>,
+}
+
+impl Covariate<'_> {
+    pub(super) fn describe(&self, row: usize) -> String {
+        let value = match self.column {
+            // Six significant digits keep a measurement as it was typed, and drop the tail of a computed one.
+            Column::Numbers(numbers) if numbers[row].fract() != 0.0 => {
+                let rounded = format!("{:.5e}", numbers[row]);
+                let plain = rounded.parse::<f64>().ok().filter(|x| x.abs() >= 1e-4);
+                plain.map_or(rounded, |x| x.to_string())
+            }
+            column => column.text(row),
+        };
+        format!("{} = {value}", self.name)
+    }
+}
+
+/// The margins' covariates among `rows`, which must be complete and not empty.
+pub(super) fn covariates<'a>(
+    estimates: &'a Estimates,
+    table: &'a Table,
+    rows: &[usize],
+) -> Result<Vec<Covariate<'a>>> {
+    let codings =
+        || estimates.margins.iter().map(|margin| &estimates.covariates[margin.regression.formula].coding);
+    let mut factors: HashMap<String, &[String]> = HashMap::new();
+    for coding in codings() {
+        for (variable, levels) in coding.formula.variables.iter().zip(&coding.levels) {
+            let Some(levels) = levels else { continue };
+            let alone = Formula { text: String::new(), variables: vec![variable.clone()], terms: Vec::new() };
+            factors.extend(alone.columns().into_iter().map(|name| (name.to_owned(), &levels[..])));
+        }
+    }
+    let mut found: Vec<Covariate<'a>> = Vec::new();
+    for name in codings().flat_map(|coding| coding.formula.columns()) {
+        if found.iter().all(|other| other.name != name) {
+            let column = table.column(name)?;
+            let (typical, levels) = match factors.get(name) {
+                Some(levels) => commonest(column, rows, levels),
+                None => median(&table.numbers(name)?, rows),
+            };
+            found.push(Covariate { name, column, typical, levels });
+        }
+    }
+    Ok(found)
+}
+
+/// Of equally common levels, the earliest is taken.
+fn commonest(column: &Column, rows: &[usize], levels: &[String]) -> (usize, Vec<usize>) {
+    let mut tally = HashMap::new();
+    for &row in rows {
+        tally.entry(column.key(row)).or_insert((row, 0_usize)).1 += 1;
+    }
+    let mut tally: Vec<(usize, usize)> = tally.into_values().collect();
+    tally.sort_by_cached_key(|&(row, _)| {
+        let text = column.text(row);
+        (levels.iter().position(|level| *level == text), text)
+    });
+    let typical = tally.iter().rev().max_by_key(|entry| entry.1).map_or(rows[0], |entry| entry.0);
+    (typical, tally.iter().filter(|_| tally.len() <= MOST_LEVELS).map(|entry| entry.0).collect())
+}
+
+/// The lower median, which some subject has. A mean of two could be one half for a binary covariate.
+fn median(numbers: &[f64], rows: &[usize]) -> (usize, Vec<usize>) {
+    let (mut order, by_value) = (rows.to_vec(), |a: &usize, b: &usize| numbers[*a].total_cmp(&numbers[*b]));
+    let typical = *order.select_nth_unstable_by((rows.len() - 1) / 2, by_value).1;
+    let ends = [rows.iter().copied().min_by(by_value), rows.iter().copied().max_by(by_value)];
+    let mut ends: Vec<usize> = ends.into_iter().flatten().collect();
+    ends.dedup_by_key(|row| numbers[*row]);
+    let binary =
+        ends.len() == 2 && rows.iter().all(|&row| ends.iter().any(|&end| numbers[end] == numbers[row]));
+    (typical, if binary { ends } else { Vec::new() })
+}
