@@ -1,6 +1,6 @@
 //! Scales and their ticks, shared by all plots.
 
-use super::canvas::{Canvas, FAINT, LINE, MUTED, Type};
+use super::canvas::{Canvas, FAINT, LINE, MARGIN, MUTED, Type, WIDTH, measure};
 
 #[derive(Debug)]
 pub(super) struct Axis {
@@ -24,8 +24,9 @@ impl Axis {
             ratios.map(|ratio| (ratio, label(ratio, 4))).collect()
         };
         let ticks: Vec<(f64, String)> = match high - low {
-            0.01..1.6 => round_numbers([low.exp(), high.exp()]),
-            1.6..4.6 => multiples(&[1.0, 2.0, 5.0]),
+            0.01..0.8 => round_numbers([low.exp(), high.exp()]),
+            0.8..2.0 => multiples(&[1.0, 1.5, 2.0, 3.0, 5.0, 7.0]),
+            2.0..4.6 => multiples(&[1.0, 2.0, 5.0]),
             4.6..12.0 if low.abs().max(high.abs()) < 10.0 => multiples(&[1.0]),
             _ => return None,
         };
@@ -46,13 +47,24 @@ impl Axis {
 
     /// Draws it along the bottom of a plot, and moves the canvas's free space below it.
     pub(super) fn draw_across(&self, canvas: &mut Canvas, [top, bottom]: [f64; 2], title: &str) {
-        for (value, text) in &self.ticks {
+        // Where labels would touch, only every second or third is kept, counting from zero.
+        let crowded = |stride: &usize| {
+            self.ticks.iter().zip(self.ticks.iter().skip(*stride)).any(|(a, b)| {
+                let needed = measure(&a.1, Type::Centred).midpoint(measure(&b.1, Type::Centred));
+                self.place(b.0) - self.place(a.0) < needed + 8.0
+            })
+        };
+        let stride = (1..3).find(|stride| !crowded(stride)).unwrap_or(3);
+        let zero = self.ticks.iter().position(|tick| tick.0 == 0.0).unwrap_or(0);
+        for (value, text) in self.ticks.iter().skip(zero % stride).step_by(stride) {
             let x = self.place(*value);
             canvas.stroke(&[[x, top], [x, bottom + 4.0]], FAINT, 1.0, "");
             canvas.text([x, bottom + 13.0], text, Type::Centred);
         }
         canvas.stroke(&self.span.map(|x| [x, bottom]), MUTED, 1.0, "");
-        canvas.text([self.span[0].midpoint(self.span[1]), bottom + 15.0 + LINE], title, Type::Centred);
+        let rightmost = WIDTH - MARGIN - measure(title, Type::Centred) / 2.0;
+        let middle = self.span[0].midpoint(self.span[1]).min(rightmost);
+        canvas.text([middle, bottom + 15.0 + LINE], title, Type::Centred);
         canvas.top = bottom + 26.0 + LINE;
     }
 
@@ -66,13 +78,13 @@ impl Axis {
     }
 }
 
-/// At most six multiples of 1, 2 or 5 times a power of ten, with their labels.
+/// At most seven multiples of 1, 2 or 5 times a power of ten, with their labels.
 fn round_numbers([low, high]: [f64; 2]) -> Vec<(f64, String)> {
-    let least = (high - low) / 5.5;
+    let least = (high - low) / 6.9;
     let power = least.log10().floor();
     let unit = 10f64.powf(power);
     let step = unit * [1.0, 2.0, 5.0].into_iter().find(|factor| factor * unit >= least).unwrap_or(10.0);
-    let values = (0..6).map(|k| ((low / step).ceil() + f64::from(k)) * step + 0.0);
+    let values = (0..7).map(|k| ((low / step).ceil() + f64::from(k)) * step + 0.0);
     let inside = values.filter(|x| x.is_finite() && x - high <= 1e-9 * step);
     inside.map(|x| (x, label(x, (-power).clamp(0.0, 5.0) as usize))).collect()
 }
@@ -98,7 +110,7 @@ mod tests {
         let linear = |limits| Axis::linear(limits, [0.0, 100.0]);
         assert_eq!(labels(&linear([0.0, 1.0])), ["0", "0.2", "0.4", "0.6", "0.8", "1"]);
         assert_eq!(labels(&linear([-120.0, 130.0])), ["−100", "−50", "0", "50", "100"]);
-        assert_eq!(labels(&linear([0.0, 3.3e300])), ["0", "1e300", "2e300", "3e300"]);
+        assert_eq!(labels(&linear([0.0, 3.6e300])), ["0", "1e300", "2e300", "3e300"]);
         assert_eq!(labels(&linear([0.0, 0.0])), labels(&linear([0.0, 1.0])));
         assert_eq!(labels(&Axis::ratios([-1.0, 1.7], [0.0, 100.0]).unwrap()), ["0.5", "1", "2", "5"]);
     }

@@ -115,19 +115,20 @@ fn path(points: &[[f64; 2]]) -> String {
     start.into_iter().chain(points.windows(2).map(segment)).collect()
 }
 
-/// A generous guess at the width of `text`, since the reader's font is not known.
+/// The width of `text` in DejaVu Sans, roughly. The reader's font is not known, and few are wider.
 pub(super) fn measure(text: &str, style: Type) -> f64 {
     text.chars().map(|c| advance(c, style)).sum()
 }
 
 fn advance(c: char, style: Type) -> f64 {
     let ems = match c {
-        ' ' | 'i' | 'j' | 'l' | 'f' | 't' | 'r' | '.' | ',' | ':' | ';' | '|' | '(' | ')' => 0.33,
+        ' ' | 'i' | 'j' | 'l' | 'f' | 't' | 'r' | '.' | ',' | ':' | ';' | '|' | '(' | ')' => 0.37,
         'm' | 'w' | 'M' | 'W' | '%' | '@' | '\u{2e80}'.. => 1.0,
         _ if c.is_uppercase() => 0.74,
-        _ => 0.58,
+        '=' | '<' | '>' | '+' | '−' | '&' | '#' => 0.84,
+        _ => 0.62,
     };
-    ems * FONT * if matches!(style, Type::Bold) { 1.08 } else { 1.0 }
+    ems * FONT * if matches!(style, Type::Bold) { 1.15 } else { 1.0 }
 }
 
 /// `text` in lines no wider than `width`. They break between words, and within a word only if they must.

@@ -23,12 +23,22 @@ pub(super) fn element(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{tag}>\n", escape(text))
 }
 
+/// A message in which backticks mark names, as code.
+pub(super) fn message(text: &str) -> String {
+    let parts: Vec<String> = text.split('`').map(escape).collect();
+    if parts.len().is_multiple_of(2) {
+        return parts.join("`");
+    }
+    let part = |(k, part): (usize, String)| if k % 2 == 1 { format!("<code>{part}</code>") } else { part };
+    parts.into_iter().enumerate().map(part).collect()
+}
+
 /// A table that scrolls sideways on a narrow screen. A grid without rows gives nothing.
 pub(super) fn table(grid: &Grid) -> String {
     if grid.rows.is_empty() {
         return String::new();
     }
-    let heading = |cell: &&str| format!("<th scope=\"col\">{}</th>", escape(cell));
+    let heading = |cell: &&str| format!("<th scope=\"col\">{}</th>", escape(cell).replace('(', "<wbr>("));
     let cell = |(column, text): (usize, &String)| match column {
         0 => format!("<th scope=\"row\">{}</th>", escape(text)),
         _ => format!("<td>{}</td>", escape(text)),

@@ -9,7 +9,7 @@ const PADDING: f64 = 7.0;
 /// How far a line starts from the left of its parent's box.
 const STEM: f64 = 14.0;
 /// The room for a label on a level line.
-const REACH: f64 = 130.0;
+const REACH: f64 = 132.0;
 
 /// The events that a node stands for, in order of their names.
 type Node<'a> = Vec<&'a str>;
@@ -111,7 +111,7 @@ impl Drawing<'_> {
 fn appearance(edge: &EdgeFit) -> ([String; 2], &'static str, f64, &'static str) {
     let labels = |strength: &str| [edge.family.clone(), strength.to_owned()];
     match (edge.status, &edge.link, edge.tau.estimate) {
-        (EdgeStatus::Converged, None, _) => (labels("τ = 0, fixed"), MUTED, 1.5, "2 3"),
+        (EdgeStatus::Converged, None, _) => (labels("τ = 0"), MUTED, 1.5, "2 3"),
         (EdgeStatus::Converged, _, Some(tau)) => {
             (labels(&format!("τ = {tau:.2}").replace('-', "−")), COLOURS[0], 1.2 + 4.0 * tau.abs(), "")
         }
