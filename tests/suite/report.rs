@@ -209,7 +209,7 @@ fn a_margin_without_an_estimate_leaves_a_page_without_curves() {
     assert_eq!(fit.log_likelihood(), None);
     let page = Page::new(&fit, &table).unwrap();
     assert!(page.html().contains("There are no curves"));
-    assert!(plot(&page, "tree-1.svg").contains("at a boundary"));
+    assert!(plot(&page, "tree-1.svg").contains("not fitted"));
     assert!(!page.plots().iter().any(|plot| plot.svg.contains("stroke-width=\"1.8\"")));
     assert_finite(&page);
 }

@@ -1,7 +1,7 @@
 //! The page's sections, in order.
 
-use super::markup::{element, escape, message, table};
-use super::{Page, Plot, forest, incidence, survival, trees, typical};
+use super::markup::{element, escape, message, sentence, table};
+use super::{Page, Plot, bands, forest, incidence, survival, trees, typical};
 use crate::data::{Sample, Table};
 use crate::error::Result;
 use crate::fit::estimates::Regression;
@@ -58,7 +58,7 @@ impl<'a> Document<'a> {
     }
 
     fn card(&mut self, [title, description]: [&str; 2], grid: &Grid, remarks: &[String], plot: Option<Plot>) {
-        let remarks: String = remarks.iter().map(|remark| element("p", remark)).collect();
+        let remarks: String = remarks.iter().map(|remark| sentence(remark)).collect();
         let figure = plot.map(|plot| self.figure(plot)).unwrap_or_default();
         self.body += &format!(
             "<article><div>\n{}<p class=\"about\">{}</p>\n{}{remarks}</div>{figure}</article>\n",
@@ -145,7 +145,8 @@ impl<'a> Document<'a> {
              and the coefficients are on the scale of the link.",
         );
         let plot = |(k, edges): (usize, &Vec<_>)| Plot::new("tau-tree", k, "", forest::of_tree(k + 1, edges));
-        self.gallery(self.trees().iter().enumerate().map(plot).collect());
+        let dependent = |(_, edges): &(usize, &Vec<&EdgeFit>)| edges.iter().any(|edge| edge.link.is_some());
+        self.gallery(self.trees().iter().enumerate().filter(dependent).map(plot).collect());
         for (index, edge) in self.fit.edges().iter().enumerate() {
             let estimated = edge.status == EdgeStatus::Converged;
             let shown = if estimated { &edge.coefficients[..] } else { &[] };
@@ -174,13 +175,14 @@ impl<'a> Document<'a> {
             "For a nonterminal event, marginal survival is the chance of being free of it had the terminal event not \
              come first, which rests on the copula where no data can be seen.",
         );
+        let knots = bands::knots(self.fit)?;
         let covariates = typical::covariates(&self.fit.estimates, data, &sample.rows)?;
         let plot = |event: usize| {
             Ok(Plot::new(
                 "survival",
                 event,
                 self.name(event),
-                survival::chart(self.fit, event, &covariates)?.draw(),
+                survival::chart(self.fit, &knots, event, &covariates)?.draw(),
             ))
         };
         self.gallery(self.events().map(plot).collect::<Result<_>>()?);
@@ -205,11 +207,7 @@ impl<'a> Document<'a> {
     fn families(&mut self) {
         let compared = || self.fit.edges().iter().filter(|edge| edge.candidates.len() > 1);
         if compared().next().is_none() {
-            return self.section(
-                "families",
-                "Families",
-                "No edge had more than one candidate, so none were compared.",
-            );
+            return self.section("families", "Families", "No families were compared.");
         }
         let pooled = compared().any(|edge| edge.pool.is_some());
         let introduction = format!(

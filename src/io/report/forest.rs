@@ -57,6 +57,7 @@ pub(super) fn of_tree(tree: usize, edges: &[&EdgeFit]) -> String {
                 Row::new(label, [edge.tau.estimate, edge.tau.lower, edge.tau.upper])
             }
             (EdgeStatus::Converged, None) => Row { label, value: Err("independent") },
+            _ if edge.log_likelihood.is_none() => Row { label, value: Err("no estimate") },
             _ => Row { label, value: Err("boundary: no estimate") },
         }
     };

@@ -23,6 +23,15 @@ pub(super) fn element(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{tag}>\n", escape(text))
 }
 
+/// A paragraph that never breaks inside a number, as a browser otherwise does after the minus of `8e-6`.
+pub(super) fn sentence(text: &str) -> String {
+    let word = |word: &str| match word.trim_start_matches('<').trim_end_matches([')', ';']).parse::<f64>() {
+        Ok(_) if word.contains("e-") => format!("<span class=\"whole\">{}</span>", escape(word)),
+        _ => escape(word),
+    };
+    format!("<p>{}</p>\n", text.split(' ').map(word).collect::<Vec<_>>().join(" "))
+}
+
 /// A message in which backticks mark names, as code.
 pub(super) fn message(text: &str) -> String {
     let parts: Vec<String> = text.split('`').map(escape).collect();

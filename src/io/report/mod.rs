@@ -2,6 +2,7 @@
 
 mod aalen_johansen;
 mod axis;
+mod bands;
 mod canvas;
 mod curves;
 mod document;

@@ -6,6 +6,7 @@ use super::typical::{Covariate, MOST_LEVELS};
 use crate::data::Table;
 use crate::error::Result;
 use crate::fit::Fit;
+use crate::fit::knots::Knots;
 use crate::predict::marginal::survival;
 use crate::predict::subjects::Subjects;
 
@@ -13,7 +14,7 @@ use crate::predict::subjects::Subjects;
 const DASHES: [&str; MOST_LEVELS] = ["", "7 3", "2 2", "9 2 2 2", "4 4"];
 
 /// An event's curves: one for each level of its formula's first covariate if that has few, and otherwise one.
-pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>]) -> Result<Chart> {
+pub(super) fn chart(fit: &Fit, knots: &Knots, event: usize, covariates: &[Covariate<'_>]) -> Result<Chart> {
     let margin = &fit.estimates.margins[event];
     let names = fit.estimates.covariates[margin.regression.formula].coding.formula.columns();
     let leading = covariates.iter().find(|c| names.first() == Some(&c.name) && !c.levels.is_empty());
@@ -34,7 +35,7 @@ pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>]) -> Re
     // The typical values need not occur together, so an expression such as log(a − b) may be undefined at them.
     let subjects =
         if covariates.is_empty() { Subjects::average(fit) } else { Subjects::new(fit, &profiles, 0) };
-    let (knots, steps, mut curves) = (fit.knots()?, steps(&margin.baseline), Vec::new());
+    let (steps, mut curves) = (steps(&margin.baseline), Vec::new());
     match subjects {
         Ok(subjects) => {
             for (k, label) in labels.into_iter().enumerate() {

@@ -116,6 +116,10 @@ fn appearance(edge: &EdgeFit) -> ([String; 2], &'static str, f64, &'static str) 
             (labels(&format!("τ = {tau:.2}").replace('-', "−")), COLOURS[0], 1.2 + 4.0 * tau.abs(), "")
         }
         (EdgeStatus::Converged, _, None) => (labels("τ has no estimate"), COLOURS[1], 1.5, "6 3"),
+        // The edge of a margin without an estimate was never fitted, so its family is only the first candidate.
+        _ if edge.log_likelihood.is_none() => {
+            (["not fitted".into(), "no estimate".into()], COLOURS[1], 1.5, "6 3")
+        }
         _ => (labels("at a boundary"), COLOURS[1], 1.5, "6 3"),
     }
 }
