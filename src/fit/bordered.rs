@@ -67,15 +67,6 @@ pub(crate) struct Evaluation {
     pub chains: Vec<Vec<f64>>,
 }
 
-/// How `A_k` is chosen.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Stiffness {
-    /// The information itself.
-    Exact,
-    /// Newton's method in the log jumps, times this factor. At the optimum it is exact.
-    Newton(f64),
-}
-
 /// A factorised information matrix.
 #[derive(Debug, Clone)]
 pub(crate) struct Factor {
@@ -116,7 +107,10 @@ impl Evaluation {
     }
 
     /// `None` if a chain is not positive definite, or not finite.
-    pub(crate) fn factorise(&self, stiffness: Stiffness) -> Option<Factor> {
+    ///
+    /// In `A_k`, the number of events is replaced by the number expected, times `inflation`. That is the Hessian in
+    /// the log jumps. It is the same at the optimum, and is flat along a coefficient that runs to infinity.
+    pub(crate) fn factorise(&self, inflation: f64) -> Option<Factor> {
         let width = self.width();
         let mut schur = self.sums.information.clone();
         let mut chains = Vec::new();
@@ -128,10 +122,7 @@ impl Evaluation {
                 let share = growth.recip();
                 excess += row[row::CURVATURE];
                 risk -= row[row::SLOPE];
-                let stiff = match stiffness {
-                    Stiffness::Exact => events,
-                    Stiffness::Newton(factor) => factor * (risk * share).max(0.5 * events),
-                } * (growth * growth);
+                let stiff = inflation * (risk * share).max(0.5 * events) * (growth * growth);
                 let inverse = (stiff + excess).recip();
                 if !(inverse > 0.0 && inverse.is_finite()) {
                     return None;
@@ -172,11 +163,6 @@ impl Factor {
         self.modes.iter().fold(f64::INFINITY, |least, mode| least.min(mode.0))
     }
 
-    /// Turns negative curvature upwards, so that the solution is a direction of ascent.
-    pub(crate) fn make_positive(&mut self) {
-        self.modes.iter_mut().for_each(|mode| mode.0 = mode.0.abs().max(1e-12));
-    }
-
     /// Sets aside the directions that have next to no information on the linear predictors.
     ///
     /// `reach` is the most that a direction moves any predictor. Flat directions are scaled to move one by 1.
@@ -195,6 +181,8 @@ impl Factor {
     }
 
     /// Solves in place, and returns the right-hand side's component along each flat direction.
+    ///
+    /// Negative curvature is turned upwards, so that the solution is always a direction of ascent.
     pub(crate) fn solve<const L: usize>(
         &self,
         chains: &mut [&mut [Lanes<L>]],
@@ -212,7 +200,7 @@ impl Factor {
         let reduced = border.to_vec();
         border.fill(Lanes::zeros());
         for (value, vector) in &self.modes {
-            let size = combine(vector, &reduced) / *value;
+            let size = combine(vector, &reduced) / value.abs().max(1e-12);
             border.iter_mut().zip(vector).for_each(|(sum, &weight)| *sum += size * weight);
         }
         for (factor, chain) in self.chains.iter().zip(chains.iter_mut()) {

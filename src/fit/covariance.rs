@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::options::Task;
-use super::sandwich::{Coordinate, Sandwich, Vector};
+use super::sandwich::{Coordinate, Sandwich, Stage, Vector};
 use crate::error::{Error, Result};
 
 /// The functionals that one pass carries.
@@ -32,13 +32,19 @@ impl Covariance {
         all: &[Coordinate],
         task: &Task<'_>,
     ) -> Result<Self> {
-        let batch = |first: usize| {
+        let batch = |first: usize, vector: &mut Vector<LANES>| {
             task.check()?;
             let coordinates = &all[first..all.len().min(first + LANES)];
-            let mut vector = Vector::<LANES>::zeros(sandwich.estimates);
+            vector.clear();
             coordinates.iter().enumerate().for_each(|(lane, &coordinate)| vector.at(coordinate)[lane] = 1.0);
-            let (influence, drifts) = sandwich.influence(&mut vector);
-            sandwich.covariances(&influence, &mut vector);
+            let (influence, drifts) = sandwich.influence(vector);
+            // Only the lower triangle is needed, so the pass ends at the last stage that holds one of its rows.
+            let needed = |stage: &Stage| {
+                all[..first + coordinates.len()].iter().any(|&coordinate| stage.holds(coordinate))
+            };
+            let stages =
+                &sandwich.stages[..sandwich.stages.iter().rposition(needed).map_or(0, |last| last + 1)];
+            Sandwich { stages, ..sandwich }.covariances(&influence, vector);
             let row = |lane: usize| {
                 let row: Vec<f64> =
                     all[..=first + lane].iter().map(|&other| vector.at(other)[lane]).collect();
@@ -48,21 +54,33 @@ impl Covariance {
         };
         let mut result = self.clone();
         let firsts: Vec<usize> = (self.rows.len()..all.len()).step_by(LANES).collect();
-        // Each batch holds a few vectors of length n, so on large data only a few run at once.
-        for wave in firsts.chunks((4_000_000 / sandwich.cohort.len()).max(2)) {
-            let batches: Vec<_> = wave.par_iter().map(|&first| batch(first)).collect::<Result<_>>()?;
-            for (row, drifts) in batches.into_iter().flatten() {
-                result.rows.push(row);
-                result.drifts.push(drifts);
-            }
-        }
-        let estimated = |coordinate: &Coordinate| {
-            sandwich.stages.iter().any(|stage| match coordinate {
-                Coordinate::Coefficient(index) => stage.coefficients.contains(index),
-                Coordinate::LogHazard(event, _) => stage.margins.contains(event),
-            })
+        // Each batch holds a few vectors of length n, so on large data only a few run at once. They are dealt
+        // back and forth among the runners, since later ones cost more.
+        let runners = (2_000_000 / sandwich.cohort.len()).max(2).min(rayon::current_num_threads());
+        let run = |runner: usize| {
+            let mut vector = Vector::<LANES>::zeros(sandwich.estimates);
+            let own = firsts
+                .iter()
+                .rev()
+                .enumerate()
+                .filter(|(k, _)| [runner, 2 * runners - 1 - runner].contains(&(k % (2 * runners))));
+            own.map(|(_, &first)| batch(first, &mut vector)).collect::<Result<Vec<_>>>()
         };
-        result.withheld = all.iter().map(|coordinate| !estimated(coordinate)).collect();
+        let batches = (0..runners.min(firsts.len()))
+            .into_par_iter()
+            .with_max_len(1)
+            .map(run)
+            .collect::<Result<Vec<_>>>()?;
+        let mut rows: Vec<_> = batches.into_iter().flatten().flatten().collect();
+        rows.sort_by_key(|(row, _)| row.len());
+        for (row, drifts) in rows {
+            result.rows.push(row);
+            result.drifts.push(drifts);
+        }
+        result.withheld = all
+            .iter()
+            .map(|&coordinate| !sandwich.stages.iter().any(|stage| stage.holds(coordinate)))
+            .collect();
         if result.rows.iter().chain(&result.drifts).flatten().all(|x| x.is_finite()) {
             Ok(result)
         } else {

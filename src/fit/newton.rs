@@ -1,10 +1,10 @@
 //! Newton's method on a bordered tridiagonal system, as an argmin solver.
 
-use std::sync::Arc;
+use std::ops::ControlFlow;
 
-use argmin::core::{Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus};
+use argmin::core::{Executor, IterState, KV, Problem, Solver, TerminationReason, TerminationStatus};
 
-use super::bordered::{Evaluation, Factor, Lanes, Stiffness, row};
+use super::bordered::{Evaluation, Factor, Lanes, row};
 use super::options::Task;
 use crate::copula::Family;
 use crate::dual::dot;
@@ -84,17 +84,16 @@ pub(crate) struct Solution {
     pub factor: Option<Factor>,
 }
 
-struct Iterate {
-    point: Point,
-    evaluation: Evaluation,
-}
-
+/// The solver keeps the iterate itself. argmin's state would hold several copies, each of the size of the data.
 struct Newton<'a> {
     task: &'a Task<'a>,
-    stop: Option<Stop>,
+    current: Solution,
+    /// The objective's derivatives at the current point, until a step is taken from it.
+    evaluation: Option<Evaluation>,
 }
 
-type NewtonState = IterState<Arc<Iterate>, (), (), (), (), f64>;
+/// The coefficients, and the negative of the objective.
+type NewtonState = IterState<Vec<f64>, (), (), (), (), f64>;
 
 impl<'o> Solver<&'o dyn Objective, NewtonState> for Newton<'_> {
     fn name(&self) -> &str {
@@ -107,68 +106,56 @@ impl<'o> Solver<&'o dyn Objective, NewtonState> for Newton<'_> {
         state: NewtonState,
     ) -> Result<(NewtonState, Option<KV>), argmin::core::Error> {
         self.task.check()?;
-        let (Some(objective), Some(current)) = (problem.problem, state.get_param()) else {
-            return Err(Error::failed(&self.task.name, "the solver lost its state").into());
-        };
-        match advance(objective, current)? {
-            Ok(next) => {
-                let cost = -next.evaluation.sums.value;
-                Ok((state.param(Arc::new(next)).cost(cost), None))
-            }
-            Err(stop) => {
-                self.stop = Some(stop);
-                Ok((state, None))
+        if let (Some(objective), Some(evaluation)) = (problem.problem, self.evaluation.take()) {
+            match advance(objective, &mut self.current, evaluation)? {
+                ControlFlow::Continue(next) => self.evaluation = Some(next),
+                ControlFlow::Break(stop) => self.current.stop = stop,
             }
         }
+        Ok((state.param(self.current.point.border.clone()).cost(-self.current.value), None))
     }
 
     fn terminate(&mut self, _: &NewtonState) -> TerminationStatus {
-        self.stop.map_or(TerminationStatus::NotTerminated, |stop| {
-            TerminationStatus::Terminated(TerminationReason::SolverExit(stop.reason().into()))
-        })
+        match self.evaluation {
+            Some(_) => TerminationStatus::NotTerminated,
+            None => TerminationStatus::Terminated(TerminationReason::SolverExit(
+                self.current.stop.reason().into(),
+            )),
+        }
     }
 }
 
 /// Maximises `objective`. The only error is cancellation: [`Solution::stop`] tells how it went.
 pub(crate) fn maximise(objective: &dyn Objective, start: Point, task: &Task<'_>) -> Result<Solution> {
-    let first = Arc::new(Iterate { evaluation: objective.evaluate(&start)?, point: start });
-    let stop = (!first.evaluation.is_finite()).then_some(Stop::Undefined);
-    let mut run = Executor::new(objective, Newton { task, stop })
-        .configure(|state| state.param(first).max_iters(MOST_ITERATIONS))
-        .run()
-        .map_err(|error| {
-            error.downcast().unwrap_or_else(|other| Error::failed(&task.name, other.to_string()))
-        })?;
-    let last =
-        run.state.take_param().ok_or_else(|| Error::failed(&task.name, "the solver lost its state"))?;
-    let mut stop = run.solver.stop.unwrap_or(Stop::Exhausted);
-    let mut factor = None;
-    if stop == Stop::Converged {
-        factor = information(objective, &last.evaluation);
-        stop = if factor.is_some() { stop } else { Stop::Stalled };
+    let evaluation = objective.evaluate(&start)?;
+    let stop = if evaluation.is_finite() { Stop::Exhausted } else { Stop::Undefined };
+    let current = Solution { point: start, value: evaluation.sums.value, stop, factor: None };
+    let solver = Newton { task, current, evaluation: Some(evaluation).filter(Evaluation::is_finite) };
+    let run = Executor::new(objective, solver).configure(|state| state.max_iters(MOST_ITERATIONS)).run();
+    let failure = |error: argmin::core::Error| {
+        error.downcast().unwrap_or_else(|other| Error::failed(&task.name, other.to_string()))
+    };
+    let mut solution = run.map_err(failure)?.solver.current;
+    if matches!(solution.stop, Stop::Stalled | Stop::Exhausted) && farthest_jump(&solution.point) > 50.0 {
+        solution.stop = Stop::Runaway;
     }
-    if matches!(stop, Stop::Stalled | Stop::Exhausted) && farthest_jump(&last.point) > 50.0 {
-        stop = Stop::Runaway;
-    }
-    Ok(Solution { point: last.point.clone(), value: last.evaluation.sums.value, stop, factor })
+    Ok(solution)
 }
 
 /// One more step from a converged point, which squares its error.
 pub(crate) fn polish(objective: &dyn Objective, point: Point) -> Result<Point> {
     let evaluation = objective.evaluate(&point)?;
-    Ok(match information(objective, &evaluation) {
+    Ok(match evaluation.factorise(1.0).and_then(|factor| at_maximum(objective, factor)) {
         Some(factor) => point.moved(&direction(&factor, &evaluation).0, 1.0),
         None => point,
     })
 }
 
-/// The factorised information, if it is that of a maximum.
-fn information(objective: &dyn Objective, evaluation: &Evaluation) -> Option<Factor> {
-    let mut factor = evaluation.factorise(Stiffness::Exact)?;
-    let origin = vec![0.0; evaluation.width()];
-    factor.set_aside_flat(objective.subjects(), |change| {
-        objective.largest_stride(&origin, change) / stride(0.0, 1.0)
-    });
+/// The information without its flat directions, if the point is a maximum and not a saddle.
+fn at_maximum(objective: &dyn Objective, mut factor: Factor) -> Option<Factor> {
+    let reach =
+        |change: &[f64]| objective.largest_stride(&vec![0.0; change.len()], change) / stride(0.0, 1.0);
+    factor.set_aside_flat(objective.subjects(), reach);
     (factor.least_curvature() > 0.0).then_some(factor)
 }
 
@@ -176,51 +163,52 @@ fn farthest_jump(point: &Point) -> f64 {
     point.log_jumps.iter().flatten().fold(0.0, |most, jump| most.max(jump.abs()))
 }
 
-/// The next iterate, or the reason why there is none.
+/// Moves `current` one step, and gives the evaluation there, or else the reason for stopping.
 fn advance(
     objective: &dyn Objective,
-    Iterate { point, evaluation }: &Iterate,
-) -> Result<Result<Iterate, Stop>> {
+    current: &mut Solution,
+    evaluation: Evaluation,
+) -> Result<ControlFlow<Stop, Evaluation>> {
+    let point = &current.point;
     if let Some(stop) = objective.family().and_then(|family| limit_reached(family, evaluation.sums.predictor))
     {
-        return Ok(Err(stop));
+        return Ok(ControlFlow::Break(stop));
     }
     if farthest_jump(point) > RUNAWAY {
-        return Ok(Err(Stop::Runaway));
+        return Ok(ControlFlow::Break(Stop::Runaway));
     }
-    let mut inflations = (0..30).map(|power| 2.0_f64.powi(power));
-    let Some(mut factor) =
-        inflations.find_map(|inflation| evaluation.factorise(Stiffness::Newton(inflation)))
-    else {
-        return Ok(Err(Stop::Stalled));
+    let factorised = |power: i32| Some((power, evaluation.factorise(2.0_f64.powi(power))?));
+    let Some((inflation, factor)) = (0..30).find_map(factorised) else {
+        return Ok(ControlFlow::Break(Stop::Stalled));
     };
-    factor.make_positive();
-    let (step, decrement) = direction(&factor, evaluation);
-    drop(factor);
+    let (step, decrement) = direction(&factor, &evaluation);
     if decrement < DECREMENT {
-        // Whether this is a maximum, and not a saddle, shows when the exact information is factorised.
-        return Ok(Err(Stop::Converged));
+        current.factor = at_maximum(objective, factor).filter(|_| inflation == 0);
+        return Ok(ControlFlow::Break(if current.factor.is_some() {
+            Stop::Converged
+        } else {
+            Stop::Stalled
+        }));
     }
+    drop((factor, evaluation));
 
     let jumps = point.log_jumps.iter().flatten().zip(step.log_jumps.iter().flatten());
-    let longest =
-        jumps.fold(
-            1.0_f64,
-            |most, (&value, &change)| if change.abs() > 3.0 { most.max(stride(value, change)) } else { most },
-        );
+    let longest = jumps
+        .filter(|(_, change)| change.abs() > 3.0)
+        .fold(1.0_f64, |most, (&value, &change)| most.max(stride(value, change)));
     let mut length = longest.max(objective.largest_stride(&point.border, &step.border)).recip();
     // A sum of n terms is known only to its rounding error.
-    let value = evaluation.sums.value;
-    let floor = value - 1e-13 * (value.abs() + objective.subjects() as f64);
+    let floor = current.value - 1e-13 * (current.value.abs() + objective.subjects() as f64);
     for _ in 0..30 {
         let point = point.moved(&step, length);
         let evaluation = objective.evaluate(&point)?;
         if evaluation.is_finite() && evaluation.sums.value >= floor {
-            return Ok(Ok(Iterate { point, evaluation }));
+            (current.point, current.value) = (point, evaluation.sums.value);
+            return Ok(ControlFlow::Continue(evaluation));
         }
         length *= 0.5;
     }
-    Ok(Err(Stop::Stalled))
+    Ok(ControlFlow::Break(Stop::Stalled))
 }
 
 /// The Newton step in the log jumps and the coefficients, and its decrement.

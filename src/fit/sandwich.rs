@@ -5,9 +5,12 @@
 //! parameter is `A⁻¹ Σ ψ_i (influence)_i`, which takes one pass forwards. Nothing is stored for each pair
 //! of subject and parameter.
 
+use std::ops::Range;
+
 use super::bordered::{Factor, Lanes, combine};
 use super::cohort::Cohort;
-use super::estimates::Estimates;
+use super::estimates::{Estimates, Regression};
+use crate::data::Design;
 use crate::vine::Local;
 
 /// One local variable of a stage.
@@ -73,44 +76,63 @@ pub(crate) struct Sandwich<'a> {
     pub stages: &'a [Stage],
 }
 
-impl Sandwich<'_> {
+/// How one local variable depends on the parameters.
+pub(crate) struct Axis<'a> {
+    design: &'a Design,
+    /// The part of a design's row that it uses, and the first of its coefficients.
+    columns: Range<usize>,
+    first: usize,
+    /// For a margin: its event, and each subject's step.
+    chain: Option<(usize, &'a [u32])>,
+}
+
+impl Axis<'_> {
     /// The change in a subject's local variable when the parameters change by `x`.
-    #[inline]
-    pub(crate) fn gather<const L: usize>(self, local: Local, subject: usize, x: &Vector<L>) -> Lanes<L> {
-        let (range, covariates) = self.estimates.covariates_of(local, &self.cohort.designs, subject);
-        let change = combine(covariates, &x.coefficients[range]);
-        match local {
-            Local::Margin(event) => change + x.chains[event][self.cohort.steps[event][subject] as usize],
-            Local::Edge(_) => change,
-        }
+    #[inline(always)]
+    pub(crate) fn gather<const L: usize>(&self, subject: usize, x: &Vector<L>) -> Lanes<L> {
+        let change = combine(&self.design.row(subject)[self.columns.clone()], &x.coefficients[self.first..]);
+        self.chain.map_or(change, |(event, steps)| change + x.chains[event][steps[subject] as usize])
     }
 
     /// The transpose of [`gather`](Self::gather).
-    #[inline]
-    pub(crate) fn scatter<const L: usize>(
-        self,
-        local: Local,
-        subject: usize,
-        amount: Lanes<L>,
-        q: &mut Vector<L>,
-    ) {
-        let (range, covariates) = self.estimates.covariates_of(local, &self.cohort.designs, subject);
-        q.coefficients[range].iter_mut().zip(covariates).for_each(|(sum, &x)| *sum += amount * x);
-        if let Local::Margin(event) = local {
-            q.chains[event][self.cohort.steps[event][subject] as usize] += amount;
+    #[inline(always)]
+    pub(crate) fn scatter<const L: usize>(&self, subject: usize, amount: Lanes<L>, q: &mut Vector<L>) {
+        let covariates = &self.design.row(subject)[self.columns.clone()];
+        q.coefficients[self.first..].iter_mut().zip(covariates).for_each(|(sum, &x)| *sum += amount * x);
+        if let Some((event, steps)) = self.chain {
+            q.chains[event][steps[subject] as usize] += amount;
         }
     }
+}
 
-    /// For an observed event: its chain, its step k and `Λ_(k−1) / λ_k`.
+impl<'a> Sandwich<'a> {
+    pub(crate) fn axis(self, local: Local) -> Axis<'a> {
+        let Regression { formula, range } = self.estimates.regression(local);
+        let design = &self.cohort.designs[*formula];
+        let chain = if let Local::Margin(event) = local {
+            Some((event, &self.cohort.steps[event][..]))
+        } else {
+            None
+        };
+        Axis { design, columns: design.width() - range.len()..design.width(), first: range.start, chain }
+    }
+
+    pub(crate) fn axes(self, block: &Block) -> (Axis<'a>, Vec<Axis<'a>>) {
+        (self.axis(block.own), block.earlier.iter().map(|&local| self.axis(local)).collect())
+    }
+
+    /// Each observed event past the first jump of `event`: its subject, its step k and `Λ_(k−1) / λ_k`.
     ///
-    /// The subject's `ln λ_k` then changes by that factor times `y_k − y_(k−1)` more than its `ln Λ_k` does.
-    #[inline]
-    fn jump(self, local: Local, subject: usize) -> Option<(usize, usize, f64)> {
-        let Local::Margin(event) = local else { return None };
-        let (step, baseline) =
-            (self.cohort.steps[event][subject] as usize, &self.estimates.margins[event].baseline);
-        (step > 1 && self.cohort.observed[subject].contains(event))
-            .then(|| (event, step, baseline.cumulative()[step - 2] / baseline.jumps()[step - 1]))
+    /// The subject's `ln λ_k` changes by that factor times `y_k − y_(k−1)` more than its `ln Λ_k` does.
+    fn jumps(self, event: usize) -> impl Iterator<Item = (usize, usize, f64)> {
+        let baseline = &self.estimates.margins[event].baseline;
+        let subjects = self.cohort.steps[event].iter().zip(&self.cohort.observed).enumerate();
+        subjects.filter(move |(_, (step, observed))| **step > 1 && observed.contains(event)).map(
+            |(subject, (&step, _))| {
+                let step = step as usize;
+                (subject, step, baseline.cumulative()[step - 2] / baseline.jumps()[step - 1])
+            },
+        )
     }
 
     /// Each subject's influence on the functionals `q`, and their change along each flat direction.
@@ -130,16 +152,20 @@ impl Sandwich<'_> {
             }
             drifts.extend(stage.solve(q));
             for block in &stage.blocks {
-                for (subject, row) in block.rows.chunks_exact(block.earlier.len() + 1).enumerate() {
-                    let change = self.gather(block.own, subject, q);
+                let (own, earlier) = self.axes(block);
+                for (subject, row) in block.rows.chunks_exact(earlier.len() + 1).enumerate() {
+                    let change = own.gather(subject, q);
                     influence[subject] += change * row[0];
-                    if let Some((event, step, lag)) = self.jump(block.own, subject) {
-                        influence[subject] += (q.chains[event][step] - q.chains[event][step - 1]) * lag;
-                    }
-                    for (&local, &cross) in block.earlier.iter().zip(&row[1..]) {
-                        self.scatter(local, subject, change * cross, q);
+                    for (axis, &cross) in earlier.iter().zip(&row[1..]) {
+                        axis.scatter(subject, change * cross, q);
                     }
                 }
+            }
+            for &event in &stage.margins {
+                let chain = &q.chains[event];
+                self.jumps(event).for_each(|(subject, step, lag)| {
+                    influence[subject] += (chain[step] - chain[step - 1]) * lag
+                });
             }
         }
         (influence, drifts)
@@ -150,17 +176,21 @@ impl Sandwich<'_> {
         v.clear();
         for stage in self.stages {
             for block in &stage.blocks {
-                for (subject, row) in block.rows.chunks_exact(block.earlier.len() + 1).enumerate() {
+                let (own, earlier) = self.axes(block);
+                for (subject, row) in block.rows.chunks_exact(earlier.len() + 1).enumerate() {
                     let mut amount = influence[subject] * row[0];
-                    for (&local, &cross) in block.earlier.iter().zip(&row[1..]) {
-                        amount += self.gather(local, subject, v) * cross;
+                    for (axis, &cross) in earlier.iter().zip(&row[1..]) {
+                        amount += axis.gather(subject, v) * cross;
                     }
-                    self.scatter(block.own, subject, amount, v);
-                    if let Some((event, step, lag)) = self.jump(block.own, subject) {
-                        v.chains[event][step] += influence[subject] * lag;
-                        v.chains[event][step - 1] -= influence[subject] * lag;
-                    }
+                    own.scatter(subject, amount, v);
                 }
+            }
+            for &event in &stage.margins {
+                let chain = &mut v.chains[event];
+                self.jumps(event).for_each(|(subject, step, lag)| {
+                    chain[step] += influence[subject] * lag;
+                    chain[step - 1] -= influence[subject] * lag;
+                });
             }
             stage.solve(v);
         }
@@ -168,6 +198,13 @@ impl Sandwich<'_> {
 }
 
 impl Stage {
+    pub(crate) fn holds(&self, coordinate: Coordinate) -> bool {
+        match coordinate {
+            Coordinate::Coefficient(index) => self.coefficients.contains(&index),
+            Coordinate::LogHazard(event, _) => self.margins.contains(&event),
+        }
+    }
+
     /// Multiplies this stage's part of `vector` by the inverse information.
     pub(crate) fn solve<const L: usize>(&self, vector: &mut Vector<L>) -> Vec<Lanes<L>> {
         let mut border: Vec<_> = self.coefficients.iter().map(|&k| vector.coefficients[k]).collect();

@@ -239,7 +239,10 @@ impl<'a> Stagewise<'a> {
             fit_later(stages.earlier(), group, stages.tightening, &stages.monitor.task(stages.name(group)))
         };
         let mut tried: Vec<(Pair, Result<LaterFit>)> = Vec::new();
-        if self.plan.model.structure == Structure::Auto && ranked.len() >= previous.len() {
+        if self.plan.model.structure == Structure::Auto
+            && ranked.len() >= previous.len()
+            && !self.plan.is_truncated(ranked[0])
+        {
             for edge in
                 self.split_off_lost(&ranked).1.into_iter().flatten().filter(|edge| edge.pool.is_none())
             {

@@ -106,7 +106,7 @@ impl<'a> Plan<'a> {
         Ok(EdgePlan { pair, candidates, formula, pool: edge.pool.clone() })
     }
 
-    fn is_truncated(&self, pair: Pair) -> bool {
+    pub(crate) fn is_truncated(&self, pair: Pair) -> bool {
         self.model.truncate.is_some_and(|last| pair.tree() > last)
     }
 

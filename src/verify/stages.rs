@@ -135,13 +135,11 @@ impl Replica<'_> {
             let (x, sandwich) = (self.across(&locals), self.evidence.sandwich(self.estimates));
             let mut change = Vector::zeros(self.estimates);
             for block in &stage.blocks {
-                for (index, row) in block.rows.chunks_exact(block.earlier.len() + 1).enumerate() {
-                    let amounts = block
-                        .earlier
-                        .iter()
-                        .zip(&row[1..])
-                        .map(|(&local, &cross)| sandwich.gather(local, index, &x) * cross);
-                    sandwich.scatter(block.own, index, amounts.sum(), &mut change);
+                let (own, earlier) = sandwich.axes(block);
+                for (index, row) in block.rows.chunks_exact(earlier.len() + 1).enumerate() {
+                    let amounts =
+                        earlier.iter().zip(&row[1..]).map(|(axis, &cross)| axis.gather(index, &x) * cross);
+                    own.scatter(index, amounts.sum(), &mut change);
                 }
             }
             for ((own, y), reference) in

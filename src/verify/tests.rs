@@ -10,8 +10,9 @@ use crate::copula::{Clayton, Frank, Gaussian, Gumbel};
 use crate::fit::cohort::Cohort;
 use crate::fit::estimates::Estimates;
 use crate::fit::knots::coordinates;
+use crate::fit::newton::{Objective, polish};
 use crate::fit::record::Evidence;
-use crate::fit::sandwich::{Coordinate, Vector};
+use crate::fit::sandwich::{Coordinate, Stage, Vector};
 use crate::margin::Transform;
 use crate::simulate::{Distribution, Truth};
 use crate::{Edge, Event, Fit, Model};
@@ -66,13 +67,11 @@ fn the_structured_solve_is_the_dense_one() {
     let replica = Replica { estimates: &fit.estimates, evidence: fit.evidence().unwrap() };
     for stage in &replica.evidence.stages {
         let mut own = coordinates(&fit.estimates, &every_step(&fit));
-        own.retain(|coordinate| match coordinate {
-            Coordinate::Coefficient(index) => stage.coefficients.contains(index),
-            Coordinate::LogHazard(event, _) => stage.margins.contains(event),
-        });
+        own.retain(|&coordinate| stage.holds(coordinate));
         let at = (&replica.evidence.cohort, &fit.estimates);
-        let evaluation =
-            replica.with_objective(stage, at, |objective, point| objective.evaluate(&point)).unwrap();
+        let at_optimum = |objective: &dyn Objective, point| objective.evaluate(&polish(objective, point)?);
+        let evaluation = replica.with_objective(stage, at, at_optimum).unwrap();
+        let stage = &Stage { factor: evaluation.factorise(1.0).unwrap(), ..stage.clone() };
         let units: Vec<_> = own.iter().map(|&coordinate| unit(&fit, coordinate)).collect();
         let dense =
             DMatrix::from_fn(own.len(), own.len(), |i, j| form(&evaluation, stage, &units[i], &units[j]));
