@@ -10,11 +10,10 @@ use num_dual::Dual2_64;
 use rayon::prelude::*;
 
 use super::bordered::{Evaluation, Sums, row};
-use super::cohort::{Cohort, chunk_length};
-use super::estimates::Margin;
-use super::newton::{Objective, Point, stride};
+use super::newton::{Objective, Point, Solution, maximise, stride};
+use super::options::Task;
+use super::timeline::{Tie, Timeline};
 use crate::copula::{Family, Part, Side};
-use crate::data::Design;
 use crate::dual::{Working, add_scaled, dot, seed};
 use crate::error::Result;
 use crate::margin::{Baseline, Transform};
@@ -49,114 +48,6 @@ impl Joint<'_> {
     }
 }
 
-/// One event's subjects in the order of its times, so that a chunk of them touches a run of jumps.
-///
-/// Those censored before the first jump have U = 1 and no bearing on any parameter, and are left out.
-pub(crate) struct Timeline {
-    transform: Transform,
-    subjects: Vec<Subject>,
-    covariates: Vec<f64>,
-    pub width: usize,
-    jumps: usize,
-    /// Chunks end where a step ends.
-    chunks: Vec<Range<usize>>,
-    reweighted: Option<(usize, f64)>,
-}
-
-#[derive(Debug, Clone, Copy, Default)]
-struct Subject {
-    index: u32,
-    jump: u32,
-    observed: [bool; 2],
-}
-
-impl Timeline {
-    pub(crate) fn new(cohort: &Cohort, event: usize, margin: &Margin) -> Self {
-        let (steps, jumps) = (&cohort.steps[event], margin.baseline.times.len());
-        let mut ends = vec![0_u32; jumps + 1];
-        steps.iter().filter(|&&step| step > 0).for_each(|&step| ends[step as usize] += 1);
-        (1..=jumps).for_each(|step| ends[step] += ends[step - 1]);
-        let mut subjects = vec![Subject::default(); ends[jumps] as usize];
-        for (index, &step) in steps.iter().enumerate().filter(|&(_, &step)| step > 0) {
-            let observed =
-                [event, cohort.steps.len() - 1].map(|event| cohort.observed[index].contains(event));
-            subjects[ends[step as usize - 1] as usize] =
-                Subject { index: index as u32, jump: step - 1, observed };
-            ends[step as usize - 1] += 1;
-        }
-        let (mut chunks, length) = (Vec::new(), chunk_length(subjects.len(), 256));
-        let mut start = 0;
-        while start < subjects.len() {
-            let end = ends[subjects[(start + length).min(subjects.len()) - 1].jump as usize] as usize;
-            chunks.push(start..end);
-            start = end;
-        }
-        let design = &cohort.designs[margin.regression.formula];
-        let covariates = gather(&subjects, design.width() - 1, |index| design.slopes(index));
-        let (transform, width) = (margin.event.transform.clone(), design.width() - 1);
-        Self { transform, subjects, covariates, width, jumps, chunks, reweighted: cohort.reweighted }
-    }
-
-    /// Nelson–Aalen jumps, and no covariate effects.
-    pub(crate) fn start(&self) -> Point {
-        let (mut log_jumps, mut at_risk) = (Vec::with_capacity(self.jumps), self.subjects.len());
-        for run in self.subjects.chunk_by(|a, b| a.jump == b.jump) {
-            let events = run.iter().filter(|subject| subject.observed[0]).count();
-            log_jumps.push((events as f64 / at_risk as f64).ln());
-            at_risk -= run.len();
-        }
-        Point { log_jumps: vec![log_jumps], border: vec![0.0; self.width] }
-    }
-
-    #[inline]
-    fn covariates(&self, position: usize) -> &[f64] {
-        &self.covariates[position * self.width..][..self.width]
-    }
-}
-
-fn gather<'a>(subjects: &[Subject], width: usize, row: impl Fn(usize) -> &'a [f64]) -> Vec<f64> {
-    let mut values = Vec::with_capacity(subjects.len() * width);
-    subjects.iter().for_each(|subject| values.extend(row(subject.index as usize).iter().copied()));
-    values
-}
-
-/// What a nonterminal event's edge adds to its [`Timeline`], in the same order.
-pub(crate) struct Tie {
-    side: Side,
-    log_v: Vec<f64>,
-    covariates: Vec<f64>,
-    pub width: usize,
-    /// `Σ (1 − δ_J) ln U_J` over the subjects that are left out, and over those that are not.
-    constants: [f64; 2],
-}
-
-impl Tie {
-    /// `terminal` is each subject's terminal `ln U` with its slope.
-    pub(crate) fn new(
-        cohort: &Cohort,
-        (event, timeline): (usize, &Timeline),
-        side: Side,
-        design: &Design,
-        terminal: &[(f64, f64)],
-    ) -> Self {
-        let mut constants = [0.0; 2];
-        for index in
-            (0..cohort.len()).filter(|&index| !cohort.observed[index].contains(cohort.steps.len() - 1))
-        {
-            constants[usize::from(cohort.steps[event][index] > 0)] +=
-                cohort.weight(index) * terminal[index].0;
-        }
-        let log_v = timeline.subjects.iter().map(|subject| terminal[subject.index as usize].0).collect();
-        let covariates = gather(&timeline.subjects, design.width(), |index| design.row(index));
-        Self { side, log_v, covariates, width: design.width(), constants }
-    }
-
-    #[inline]
-    fn covariates(&self, position: usize) -> &[f64] {
-        &self.covariates[position * self.width..][..self.width]
-    }
-}
-
 /// One margin, or the several of a pool.
 pub(crate) struct FirstStage<'a> {
     pub members: &'a [(&'a Timeline, Option<&'a Tie>)],
@@ -170,6 +61,28 @@ impl FirstStage<'_> {
         self.members[..member].iter().map(|(timeline, _)| timeline.width).sum()
     }
 
+    /// Maximises the objective. On large data, a fit to a sample of the subjects first improves the `start`.
+    pub(crate) fn solve(&self, mut start: Point, task: &Task<'_>) -> Result<Solution> {
+        if self.members.iter().all(|(timeline, _)| timeline.is_large()) {
+            let samples: Vec<_> = self.members.iter().map(|&(timeline, tie)| timeline.sample(tie)).collect();
+            let members: Vec<_> =
+                samples.iter().map(|sample| (&sample.timeline, sample.tie.as_ref())).collect();
+            let log_jumps =
+                samples.iter().zip(&start.log_jumps).map(|(sample, whole)| sample.restrict(whole)).collect();
+            let pilot = FirstStage { members: &members, family: self.family }
+                .solve(Point { log_jumps, border: start.border.clone() }, task)?;
+            if pilot.is_regular() {
+                let log_jumps = samples
+                    .iter()
+                    .zip(&pilot.point.log_jumps)
+                    .map(|(sample, own)| sample.extend(own))
+                    .collect();
+                start = Point { log_jumps, border: pilot.point.border };
+            }
+        }
+        maximise(self, start, task)
+    }
+
     /// One member's part of the objective, and its chain.
     pub(crate) fn evaluate_member(&self, member: usize, point: &Point) -> (Sums, Vec<f64>) {
         let (timeline, tie) = self.members[member];
@@ -177,7 +90,7 @@ impl FirstStage<'_> {
         let jumps: Vec<f64> = log_jumps.par_iter().with_min_len(4096).map(|x| x.exp()).collect();
         let cumulative = Baseline::accumulate(&jumps);
         let stride = row::BORDER + point.border.len();
-        let mut chain = vec![0.0; timeline.jumps * stride];
+        let mut chain = vec![0.0; log_jumps.len() * stride];
         let mut rest = chain.as_mut_slice();
         let share = |chunk: &Range<usize>| {
             let run = timeline.subjects[chunk.start].jump as usize

@@ -18,6 +18,7 @@ pub(crate) mod sandwich;
 mod selection;
 mod stages;
 pub(crate) mod summary;
+pub(crate) mod timeline;
 mod wald;
 mod warnings;
 

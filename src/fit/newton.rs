@@ -84,6 +84,13 @@ pub(crate) struct Solution {
     pub factor: Option<Factor>,
 }
 
+impl Solution {
+    /// Whether this is a maximum at which every coefficient is finite.
+    pub(crate) fn is_regular(&self) -> bool {
+        self.factor.as_ref().is_some_and(|factor| factor.flat.is_empty())
+    }
+}
+
 /// The solver keeps the iterate itself. argmin's state would hold several copies, each of the size of the data.
 struct Newton<'a> {
     task: &'a Task<'a>,

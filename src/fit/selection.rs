@@ -90,8 +90,7 @@ impl Field<'_> {
             }
             let solution = solution.map_or_else(&mut independent, Ok)?;
             let gamma = &solution.point.border[self.margins.border.len()..];
-            let regular =
-                !gamma.is_empty() && solution.factor.as_ref().is_some_and(|factor| factor.flat.is_empty());
+            let regular = !gamma.is_empty() && solution.is_regular();
             let result =
                 if solution.stop == Stop::Converged { Ok(solution.value) } else { Err(solution.stop) };
             entries.push(Entry {

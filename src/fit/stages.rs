@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::cohort::Cohort;
 use super::estimates::{Estimates, Margin, Regression};
-use super::first::{FirstStage, Tie, Timeline};
+use super::first::FirstStage;
 use super::later::{Earlier, survival};
 use super::newton::{Point, Solution, Stop, maximise};
 use super::options::{FitOptions, Monitor};
@@ -12,6 +12,7 @@ use super::record::{EdgeRecord, Evidence, Record};
 use super::refine::{LaterFit, fit_later};
 use super::sandwich::{Block, Stage};
 use super::selection::{Contest, Field};
+use super::timeline::{Tie, Timeline};
 use super::{Candidate, warnings};
 use crate::copula::{Family, Independence};
 use crate::data::{Covariates, Design, Sample, Table};
@@ -115,11 +116,8 @@ impl<'a> Stagewise<'a> {
         let alone = |(event, margin): (usize, &Margin)| {
             let timeline = Timeline::new(&self.evidence.cohort, event, margin);
             let task = self.monitor.task(format!("margin {}", margin.event.name()));
-            let solution = maximise(
-                &FirstStage { members: &[(&timeline, None)], family: None },
-                timeline.start(),
-                &task,
-            )?;
+            let solution =
+                FirstStage { members: &[(&timeline, None)], family: None }.solve(timeline.start(), &task)?;
             match solution.stop {
                 Stop::Converged | Stop::Runaway => Ok((timeline, solution)),
                 stop => Err(Error::failed(task.name, stop.reason())),
@@ -195,7 +193,9 @@ impl<'a> Stagewise<'a> {
                 earlier: None,
             };
             let contest = field.compete(&task.name, |family, start| {
-                maximise(&FirstStage { members: &members, family }, start, &task)
+                let stage = FirstStage { members: &members, family };
+                // Under independence the start is the maximum already.
+                if family.is_some() { stage.solve(start, &task) } else { maximise(&stage, start, &task) }
             })?;
             let stage = FirstStage { members: &members, family: contest.family() };
             let value = |member| match members.len() {

@@ -3,12 +3,13 @@
 use crate::error::{Error, Result};
 use crate::fit::cohort::Cohort;
 use crate::fit::estimates::Estimates;
-use crate::fit::first::{FirstStage, Tie, Timeline};
+use crate::fit::first::FirstStage;
 use crate::fit::later::{Earlier, Integrals, LaterStage, Quadrature, survival};
 use crate::fit::newton::{Objective, Point, Stop, maximise, polish};
 use crate::fit::options::Monitor;
 use crate::fit::record::Evidence;
 use crate::fit::sandwich::{Stage, Vector};
+use crate::fit::timeline::{Tie, Timeline};
 use crate::vine::Local;
 
 #[derive(Clone, Copy)]

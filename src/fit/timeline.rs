@@ -1,0 +1,217 @@
+//! One event's subjects in the order of its times, as the first stages read them.
+
+use std::ops::Range;
+
+use super::cohort::{Cohort, chunk_length};
+use super::estimates::Margin;
+use super::newton::Point;
+use crate::copula::Side;
+use crate::data::Design;
+use crate::margin::Transform;
+
+/// A pilot fit takes one subject in this many, if it then has `LEAST_PILOT_EVENTS` events.
+const PILOT_SPACING: usize = 16;
+const LEAST_PILOT_EVENTS: usize = 400;
+
+/// In this order a chunk of subjects touches a run of jumps.
+///
+/// Those censored before the first jump have U = 1 and no bearing on any parameter, and are left out.
+pub(crate) struct Timeline {
+    pub transform: Transform,
+    pub subjects: Vec<Subject>,
+    pub covariates: Vec<f64>,
+    pub width: usize,
+    /// The log of each Nelson–Aalen jump.
+    pub crude: Vec<f64>,
+    /// Chunks end where a step ends.
+    pub chunks: Vec<Range<usize>>,
+    pub reweighted: Option<(usize, f64)>,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Subject {
+    pub index: u32,
+    /// The last jump at or before its time.
+    pub jump: u32,
+    /// Its own event, and the terminal one.
+    pub observed: [bool; 2],
+}
+
+/// What a nonterminal event's edge adds to its [`Timeline`], in the same order.
+pub(crate) struct Tie {
+    pub side: Side,
+    pub log_v: Vec<f64>,
+    pub covariates: Vec<f64>,
+    pub width: usize,
+    /// `Σ (1 − δ_J) ln U_J` over the subjects that are left out, and over those that are not.
+    pub constants: [f64; 2],
+}
+
+/// Some of the subjects of a `whole` timeline.
+///
+/// A jump over its Nelson–Aalen value is a ratio of sums over those at risk, so it varies smoothly with time, and
+/// carries over between the sample and the whole.
+pub(crate) struct Sample<'a> {
+    whole: &'a Timeline,
+    pub timeline: Timeline,
+    pub tie: Option<Tie>,
+    /// The whole timeline's jump for each of the sample's.
+    jumps: Vec<usize>,
+}
+
+/// The rows of the given width that `row` gives for `places`, end to end.
+fn gather<'a>(
+    places: impl ExactSizeIterator<Item = usize>,
+    width: usize,
+    row: impl Fn(usize) -> &'a [f64],
+) -> Vec<f64> {
+    let mut values = Vec::with_capacity(places.len() * width);
+    places.for_each(|place| values.extend(row(place).iter().copied()));
+    values
+}
+
+impl Timeline {
+    pub(crate) fn new(cohort: &Cohort, event: usize, margin: &Margin) -> Self {
+        let (steps, jumps) = (&cohort.steps[event], margin.baseline.times.len());
+        let mut next = vec![0_u32; jumps + 1];
+        steps.iter().filter(|&&step| step > 0).for_each(|&step| next[step as usize] += 1);
+        (1..=jumps).for_each(|step| next[step] += next[step - 1]);
+        let mut subjects = vec![Subject::default(); next[jumps] as usize];
+        for (index, &step) in steps.iter().enumerate().filter(|&(_, &step)| step > 0) {
+            let observed =
+                [event, cohort.steps.len() - 1].map(|event| cohort.observed[index].contains(event));
+            subjects[next[step as usize - 1] as usize] =
+                Subject { index: index as u32, jump: step - 1, observed };
+            next[step as usize - 1] += 1;
+        }
+        let design = &cohort.designs[margin.regression.formula];
+        let covariates =
+            gather(subjects.iter().map(|subject| subject.index as usize), design.width() - 1, |index| {
+                design.slopes(index)
+            });
+        Self {
+            reweighted: cohort.reweighted,
+            ..Self::of(margin.event.transform.clone(), subjects, covariates)
+        }
+    }
+
+    fn of(transform: Transform, subjects: Vec<Subject>, covariates: Vec<f64>) -> Self {
+        let (mut crude, mut chunks, length) = (Vec::new(), Vec::new(), chunk_length(subjects.len(), 256));
+        let (mut start, mut end) = (0, 0);
+        for run in subjects.chunk_by(|a, b| a.jump == b.jump) {
+            let events = run.iter().filter(|subject| subject.observed[0]).count();
+            crude.push((events as f64 / (subjects.len() - end) as f64).ln());
+            end += run.len();
+            if end - start >= length || end == subjects.len() {
+                chunks.push(std::mem::replace(&mut start, end)..end);
+            }
+        }
+        Self {
+            transform,
+            width: covariates.len() / subjects.len().max(1),
+            subjects,
+            covariates,
+            crude,
+            chunks,
+            reweighted: None,
+        }
+    }
+
+    /// Nelson–Aalen jumps, and no covariate effects.
+    pub(crate) fn start(&self) -> Point {
+        Point { log_jumps: vec![self.crude.clone()], border: vec![0.0; self.width] }
+    }
+
+    #[inline]
+    pub(crate) fn covariates(&self, position: usize) -> &[f64] {
+        &self.covariates[position * self.width..][..self.width]
+    }
+
+    fn sampled(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.subjects.len()).step_by(PILOT_SPACING)
+    }
+
+    /// Whether a pilot fit is worth its cost.
+    pub(crate) fn is_large(&self) -> bool {
+        self.sampled()
+            .filter(|&position| self.subjects[position].observed[0])
+            .nth(LEAST_PILOT_EVENTS)
+            .is_some()
+    }
+
+    /// The timeline must be large.
+    pub(crate) fn sample(&self, tie: Option<&Tie>) -> Sample<'_> {
+        let events =
+            self.sampled().map(|position| self.subjects[position]).filter(|subject| subject.observed[0]);
+        let mut jumps: Vec<usize> = events.map(|subject| subject.jump as usize).collect();
+        jumps.dedup();
+        let place = |position: usize| {
+            let subject = self.subjects[position];
+            let jump = jumps.partition_point(|&jump| jump <= subject.jump as usize).checked_sub(1)?;
+            Some((position, Subject { jump: jump as u32, ..subject }))
+        };
+        let (positions, subjects): (Vec<usize>, _) = self.sampled().filter_map(place).unzip();
+        let places = || positions.iter().copied();
+        let tie = tie.map(|tie| Tie {
+            log_v: places().map(|position| tie.log_v[position]).collect(),
+            covariates: gather(places(), tie.width, |position| tie.covariates(position)),
+            ..*tie
+        });
+        let covariates = gather(places(), self.width, |position| self.covariates(position));
+        Sample { whole: self, timeline: Self::of(self.transform.clone(), subjects, covariates), tie, jumps }
+    }
+}
+
+impl Sample<'_> {
+    /// The sample's log jumps, from those of the whole.
+    pub(crate) fn restrict(&self, log_jumps: &[f64]) -> Vec<f64> {
+        self.jumps
+            .iter()
+            .zip(&self.timeline.crude)
+            .map(|(&jump, crude)| crude + log_jumps[jump] - self.whole.crude[jump])
+            .collect()
+    }
+
+    /// The whole timeline's log jumps, from the sample's.
+    pub(crate) fn extend(&self, log_jumps: &[f64]) -> Vec<f64> {
+        let mut own = 0;
+        let carried = |(jump, crude): (usize, &f64)| {
+            own += usize::from(self.jumps.get(own + 1) == Some(&jump));
+            crude + log_jumps[own] - self.timeline.crude[own]
+        };
+        self.whole.crude.iter().enumerate().map(carried).collect()
+    }
+}
+
+impl Tie {
+    /// `terminal` is each subject's terminal `ln U` with its slope.
+    pub(crate) fn new(
+        cohort: &Cohort,
+        (event, timeline): (usize, &Timeline),
+        side: Side,
+        design: &Design,
+        terminal: &[(f64, f64)],
+    ) -> Self {
+        let mut constants = [0.0; 2];
+        for index in
+            (0..cohort.len()).filter(|&index| !cohort.observed[index].contains(cohort.steps.len() - 1))
+        {
+            constants[usize::from(cohort.steps[event][index] > 0)] +=
+                cohort.weight(index) * terminal[index].0;
+        }
+        let indices = || timeline.subjects.iter().map(|subject| subject.index as usize);
+        let covariates = gather(indices(), design.width(), |index| design.row(index));
+        Self {
+            side,
+            log_v: indices().map(|index| terminal[index].0).collect(),
+            covariates,
+            width: design.width(),
+            constants,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn covariates(&self, position: usize) -> &[f64] {
+        &self.covariates[position * self.width..][..self.width]
+    }
+}
