@@ -123,6 +123,7 @@ impl Family {
         self.copula.admits(alpha)
     }
 
+    #[cfg(feature = "files")]
     pub(crate) fn has_default_link(&self) -> bool {
         self.link.name() == self.copula.link().name()
     }

@@ -17,7 +17,11 @@ pub(super) fn implied_levels(table: &Table, name: &str, rows: &[usize]) -> Resul
         .map(|v| cell::number(v).is_some() || cell::is_number_with_commas(v) || cell::is_date(v))
         .collect();
     let cells = || codes.iter().filter_map(|&code| numeric.get(code as usize));
-    let numeric_values = numeric.iter().filter(|&&numeric| numeric).count();
+    // Measurements with units, such as `12 kg`, start as numbers do.
+    let numeric_values = values
+        .iter()
+        .filter(|value| value.starts_with(|c: char| c.is_ascii_digit() || "+-.<>".contains(c)))
+        .count();
     if 2 * cells().filter(|&&numeric| numeric).count() >= cells().count() || numeric_values > 10 {
         return match table.numbers(name) {
             Err(Error::Cell { row, column, reason }) => {

@@ -148,8 +148,7 @@ impl FirstStage<'_> {
                     );
                     (phi.re, [phi.v1, 0.0], [phi.v2, 0.0, 0.0])
                 };
-                let weight =
-                    timeline.reweighted.filter(|r| r.0 == subject.index as usize).map_or(1.0, |r| r.1);
+                let weight = subject.weight;
                 let event = if subject.observed[0] { weight } else { 0.0 };
                 let (slopes, [ss, s_eta, eta_eta]) =
                     (slopes.map(|x| x * weight), second.map(|x| -x * weight));

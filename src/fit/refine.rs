@@ -88,6 +88,10 @@ pub(crate) fn fit_later(
     let mut information_scale = spacing as f64;
     let mut accuracy = Accuracy { tight: group[0].pair.given.len() <= PRODUCT_DIMENSIONS, tightening };
     let target = accuracy.target() / tightening;
+    if accuracy.tight {
+        // The tolerances are set by the log-likelihood of a small cohort. A large one needs only the target.
+        accuracy.tightening /= (subjects as f64 / 5000.0).clamp(1.0, 20.0);
+    }
     let mut rounds_left = 3;
     loop {
         let members =

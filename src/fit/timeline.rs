@@ -9,9 +9,9 @@ use crate::copula::Side;
 use crate::data::Design;
 use crate::margin::Transform;
 
-/// A pilot fit takes one subject in this many, if it then has `LEAST_PILOT_EVENTS` events.
+/// A pilot fit takes one subject in this many, and more of the earliest and latest, where the tails matter.
 const PILOT_SPACING: usize = 16;
-const LEAST_PILOT_EVENTS: usize = 400;
+const TAIL: usize = 64;
 
 /// In this order a chunk of subjects touches a run of jumps.
 ///
@@ -25,12 +25,12 @@ pub(crate) struct Timeline {
     pub crude: Vec<f64>,
     /// Chunks end where a step ends.
     pub chunks: Vec<Range<usize>>,
-    pub reweighted: Option<(usize, f64)>,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Subject {
     pub index: u32,
+    pub weight: f64,
     /// The last jump at or before its time.
     pub jump: u32,
     /// Its own event, and the terminal one.
@@ -81,7 +81,7 @@ impl Timeline {
             let observed =
                 [event, cohort.steps.len() - 1].map(|event| cohort.observed[index].contains(event));
             subjects[next[step as usize - 1] as usize] =
-                Subject { index: index as u32, jump: step - 1, observed };
+                Subject { index: index as u32, weight: cohort.weight(index), jump: step - 1, observed };
             next[step as usize - 1] += 1;
         }
         let design = &cohort.designs[margin.regression.formula];
@@ -89,18 +89,18 @@ impl Timeline {
             gather(subjects.iter().map(|subject| subject.index as usize), design.width() - 1, |index| {
                 design.slopes(index)
             });
-        Self {
-            reweighted: cohort.reweighted,
-            ..Self::of(margin.event.transform.clone(), subjects, covariates)
-        }
+        Self::of(margin.event.transform.clone(), subjects, covariates)
     }
 
     fn of(transform: Transform, subjects: Vec<Subject>, covariates: Vec<f64>) -> Self {
         let (mut crude, mut chunks, length) = (Vec::new(), Vec::new(), chunk_length(subjects.len(), 256));
-        let (mut start, mut end) = (0, 0);
+        let (mut start, mut end, mut at_risk) =
+            (0, 0, subjects.iter().map(|subject| subject.weight).sum::<f64>());
         for run in subjects.chunk_by(|a, b| a.jump == b.jump) {
-            let events = run.iter().filter(|subject| subject.observed[0]).count();
-            crude.push((events as f64 / (subjects.len() - end) as f64).ln());
+            let events: f64 =
+                run.iter().filter(|subject| subject.observed[0]).map(|subject| subject.weight).sum();
+            crude.push((events / at_risk).ln());
+            at_risk -= run.iter().map(|subject| subject.weight).sum::<f64>();
             end += run.len();
             if end - start >= length || end == subjects.len() {
                 chunks.push(std::mem::replace(&mut start, end)..end);
@@ -113,7 +113,6 @@ impl Timeline {
             covariates,
             crude,
             chunks,
-            reweighted: None,
         }
     }
 
@@ -127,26 +126,34 @@ impl Timeline {
         &self.covariates[position * self.width..][..self.width]
     }
 
-    fn sampled(&self) -> impl Iterator<Item = usize> + Clone {
-        (0..self.subjects.len()).step_by(PILOT_SPACING)
+    /// The sampled subjects, each with its position and with the weight of those that it stands for.
+    fn sampled(&self) -> impl Iterator<Item = (usize, Subject)> {
+        let count = self.subjects.len();
+        let stride = move |start: usize| (start.min(count - start) / TAIL).clamp(1, PILOT_SPACING);
+        let starts = std::iter::successors(Some(0), move |&start| {
+            Some(start + stride(start)).filter(|&next| next < count)
+        });
+        starts.map(move |start| {
+            let (run, position) = (&self.subjects[start..start + stride(start)], start + stride(start) / 2);
+            (
+                position,
+                Subject { weight: run.iter().map(|subject| subject.weight).sum(), ..self.subjects[position] },
+            )
+        })
     }
 
     /// Whether a pilot fit is worth its cost.
     pub(crate) fn is_large(&self) -> bool {
-        self.sampled()
-            .filter(|&position| self.subjects[position].observed[0])
-            .nth(LEAST_PILOT_EVENTS)
-            .is_some()
+        self.subjects.len() >= 10_000
+            && self.sampled().filter(|(_, subject)| subject.observed[0]).nth(400).is_some()
     }
 
     /// The timeline must be large.
     pub(crate) fn sample(&self, tie: Option<&Tie>) -> Sample<'_> {
-        let events =
-            self.sampled().map(|position| self.subjects[position]).filter(|subject| subject.observed[0]);
+        let events = self.sampled().map(|(_, subject)| subject).filter(|subject| subject.observed[0]);
         let mut jumps: Vec<usize> = events.map(|subject| subject.jump as usize).collect();
         jumps.dedup();
-        let place = |position: usize| {
-            let subject = self.subjects[position];
+        let place = |(position, subject): (usize, Subject)| {
             let jump = jumps.partition_point(|&jump| jump <= subject.jump as usize).checked_sub(1)?;
             Some((position, Subject { jump: jump as u32, ..subject }))
         };

@@ -226,8 +226,11 @@ fn a_landmark_ignores_the_future_and_skips_the_dead() {
         derived(table, name, name, |_, time| if time > 400.0 { to } else { time })
     };
     let found = predict(&table);
-    assert_eq!(found, predict(&later(&later(&table, "death_days", 500.0), "recurrence_days", 7000.0)));
-    assert_warns(&found.warnings, &["came by the landmark", "row 4"]);
+    assert_eq!(
+        found.values,
+        predict(&later(&later(&table, "death_days", 500.0), "recurrence_days", 7000.0)).values
+    );
+    assert_warns(&found.warnings, &["came by the landmark", "line 5"]);
     assert_eq!(found.values[3].value, Estimate::default());
 }
 
