@@ -1,4 +1,6 @@
 //! Fits 2,000 seeded random problems, and counts how they end: `cargo bench --bench sweep`.
+//!
+//! With `-- SEED` it prints that problem's model, and then its data.
 
 #[path = "../tests/suite/problems.rs"]
 mod problems;
@@ -11,10 +13,16 @@ use problems::Problem;
 use rayon::prelude::*;
 
 const PROBLEMS: u64 = 2000;
+const SUBJECTS: [f64; 2] = [30.0, 2000.0];
 
 fn main() -> ExitCode {
+    if let Some(seed) = std::env::args().find_map(|argument| argument.parse().ok()) {
+        let problem = Problem::new(seed, SUBJECTS);
+        println!("{}", problem.model().to_toml());
+        return ExitCode::from(u8::from(metic::io::write_csv(&problem.table, std::io::stdout()).is_err()));
+    }
     let outcome = |seed: u64| {
-        let problem = Problem::new(seed, [30.0, 2000.0]);
+        let problem = Problem::new(seed, SUBJECTS);
         let observed = |name: &str| problem.table.numbers(name).map_or(0.0, |status| status.iter().sum());
         let rich = problem.events.iter().all(|event| observed(event.name()) >= 30.0);
         let kind = match problem.model().fit(&problem.table) {

@@ -75,6 +75,8 @@ def reference(subject: str, formula: str) -> sp.Expr:
         "log_v_given_u": by_u,
         "log_above_u_given_v": 1 - by_v,
         "log_above_v_given_u": 1 - by_u,
+        "log_u_given_below_v": cdf / sp.exp(y),
+        "log_v_given_below_u": cdf / sp.exp(x),
         "log_density": by_v.diff(x) / sp.exp(x),
     }
     if formula == "log_cdf":

@@ -154,6 +154,8 @@ NAMES: dict[str, Any] = {
     "log_cdf": lambda a, b: sp.log(base(sp.exp(a), sp.exp(b))),
     "log_u_given_v": lambda a, b: sp.log(base_v(sp.exp(a), sp.exp(b))),
     "log_v_given_u": lambda a, b: sp.log(base_u(sp.exp(a), sp.exp(b))),
+    "log_u_given_below_v": lambda a, b: sp.log(base(sp.exp(a), sp.exp(b))) - b,
+    "log_v_given_below_u": lambda a, b: sp.log(base(sp.exp(a), sp.exp(b))) - a,
     "log_above_u_given_v": lambda a, b: sp.log(1 - base_v(sp.exp(a), sp.exp(b))),
     "log_above_v_given_u": lambda a, b: sp.log(1 - base_u(sp.exp(a), sp.exp(b))),
     "log_density": lambda a, b: sp.log(base_uv(sp.exp(a), sp.exp(b))),

@@ -60,6 +60,11 @@ impl Copula for Clayton {
         })
     }
 
+    fn log_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
+        let alpha = representable(alpha);
+        Some(-excess(log_u, log_v, alpha) / alpha)
+    }
+
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let alpha = representable(alpha);
         ln_1p(alpha) + alpha * (log_v - log_u) - log_u - (alpha.recip() + 2.0) * excess(log_u, log_v, alpha)

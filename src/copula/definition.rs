@@ -80,6 +80,13 @@ pub trait Copula: Send + Sync + 'static {
         })
     }
 
+    /// `ln P(U ≤ u | V ≤ v)`, which is `ln(C/v)`, if the family has a form that keeps its digits near zero.
+    ///
+    /// Without one, a rotated CDF is found by integration in its tails, which is many times slower.
+    fn log_u_given_below_v<S: Scalar>(&self, _log_u: S, _log_v: S, _alpha: S) -> Option<S> {
+        None
+    }
+
     /// `ln ∂²C/∂u∂v`.
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let (u, v) = (HyperDual::from_re(log_u).derivative1(), HyperDual::from_re(log_v).derivative2());

@@ -48,6 +48,11 @@ impl Copula for Gumbel {
         })
     }
 
+    fn log_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
+        // For u below v its derivatives cancel, and C/v is seldom near one.
+        (log_u.re() > log_v.re()).then(|| log_v * exp_m1(excess(ln(-log_u) - ln(-log_v), alpha)))
+    }
+
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         let (low, high) = if log_u.re() < log_v.re() { (log_u, log_v) } else { (log_v, log_u) };
         let log_y = ln(-low);

@@ -2,7 +2,7 @@ use super::rotation::complement_or;
 use super::{Copula, Link};
 use crate::dual::Scalar;
 use crate::dual::rules::integrate;
-use crate::dual::special::ln;
+use crate::dual::special::{exp_m1, ln};
 
 /// `C = 1 − (a + b − ab)^(1/α)` with `a = (1 − u)^α` and `b = (1 − v)^α`, for α ≥ 1.
 ///
@@ -66,6 +66,12 @@ impl Copula for Joe {
             let (log_a, log_b) = (power(log_u, alpha).0, power(log_v, alpha).0);
             log_a - log_b + ln_beyond(alpha, log_b) - ln(alpha)
         })
+    }
+
+    fn log_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
+        let ((log_a, _), (log_b, not_b)) = (power(log_u, alpha), power(log_v, alpha));
+        let log_rest = log_b / alpha - log_v + ln(exp_m1((log_a - log_b + not_b).ln_1p_exp() / alpha));
+        (log_rest.re() < -1.0 && (LINEAR_BELOW..log_u.re()).contains(&log_v.re())).then(|| log_rest.ln_1m_exp())
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

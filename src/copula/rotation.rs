@@ -43,6 +43,8 @@ pub(crate) enum Query {
     Part(Part),
     /// The complement of a conditional.
     Above(Side),
+    /// The distribution of this argument given that the other is below its value. NaN if there is no such form.
+    Below(Side),
 }
 
 impl Query {
@@ -50,6 +52,12 @@ impl Query {
     pub(crate) fn of<C: Copula, S: Scalar>(self, copula: &C, log_u: S, log_v: S, alpha: S) -> S {
         match self {
             Self::Part(part) => part.of(copula, log_u, log_v, alpha),
+            Self::Below(side) => match side {
+                Side::U => copula.log_u_given_below_v(log_u, log_v, alpha),
+                Side::V if copula.is_exchangeable() => copula.log_u_given_below_v(log_v, log_u, alpha),
+                Side::V => None,
+            }
+            .unwrap_or(S::from(f64::NAN)),
             Self::Above(Side::U) => copula.log_above_u_given_v(log_u, log_v, alpha),
             Self::Above(Side::V) if copula.is_exchangeable() => {
                 copula.log_above_u_given_v(log_v, log_u, alpha)
@@ -91,6 +99,9 @@ pub(crate) fn rotated<S: Scalar>(
     log_u: S,
     log_v: S,
 ) -> S {
+    if let Some(cdf) = (part == Part::Cdf).then(|| closed_cdf(base, flips, log_u, log_v)).flatten() {
+        return cdf;
+    }
     let query = match part {
         Part::Conditional(side) if flips[side as usize] => Query::Above(side),
         _ => Query::Part(part),
@@ -114,6 +125,26 @@ pub(crate) fn rotated<S: Scalar>(
                 integrated_cdf(base, flips, log_u, log_v)
             }
         }
+    }
+}
+
+/// The CDF from the chance that one argument is on its flipped side while the other is on its unflipped one.
+fn closed_cdf<S: Scalar>(
+    base: &impl Fn(Query, S, S) -> S,
+    flips: [bool; 2],
+    log_u: S,
+    log_v: S,
+) -> Option<S> {
+    let (both, logs) = (flips == [true, true], [log_u, log_v]);
+    let side = if flips[0] && (!both || log_u.re() < log_v.re()) { Side::U } else { Side::V };
+    let unflipped = [0, 1].map(|k| flip(flips[k], logs[k]));
+    let share =
+        Some(base(Query::Below(side), unflipped[0], unflipped[1])).filter(|share| share.re() < -1e-100)?;
+    let (own, strip) = (logs[side as usize], unflipped[1 - side as usize] + share.ln_1m_exp());
+    if both {
+        ((strip - own).re() < LEAST_SHARE * own.re().min(-1.0)).then(|| own + (strip - own).ln_1m_exp())
+    } else {
+        Some(strip)
     }
 }
 

@@ -20,13 +20,15 @@ use crate::margin::Transformation;
 use crate::margin::classes::{BoxCox, Logarithmic, ProportionalHazards};
 use tape::{Recorded, record};
 
-const QUERIES: [(&str, Query); 6] = [
+const QUERIES: [(&str, Query); 8] = [
     ("log_cdf", Query::Part(Part::Cdf)),
     ("log_u_given_v", Query::Part(Part::Conditional(Side::U))),
     ("log_v_given_u", Query::Part(Part::Conditional(Side::V))),
     ("log_density", Query::Part(Part::Density)),
     ("log_above_u_given_v", Query::Above(Side::U)),
     ("log_above_v_given_u", Query::Above(Side::V)),
+    ("log_u_given_below_v", Query::Below(Side::U)),
+    ("log_v_given_below_u", Query::Below(Side::V)),
 ];
 
 const CENTRAL: [f64; 3] = [-0.1, -0.9, -4.0];
@@ -48,7 +50,10 @@ pub fn branches() -> Result<Vec<String>> {
     branches.family(&Gaussian, &QUERIES, &CENTRAL, &[-0.7, 0.4]);
     branches.family(&Student::new(4)?, &QUERIES, &CENTRAL, &[-0.7, 0.4]);
     branches.family(&ByCdfAlone, &QUERIES[..4], &CENTRAL, &[0.4]);
-    Rotation::ALL.into_iter().for_each(|rotation| branches.rotation(rotation));
+    for rotation in Rotation::ALL {
+        branches.rotation(rotation, true);
+        branches.rotation(rotation, false);
+    }
     for link in BuiltIn::ALL {
         let points = [-19.0, -2.0, 0.3, 17.0, 19.0].map(|eta| [eta]);
         branches.add(&format!("link {}", link.name()), "parameter", "", points, |[eta]| link.parameter(eta));
@@ -113,14 +118,21 @@ impl Branches {
     fn family(&mut self, copula: &impl Copula, queries: &[(&str, Query)], logs: &[f64], parameters: &[f64]) {
         for &(name, query) in queries {
             let points = parameters.iter().flat_map(|&alpha| pairs(logs).map(move |[x, y]| [x, y, alpha]));
-            let subject = format!("family {}", copula.name());
+            let offered = |&[x, y, alpha]: &[f64; 3]| {
+                !matches!(query, Query::Below(_)) || query.of(copula, x, y, alpha) < -1e-100
+            };
+            let (subject, points) = (format!("family {}", copula.name()), points.filter(offered));
             self.add(&subject, name, "", points, |[x, y, alpha]| query.of(copula, x, y, alpha));
         }
     }
 
     /// The unrotated family is left as unknown functions, so what is shown holds for every family.
-    fn rotation(&mut self, rotation: Rotation) {
+    /// `closed` says whether it offers a form for `ln(C/v)`.
+    fn rotation(&mut self, rotation: Rotation, closed: bool) {
         let base = |query: Query, x: Recorded, y: Recorded| {
+            if matches!(query, Query::Below(_)) && !closed {
+                return Recorded::from(f64::NAN);
+            }
             let name = QUERIES.iter().find(|(_, other)| *other == query).map_or("", |(name, _)| name);
             Recorded::named(name, &[x, y], || query.of(&Clayton, x, y, Recorded::from(2.0)))
         };
