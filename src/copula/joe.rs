@@ -71,7 +71,8 @@ impl Copula for Joe {
     fn log_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
         let ((log_a, _), (log_b, not_b)) = (power(log_u, alpha), power(log_v, alpha));
         let log_rest = log_b / alpha - log_v + ln(exp_m1((log_a - log_b + not_b).ln_1p_exp() / alpha));
-        (log_rest.re() < -1.0 && (LINEAR_BELOW..log_u.re()).contains(&log_v.re())).then(|| log_rest.ln_1m_exp())
+        (log_rest.re() < -1.0 && (LINEAR_BELOW..log_u.re()).contains(&log_v.re()))
+            .then(|| log_rest.ln_1m_exp())
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

@@ -42,7 +42,7 @@ impl Accuracy {
     /// One subject's tolerance, on the log-likelihood and on the score in units of its typical size.
     fn tolerance(self, dimension: usize) -> f64 {
         let loose = 3e-3;
-        [0.0, 1e-5, 3e-5, 2e-4].get(dimension).filter(|_| self.tight).unwrap_or(&loose) / self.tightening
+        [0.0, 3e-5, 3e-4, 1e-3].get(dimension).filter(|_| self.tight).unwrap_or(&loose) / self.tightening
     }
 
     fn target(self) -> f64 {
@@ -85,12 +85,20 @@ pub(crate) fn fit_later(
         Err(Error::Failed { .. }) => None,
         other => Some(other?),
     };
+    // A term that is infinite in a sample may be finite in the whole.
+    for entry in
+        pilot.iter_mut().flat_map(|pilot| &mut pilot.entries).filter(|entry| spacing > 1 && !entry.regular)
+    {
+        entry.gamma = None;
+    }
     let mut information_scale = spacing as f64;
     let mut accuracy = Accuracy { tight: group[0].pair.given.len() <= PRODUCT_DIMENSIONS, tightening };
     let target = accuracy.target() / tightening;
+    // In a small cohort the log-likelihood's three printed decimals are made right as well.
+    let small = accuracy.tight && subjects <= 5000;
+    let value_target = if small { 3e-4 / tightening } else { f64::INFINITY };
     if accuracy.tight {
-        // The tolerances are set by the log-likelihood of a small cohort. A large one needs only the target.
-        accuracy.tightening /= (subjects as f64 / 5000.0).clamp(1.0, 20.0);
+        accuracy.tightening /= (subjects as f64 / 5000.0).clamp(1.0, 6.0);
     }
     let mut rounds_left = 3;
     loop {
@@ -98,7 +106,8 @@ pub(crate) fn fit_later(
             quadratures(1, &|edge| choose_rules(edge, pilot.as_ref(), information_scale, accuracy, task))?;
         let contest = compete(&members, pilot.as_ref())?;
         let [error, log_likelihood_error] = integration_error(&members, &contest, task)?;
-        if error <= target || rounds_left == 0 {
+        let excess = (error / target).max(log_likelihood_error / value_target);
+        if excess <= 1.0 || rounds_left == 0 {
             let stage = LaterStage { members: &members, family: contest.family(), task };
             let value = |member: usize| match members.len() {
                 1 => Ok(contest.solution.value),
@@ -108,7 +117,8 @@ pub(crate) fn fit_later(
             let members = values.into_iter().zip(members.into_iter().map(|member| member.rules)).collect();
             return Ok(LaterFit { contest, members, error, log_likelihood_error });
         }
-        accuracy.tightening *= (1.5 * error / target).clamp(2.0, if accuracy.tight { 100.0 } else { 8.0 });
+        accuracy.tightening *=
+            if accuracy.tight { (5.0 * excess).min(100.0) } else { (1.5 * excess).clamp(2.0, 8.0) };
         (pilot, information_scale, rounds_left) = (Some(contest), 1.0, rounds_left - 1);
     }
 }

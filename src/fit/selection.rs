@@ -15,8 +15,9 @@ pub(crate) struct Entry {
     pub result: Result<f64, Stop>,
     /// Whether the maximum is independence, at the end of the family's range.
     pub boundary: bool,
-    /// γ at a regular maximum, for starting a later round.
+    /// γ at the maximum, for starting a later round, and whether all of it is finite.
     pub gamma: Option<Vec<f64>>,
+    pub regular: bool,
 }
 
 impl Entry {
@@ -73,7 +74,7 @@ impl Field<'_> {
         for (index, family) in self.candidates.iter().enumerate() {
             let (mut solution, mut boundary) = (None, false);
             if !family.is_independence() {
-                let leader = best.as_ref().filter(|(k, ..)| entries[*k].gamma.is_some());
+                let leader = best.as_ref().filter(|(k, ..)| entries[*k].regular);
                 let leader = leader.map(|(k, _, solution)| (&self.candidates[*k], &solution.point));
                 let mut found = fit(Some(family), self.warm_start(index, leader))?;
                 if !matches!(found.stop, Stop::Converged | Stop::Independent) {
@@ -97,7 +98,8 @@ impl Field<'_> {
                 family: family.clone(),
                 result,
                 boundary,
-                gamma: regular.then(|| gamma.to_vec()),
+                gamma: (!gamma.is_empty() && result.is_ok()).then(|| gamma.to_vec()),
+                regular,
             });
             if let Some(aic) = entries[index].aic(self.width)
                 && best.as_ref().is_none_or(|(_, other, _)| aic < *other)
@@ -107,7 +109,7 @@ impl Field<'_> {
         }
         // Perfect dependence has an unbounded likelihood, which no family that merely fails to show it can beat.
         let perfect = entries.iter().any(|entry| entry.result == Err(Stop::Perfect));
-        let doubtful = |winner: usize| perfect && entries[winner].gamma.is_none();
+        let doubtful = |winner: usize| perfect && !entries[winner].regular;
         match best {
             Some((winner, _, solution)) if !doubtful(winner) => Ok(Contest { entries, winner, solution }),
             _ => Err(failure(name, &entries)),
@@ -136,6 +138,9 @@ impl Field<'_> {
                 border: [&self.margins.border[..], gamma].concat(),
             };
         }
+        if earlier.is_some_and(|entry| entry.boundary) {
+            return self.start(family, self.margins, Some(0.0));
+        }
         match leader {
             Some((other, point)) => {
                 self.start(family, point, Some(other.tau_at(point.border[self.margins.border.len()])))
@@ -147,12 +152,13 @@ impl Field<'_> {
     /// The margins of `point` with a constant copula near `tau`.
     fn start(&self, family: &Family, point: &Point, tau: Option<f64>) -> Point {
         let near = |tau: f64| {
-            let eta = family.predictor_near_tau(tau, 0.01);
-            ((family.tau_at(eta) - tau).abs() < 0.02).then_some(eta)
+            let tolerance = (0.2 * tau.abs()).min(0.01);
+            let eta = family.predictor_near_tau(tau, tolerance);
+            ((family.tau_at(eta) - tau).abs() < 2.0 * tolerance).then_some(eta)
         };
-        let guess = tau.filter(|tau| tau.is_finite()).map(|tau| tau.abs().clamp(0.05, 0.9).copysign(tau));
+        let guess = tau.filter(|tau| tau.is_finite()).map(|tau| tau.abs().clamp(0.002, 0.9).copysign(tau));
         // A family that cannot take the guessed sign is probably bound for independence.
-        let size = if guess.is_some() { 0.05 } else { COLD_TAU };
+        let size = guess.map_or(COLD_TAU, |tau| tau.abs().min(0.05));
         let eta = guess
             .into_iter()
             .chain([size, -size])

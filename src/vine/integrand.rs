@@ -187,7 +187,7 @@ impl Integrand {
         let sums = &mut work.moments;
         sums.clear();
         sums.resize(2 * width + 2, 0.0);
-        let mut shift = f64::NEG_INFINITY;
+        let [mut shift, mut lost] = [f64::NEG_INFINITY; 2];
         work.machine.sweep::<true>((vine, &self.program), &work.inputs, rule, |log_weight, at| {
             let [u, v, _] = seed::mixed([at.value(1), at.value(2)], 0.0);
             let term = top.family.term(self.part, u, v, alpha);
@@ -203,6 +203,13 @@ impl Integrand {
             }
             let (slopes, score, mixed) = seed::mixed_parts(&term);
             let (weight, u, v) = (at.tangent(0), at.tangent(1), at.tangent(2));
+            // At a corner of the cube a probability can underflow, and its slopes with it.
+            if !(weight.iter().chain(u).chain(v).chain(&slopes).chain(&mixed).all(|x| x.abs() < 1e150)
+                && score.is_finite())
+            {
+                lost = lost.max(size);
+                return;
+            }
             for k in 0..width {
                 let slope = weight[k] + slopes[0] * u[k] + slopes[1] * v[k];
                 sums[k] += share * slope;
@@ -211,7 +218,8 @@ impl Integrand {
             sums[2 * width] += share * score;
             sums[2 * width + 1] += share;
         });
-        let total = sums[2 * width + 1];
+        // Such nodes may be left out only if they carry no weight to speak of.
+        let total = if lost < shift - 25.0 { sums[2 * width + 1] } else { f64::NAN };
         let score = sums[2 * width] / total;
         for k in 0..width {
             sums[k] /= total;
