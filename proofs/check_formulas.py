@@ -75,8 +75,8 @@ def reference(subject: str, formula: str) -> sp.Expr:
         "log_v_given_u": by_u,
         "log_above_u_given_v": 1 - by_v,
         "log_above_v_given_u": 1 - by_u,
-        "log_u_given_below_v": cdf / sp.exp(y),
-        "log_v_given_below_u": cdf / sp.exp(x),
+        "log_above_u_given_below_v": 1 - cdf / sp.exp(y),
+        "log_above_v_given_below_u": 1 - cdf / sp.exp(x),
         "log_density": by_v.diff(x) / sp.exp(x),
     }
     if formula == "log_cdf":
@@ -185,7 +185,7 @@ def main() -> int:
     total = sum(verdicts.values(), Counter[str]())
     for (subject, formula), counts in [*verdicts.items(), (("all", "branches"), total)]:
         print(
-            f"{subject:32}{formula:22}" + ", ".join(f"{n} {verdict}" for verdict, n in sorted(counts.items()))
+            f"{subject:32}{formula:28}" + ", ".join(f"{n} {verdict}" for verdict, n in sorted(counts.items()))
         )
     return 1 if total["WRONG"] else 0
 

@@ -20,6 +20,12 @@ fn excess<S: Scalar>(log_u: S, log_v: S, alpha: S) -> S {
     }
 }
 
+/// `ln(r/α)`, for an r so small that its square is lost.
+#[inline]
+fn log_small_excess<S: Scalar>(log_u: S, log_v: S, alpha: S) -> S {
+    alpha * (log_v - log_u) + ln(-log_u * exp_ratio(alpha * log_u))
+}
+
 /// Keeps the powers of 1/α in the derivatives finite. No double tells a smaller α from independence.
 #[inline]
 fn representable<S: Scalar>(alpha: S) -> S {
@@ -56,13 +62,13 @@ impl Copula for Clayton {
     fn log_above_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
         complement_or(self.log_u_given_v(log_u, log_v, alpha), || {
             let alpha = representable(alpha);
-            ln_1p(alpha) + alpha * (log_v - log_u) + ln(-log_u * exp_ratio(alpha * log_u))
+            ln_1p(alpha) + log_small_excess(log_u, log_v, alpha)
         })
     }
 
-    fn log_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
+    fn log_above_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
         let alpha = representable(alpha);
-        Some(-excess(log_u, log_v, alpha) / alpha)
+        Some(complement_or(-excess(log_u, log_v, alpha) / alpha, || log_small_excess(log_u, log_v, alpha)))
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

@@ -80,10 +80,10 @@ pub trait Copula: Send + Sync + 'static {
         })
     }
 
-    /// `ln P(U ≤ u | V ≤ v)`, which is `ln(C/v)`, if the family has a form that keeps its digits near zero.
+    /// `ln P(U > u | V ≤ v)`, which is `ln(1 − C/v)`, where the family has a form that keeps its digits.
     ///
     /// Without one, a rotated CDF is found by integration in its tails, which is many times slower.
-    fn log_u_given_below_v<S: Scalar>(&self, _log_u: S, _log_v: S, _alpha: S) -> Option<S> {
+    fn log_above_u_given_below_v<S: Scalar>(&self, _log_u: S, _log_v: S, _alpha: S) -> Option<S> {
         None
     }
 

@@ -48,9 +48,18 @@ impl Copula for Gumbel {
         })
     }
 
-    fn log_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
-        // For u below v its derivatives cancel, and C/v is seldom near one.
-        (log_u.re() > log_v.re()).then(|| log_v * exp_m1(excess(ln(-log_u) - ln(-log_v), alpha)))
+    fn log_above_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
+        let log_ratio = ln(-log_u) - ln(-log_v);
+        if (alpha * log_ratio).re() < -200.0 {
+            return Some(alpha * log_ratio + ln(-log_v) - ln(alpha));
+        }
+        // The forms are equal, but each one's derivatives cancel on the other's side.
+        let log_share = if log_ratio.re() < 0.0 {
+            log_v * exp_m1(excess(log_ratio, alpha))
+        } else {
+            log_u - log_v + log_u * exp_m1(excess(-log_ratio, alpha))
+        };
+        (log_share.re() < -1e-250).then(|| log_share.ln_1m_exp())
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

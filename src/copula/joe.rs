@@ -68,11 +68,20 @@ impl Copula for Joe {
         })
     }
 
-    fn log_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
-        let ((log_a, _), (log_b, not_b)) = (power(log_u, alpha), power(log_v, alpha));
-        let log_rest = log_b / alpha - log_v + ln(exp_m1((log_a - log_b + not_b).ln_1p_exp() / alpha));
-        (log_rest.re() < -1.0 && (LINEAR_BELOW..log_u.re()).contains(&log_v.re()))
-            .then(|| log_rest.ln_1m_exp())
+    fn log_above_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
+        // v − C is min(u, v) − C, plus any excess of v over u.
+        let (low, high) = if log_u.re() < log_v.re() { (log_u, log_v) } else { (log_v, log_u) };
+        let (log_larger, not_larger) = power(low, alpha);
+        let log_ratio = alpha * high.ln_1m_exp() - log_larger + not_larger;
+        let log_growth = if log_ratio.re() < -200.0 {
+            log_ratio - ln(alpha)
+        } else {
+            ln(exp_m1(log_ratio.ln_1p_exp() / alpha))
+        };
+        let log_gap = low.ln_1m_exp() - log_v + log_growth;
+        let log_share =
+            if log_u.re() < log_v.re() { ln(log_gap.exp() - exp_m1(log_u - log_v)) } else { log_gap };
+        (log_share.re() < -1.0 && low.re() > LINEAR_BELOW).then_some(log_share)
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

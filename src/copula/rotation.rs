@@ -43,8 +43,8 @@ pub(crate) enum Query {
     Part(Part),
     /// The complement of a conditional.
     Above(Side),
-    /// The distribution of this argument given that the other is below its value. NaN if there is no such form.
-    Below(Side),
+    /// The chance that this argument is above its value, given that the other is below. NaN if there is no such form.
+    Strip(Side),
 }
 
 impl Query {
@@ -52,9 +52,9 @@ impl Query {
     pub(crate) fn of<C: Copula, S: Scalar>(self, copula: &C, log_u: S, log_v: S, alpha: S) -> S {
         match self {
             Self::Part(part) => part.of(copula, log_u, log_v, alpha),
-            Self::Below(side) => match side {
-                Side::U => copula.log_u_given_below_v(log_u, log_v, alpha),
-                Side::V if copula.is_exchangeable() => copula.log_u_given_below_v(log_v, log_u, alpha),
+            Self::Strip(side) => match side {
+                Side::U => copula.log_above_u_given_below_v(log_u, log_v, alpha),
+                Side::V if copula.is_exchangeable() => copula.log_above_u_given_below_v(log_v, log_u, alpha),
                 Side::V => None,
             }
             .unwrap_or(S::from(f64::NAN)),
@@ -139,8 +139,8 @@ fn closed_cdf<S: Scalar>(
     let side = if flips[0] && (!both || log_u.re() < log_v.re()) { Side::U } else { Side::V };
     let unflipped = [0, 1].map(|k| flip(flips[k], logs[k]));
     let share =
-        Some(base(Query::Below(side), unflipped[0], unflipped[1])).filter(|share| share.re() < -1e-100)?;
-    let (own, strip) = (logs[side as usize], unflipped[1 - side as usize] + share.ln_1m_exp());
+        Some(base(Query::Strip(side), unflipped[0], unflipped[1])).filter(|share| share.re().is_finite())?;
+    let (own, strip) = (logs[side as usize], unflipped[1 - side as usize] + share);
     if both {
         ((strip - own).re() < LEAST_SHARE * own.re().min(-1.0)).then(|| own + (strip - own).ln_1m_exp())
     } else {

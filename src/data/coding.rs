@@ -82,7 +82,8 @@ impl Coding {
                 }
             }
             // Past this size a sum of squares would overflow.
-            match values.iter().position(|x| x.is_nan() || x.abs() > 1e140) {
+            let faulty = (0..rows.len()).filter(|&k| values[k].is_nan() || values[k].abs() > 1e140);
+            match faulty.min_by_key(|&k| rows[k]) {
                 None => Ok(values),
                 Some(bad) => {
                     let value = if values[bad].is_nan() { "undefined" } else { "infinite or too large" };

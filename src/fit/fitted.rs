@@ -125,7 +125,7 @@ impl Fit {
         &self.record.warnings
     }
 
-    /// The full log-likelihood at the stage-wise estimate. `None` if a margin has no estimate.
+    /// The full log-likelihood at the stage-wise estimate. `None` if an edge could not be fitted.
     pub fn log_likelihood(&self) -> Option<f64> {
         self.record.log_likelihood
     }

@@ -15,6 +15,8 @@ const DECREMENT: f64 = 1e-10;
 const MOST_ITERATIONS: u64 = 150;
 /// A log jump past this is about to overflow.
 const RUNAWAY: f64 = 500.0;
+/// Dependence past this |τ| counts as perfect.
+pub(crate) const PERFECT_TAU: f64 = 0.999;
 
 /// The parameters of one stage.
 #[derive(Debug, Clone)]
@@ -244,7 +246,7 @@ fn direction(factor: &Factor, evaluation: &Evaluation) -> (Point, f64) {
 fn limit_reached(family: &Family, [least, greatest]: [f64; 2]) -> Option<Stop> {
     let low = family.tau_at(least);
     let both = |test: &dyn Fn(f64) -> bool| test(low) && (least == greatest || test(family.tau_at(greatest)));
-    if both(&|tau| tau.abs() > 0.999 && tau * low > 0.0) {
+    if both(&|tau| tau.abs() > PERFECT_TAU && tau * low > 0.0) {
         return Some(Stop::Perfect);
     }
     (both(&|tau| tau.abs() < 1e-5) && ends_at_independence(family)).then_some(Stop::Independent)

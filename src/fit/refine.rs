@@ -100,14 +100,16 @@ pub(crate) fn fit_later(
     if accuracy.tight {
         accuracy.tightening /= (subjects as f64 / 5000.0).clamp(1.0, 6.0);
     }
-    let mut rounds_left = 3;
+    let (mut rounds_left, mut previous_excess) = (3, f64::INFINITY);
     loop {
         let members =
             quadratures(1, &|edge| choose_rules(edge, pilot.as_ref(), information_scale, accuracy, task))?;
         let contest = compete(&members, pilot.as_ref())?;
         let [error, log_likelihood_error] = integration_error(&members, &contest, task)?;
         let excess = (error / target).max(log_likelihood_error / value_target);
-        if excess <= 1.0 || rounds_left == 0 {
+        // What a round leaves as it was comes from subjects whose rules are the finest there are.
+        let stuck = accuracy.tight && error <= ACCEPTABLE_ERROR && excess > 0.5 * previous_excess;
+        if excess <= 1.0 || stuck || rounds_left == 0 {
             let stage = LaterStage { members: &members, family: contest.family(), task };
             let value = |member: usize| match members.len() {
                 1 => Ok(contest.solution.value),
@@ -119,7 +121,8 @@ pub(crate) fn fit_later(
         }
         accuracy.tightening *=
             if accuracy.tight { (5.0 * excess).min(100.0) } else { (1.5 * excess).clamp(2.0, 8.0) };
-        (pilot, information_scale, rounds_left) = (Some(contest), 1.0, rounds_left - 1);
+        (pilot, information_scale) = (Some(contest), 1.0);
+        (rounds_left, previous_excess) = (rounds_left - 1, excess);
     }
 }
 

@@ -1,7 +1,9 @@
 //! Fits an edge's candidate families, and picks one.
 
-use super::newton::{Point, Solution, Stop, ends_at_independence};
+use super::newton::{PERFECT_TAU, Point, Solution, Stop, ends_at_independence};
 use crate::copula::Family;
+use crate::data::Design;
+use crate::dual::dot;
 use crate::error::{Error, Result};
 
 /// The |τ| that a fit starts from when nothing better is known.
@@ -40,6 +42,29 @@ impl Contest {
     pub(crate) fn family(&self) -> Option<&Family> {
         let entry = &self.entries[self.winner];
         (!entry.boundary && !entry.family.is_independence()).then_some(&entry.family)
+    }
+
+    /// The winner's linear predictor for a subject.
+    fn predictor(&self, design: &Design, subject: usize) -> f64 {
+        let border = &self.solution.point.border;
+        dot(&border[border.len() - design.width()..], design.row(subject))
+    }
+
+    /// The winner's mean |τ|, over an even sample of the subjects.
+    pub(crate) fn strength(&self, design: &Design) -> f64 {
+        let Some(family) = self.family() else { return 0.0 };
+        let spacing = design.rows().div_ceil(if design.width() == 1 { 1 } else { 128 });
+        let subjects = (0..design.rows()).step_by(spacing);
+        subjects.clone().map(|subject| family.tau_at(self.predictor(design, subject)).abs()).sum::<f64>()
+            / subjects.len() as f64
+    }
+
+    /// Whether an infinite term takes some subjects to perfect dependence, where the copula has no density.
+    pub(crate) fn is_partly_perfect(&self, design: &Design) -> bool {
+        let Some(family) = self.family().filter(|_| !self.solution.is_regular()) else { return false };
+        let predictors = (0..design.rows()).map(|subject| self.predictor(design, subject));
+        let ends = [predictors.clone().reduce(f64::min), predictors.reduce(f64::max)];
+        ends.into_iter().flatten().any(|eta| family.tau_at(eta).abs() > PERFECT_TAU)
     }
 }
 

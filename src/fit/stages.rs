@@ -15,8 +15,7 @@ use super::selection::{Contest, Field};
 use super::timeline::{Tie, Timeline};
 use super::{Candidate, warnings};
 use crate::copula::{Family, Independence};
-use crate::data::{Covariates, Design, Sample, Table};
-use crate::dual::dot;
+use crate::data::{Covariates, Sample, Table};
 use crate::error::{Error, Result};
 use crate::model::{Edge, EdgePlan, Model, Plan, Structure};
 use crate::vine::{Pair, Set, Vine, VineEdge};
@@ -32,8 +31,8 @@ pub(super) struct Stagewise<'a> {
     pub record: Record,
     pub evidence: Evidence,
     survival: Vec<Vec<(f64, f64)>>,
-    /// The events whose margins have no finite estimate.
-    lost: Set,
+    /// The events of each margin or edge that no later edge can be built on.
+    lost: Vec<Set>,
 }
 
 impl<'a> Stagewise<'a> {
@@ -82,7 +81,7 @@ impl<'a> Stagewise<'a> {
             record,
             evidence: Evidence { cohort, stages: Vec::new(), rules: Vec::new() },
             survival: vec![Vec::new(); plan.names.len()],
-            lost: Set::default(),
+            lost: Vec::new(),
         })
     }
 
@@ -129,7 +128,7 @@ impl<'a> Stagewise<'a> {
             let (timeline, Solution { mut point, factor, .. }) = result?;
             if factor.is_none() {
                 self.record.warnings.push(warnings::runaway(&self.estimates, event, &point.border));
-                self.lost = if event == terminal { Set::of(0..=terminal) } else { self.lost.with(event) };
+                self.lost.push(Set::of([event]));
                 point = timeline.start();
             }
             if event < terminal {
@@ -253,7 +252,7 @@ impl<'a> Stagewise<'a> {
             }
             let strength = |pair: &Pair| match tried.iter().find(|(other, _)| other.matches(*pair)) {
                 Some((_, Ok(fit))) => {
-                    strength(&fit.contest, &self.evidence.cohort.designs[self.plan.edge(*pair).formula])
+                    fit.contest.strength(&self.evidence.cohort.designs[self.plan.edge(*pair).formula])
                 }
                 _ => -1.0,
             };
@@ -296,10 +295,10 @@ impl<'a> Stagewise<'a> {
         Ok(())
     }
 
-    /// The edges that involve a margin without an estimate, and the groups of the others.
+    /// The edges that rest on something without an estimate, and the groups of the others.
     fn split_off_lost(&self, tree: &[Pair]) -> (Vec<EdgePlan>, Vec<Vec<EdgePlan>>) {
         let (lost, kept): (Vec<Pair>, Vec<Pair>) =
-            tree.iter().partition(|pair| pair.span().and(self.lost).len() > 0);
+            tree.iter().partition(|pair| self.lost.iter().any(|&lost| pair.span().includes(lost)));
         (lost.into_iter().map(|pair| self.plan.edge(pair)).collect(), self.plan.groups(&kept))
     }
 
@@ -321,10 +320,14 @@ impl<'a> Stagewise<'a> {
         let end = self.estimates.coefficients.len();
         let range = end - contest.family().map_or(0, |_| design.width())..end;
         let fitted =
-            (contest.family().cloned().unwrap_or_else(|| Independence.into()), strength(contest, design));
+            (contest.family().cloned().unwrap_or_else(|| Independence.into()), contest.strength(design));
         let candidates: Vec<Candidate> =
             contest.entries.iter().map(|entry| Candidate::new(entry, design.width())).collect();
         self.record.warnings.extend(warnings::contest(&self.name(group), contest));
+        if contest.is_partly_perfect(design) && group[0].pair.span().len() < self.plan.names.len() {
+            self.record.warnings.push(warnings::partly_perfect(&self.name(group)));
+            self.lost.extend(group.iter().map(|edge| edge.pair.span()));
+        }
         for (edge, &value) in group.iter().zip(values) {
             let (boundary, candidates) = (chosen.boundary, candidates.clone());
             let record =
@@ -353,13 +356,4 @@ impl<'a> Stagewise<'a> {
         self.record.edges.push(record);
         self.evidence.rules.push(Vec::new());
     }
-}
-
-/// The winner's mean |τ|, over an even sample of the subjects.
-fn strength(contest: &Contest, design: &Design) -> f64 {
-    let (Some(family), border) = (contest.family(), &contest.solution.point.border) else { return 0.0 };
-    let gamma = &border[border.len() - design.width()..];
-    let subjects = (0..design.rows()).step_by(design.rows().div_ceil(if gamma.len() == 1 { 1 } else { 128 }));
-    subjects.clone().map(|subject| family.tau_at(dot(gamma, design.row(subject))).abs()).sum::<f64>()
-        / subjects.len() as f64
 }

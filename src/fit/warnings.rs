@@ -57,6 +57,13 @@ pub(super) fn contest(name: &str, contest: &Contest) -> Vec<String> {
     boundary.into_iter().chain(failed).collect()
 }
 
+pub(super) fn partly_perfect(name: &str) -> String {
+    format!(
+        "On {name}, the dependence runs to perfect for some subjects, so the later edges that rest on it are not \
+         fitted. Give the edge fewer covariates."
+    )
+}
+
 pub(super) fn integration(name: &str, error: f64) -> Option<String> {
     (error.is_nan() || error > ACCEPTABLE_ERROR).then(|| {
         format!("On {name}, the integrals could not be refined enough: their error is about {error:.2} standard errors.")

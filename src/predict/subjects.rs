@@ -97,7 +97,7 @@ impl<'a> Subjects<'a> {
         if fit.log_likelihood().is_none() {
             return Err(Error::failed(
                 "prediction",
-                "a margin of this fit has no estimate; see the fit's warnings",
+                "part of this fit has no estimate; see the fit's warnings",
             ));
         }
         let designs = fit.estimates.covariates.iter().map(|covariates| covariates.at_centre(1)).collect();

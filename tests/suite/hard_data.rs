@@ -166,7 +166,7 @@ fn stray_cells_are_named() {
         &["is a date"],
     );
     refusal(colon_model("log(sex)").fit(&table), &["`log(sex)`", "infinite"]);
-    refusal(colon_model("sqrt(age - 50)").fit(&table), &["row", "undefined"]);
+    refusal(colon_model("sqrt(age - 50)").fit(&table), &["line 2,", "undefined"]);
     refusal(fit(&edited(&table, "age", 4, "inf")), &["row 5", "infinite"]);
 }
 

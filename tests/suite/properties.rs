@@ -3,13 +3,19 @@
 use metic::{Catalog, Fit, Table};
 use rayon::prelude::*;
 
-use crate::common::{assert_same, estimates};
+use crate::common::{assert_same, assert_warns, estimates};
 use crate::problems::{Problem, Random, assemble, map_columns};
+
+/// Four events under heavy terminal censoring can take many seconds, and are left to the sweep.
+fn is_quick(problem: &Problem) -> bool {
+    let deaths: f64 = problem.table.numbers("end").unwrap().iter().sum();
+    problem.events.len() < 4 || deaths > 0.4 * problem.table.rows() as f64
+}
 
 /// Fits that have no warning but one of ties.
 fn regular(seeds: std::ops::Range<u64>) -> Vec<(Problem, Fit)> {
     let fit = |seed: u64| {
-        let problem = Problem::new(seed, [60.0, 150.0]);
+        let problem = Some(Problem::new(seed, [60.0, 150.0])).filter(is_quick)?;
         let fit = problem
             .model()
             .fit(&problem.table)
@@ -29,14 +35,11 @@ fn tiny_problems_end_in_finite_results_or_a_clear_error() {
         let fit = match problem.model().fit(&problem.table) {
             Ok(fit) => fit,
             Err(error) => {
-                return (
-                    assert!(
-                        ["edge", "margin", "`"].iter().any(|name| error.to_string().contains(name)),
-                        "{error}"
-                    ),
-                    false,
-                )
-                    .1;
+                assert!(
+                    ["edge", "margin", "`"].iter().any(|name| error.to_string().contains(name)),
+                    "{error}"
+                );
+                return false;
             }
         };
         let (rows, times) = (problem.table.select(&[0]).unwrap(), [0.0, 0.3, 50.0]);
@@ -114,6 +117,7 @@ fn any_number_of_threads_gives_the_same_bits() {
     let large = (truth.model().clone(), truth.simulate(12_000, 1).unwrap());
     let small = (28..34)
         .map(|seed| Problem::new(seed, [300.0, 600.0]))
+        .filter(is_quick)
         .map(|problem| (problem.model(), problem.table));
     for (model, table) in small.chain([large]) {
         let run = |threads: usize| {
@@ -148,4 +152,22 @@ fn saving_and_loading_round_trips() {
         };
         assert_eq!(risks(&loaded), risks(&fit));
     }
+}
+
+#[test]
+fn nothing_is_built_on_perfect_dependence() {
+    let problem = Problem::new(5, [60.0, 150.0]);
+    let fit = problem.model().fit(&problem.table).unwrap();
+    assert_warns(fit.warnings(), &["a,end", "perfect for some subjects"]);
+    let unfitted = fit.edges().iter().filter(|edge| edge.log_likelihood.is_none()).map(|edge| edge.label());
+    assert_eq!(unfitted.collect::<Vec<_>>(), ["a,c|end", "a,b|c,end"]);
+    assert_eq!(fit.log_likelihood(), None);
+    assert!(fit.landmark_survival(&problem.table, 0.01, &[0.1]).is_err());
+}
+
+#[test]
+fn nodes_that_underflow_leave_the_variances_finite() {
+    let problem = Problem::new(1097, [30.0, 2000.0]);
+    let fit = problem.model().fit(&problem.table).unwrap();
+    assert!(estimates(&fit).iter().all(|(_, _, se)| *se > 0.0));
 }

@@ -30,7 +30,7 @@ pub(super) fn compose(fit: &Fit, data: &Table, sample: &Sample) -> Result<Page> 
         document.section(
             "survival",
             "Curves",
-            "There are no curves, because a margin has no estimate. See the warnings.",
+            "There are no curves, because part of the model has no estimate. See the warnings.",
         );
     }
     document.families();

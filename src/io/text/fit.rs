@@ -87,7 +87,10 @@ impl EdgeFit {
     /// Sentences on the edge's strength and accuracy.
     pub(crate) fn remarks(&self) -> Vec<String> {
         if self.log_likelihood.is_none() {
-            return vec!["Not fitted, because a margin has no estimate. See the warnings.".into()];
+            return vec![
+                "Not fitted, because a margin or edge that it rests on has no estimate. See the warnings."
+                    .into(),
+            ];
         }
         if self.status == EdgeStatus::Boundary {
             return vec!["Boundary: no estimate, and taken as independent. See the warnings.".into()];

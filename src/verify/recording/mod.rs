@@ -27,8 +27,8 @@ const QUERIES: [(&str, Query); 8] = [
     ("log_density", Query::Part(Part::Density)),
     ("log_above_u_given_v", Query::Above(Side::U)),
     ("log_above_v_given_u", Query::Above(Side::V)),
-    ("log_u_given_below_v", Query::Below(Side::U)),
-    ("log_v_given_below_u", Query::Below(Side::V)),
+    ("log_above_u_given_below_v", Query::Strip(Side::U)),
+    ("log_above_v_given_below_u", Query::Strip(Side::V)),
 ];
 
 const CENTRAL: [f64; 3] = [-0.1, -0.9, -4.0];
@@ -119,7 +119,7 @@ impl Branches {
         for &(name, query) in queries {
             let points = parameters.iter().flat_map(|&alpha| pairs(logs).map(move |[x, y]| [x, y, alpha]));
             let offered = |&[x, y, alpha]: &[f64; 3]| {
-                !matches!(query, Query::Below(_)) || query.of(copula, x, y, alpha) < -1e-100
+                !matches!(query, Query::Strip(_)) || query.of(copula, x, y, alpha).is_finite()
             };
             let (subject, points) = (format!("family {}", copula.name()), points.filter(offered));
             self.add(&subject, name, "", points, |[x, y, alpha]| query.of(copula, x, y, alpha));
@@ -127,10 +127,10 @@ impl Branches {
     }
 
     /// The unrotated family is left as unknown functions, so what is shown holds for every family.
-    /// `closed` says whether it offers a form for `ln(C/v)`.
+    /// `closed` says whether it offers a form for `ln(1 − C/v)`.
     fn rotation(&mut self, rotation: Rotation, closed: bool) {
         let base = |query: Query, x: Recorded, y: Recorded| {
-            if matches!(query, Query::Below(_)) && !closed {
+            if matches!(query, Query::Strip(_)) && !closed {
                 return Recorded::from(f64::NAN);
             }
             let name = QUERIES.iter().find(|(_, other)| *other == query).map_or("", |(name, _)| name);
