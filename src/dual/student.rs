@@ -10,6 +10,8 @@ use super::{Scalar, bivariate, lift};
 
 /// Past this distance the log of the lower tail is linear in ξ, to the last digit.
 const FAR: f64 = 24.0;
+/// Past this distance t² is about to overflow.
+const NEAR_OVERFLOW: f64 = 300.0;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct StudentT {
@@ -88,20 +90,26 @@ impl StudentT {
 
     /// Given `y`, this is distributed as ξ with one more degree of freedom.
     pub(crate) fn residual<S: Scalar>(x: S, y: S, rho: S) -> S {
-        let log_scale = ln_cosh(y);
+        let (log_scale, spread) = (ln_cosh(y), ((-rho + 1.0) * (rho + 1.0)).sqrt());
+        if x.re().abs() - log_scale.re() > NEAR_OVERFLOW {
+            return x - (log_scale + spread.ln()) * x.re().signum();
+        }
         let scaled_sinh = |z: S| ((z - log_scale).exp() - (-z - log_scale).exp()) * 0.5;
-        asinh((scaled_sinh(x) - rho * scaled_sinh(y)) / ((-rho + 1.0) * (rho + 1.0)).sqrt())
+        asinh((scaled_sinh(x) - rho * scaled_sinh(y)) / spread)
     }
 
     /// The log of the joint distribution function. `next` has one more degree of freedom.
     pub(crate) fn log_bivariate_cdf<S: Scalar>(&self, next: &Self, x: S, y: S, rho: S) -> S {
         S::named("student_log_bivariate_cdf", &[x, y, rho, S::from(self.freedom)], || {
-            let point = [x.re(), y.re()];
+            // Far out, the probability scales as t^(−ν), so a point whose t would overflow is moved in.
+            let shift = (-x.re().min(y.re()) - NEAR_OVERFLOW).max(0.0);
+            let point = [x.re(), y.re()].map(|x| (x.abs() - shift).max(0.0).copysign(x));
             let scale = point[0].abs().max(point[1].abs()).cosh();
             let (floor, log_scale) = (scale.powi(-2), scale.ln());
             let log_g = |form: f64| -self.freedom * (log_scale + 0.5 * (floor + form).ln()) - TAU.ln();
             let margins = point.map(|x| self.log_cdf(x));
-            let value = bivariate::log_cdf(point.map(|x| x.sinh() / scale), margins, rho.re(), log_g);
+            let value = bivariate::log_cdf(point.map(|x| x.sinh() / scale), margins, rho.re(), log_g)
+                - self.freedom * shift;
             let log_slope = |k: usize, [x, y, rho]: [S; 3]| {
                 let (x, y) = if k == 0 { (y, x) } else { (x, y) };
                 let z = Self::residual(x, y, rho);

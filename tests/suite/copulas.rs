@@ -150,3 +150,28 @@ fn a_certain_coordinate_drops_out_exactly() {
         assert_eq!(family.log_v_given_u(-1.5, 0.0, alpha), 0.0);
     }
 }
+
+#[test]
+fn no_family_overflows_far_below_the_least_double() {
+    let logs = [-1e-290, -1e-20, -0.7, -900.0, -4000.0, -1e6];
+    let mut faults = Vec::new();
+    for family in built_ins() {
+        for alpha in [-0.5, 0.5].into_iter().filter_map(|tau| family.parameter_for_tau(tau)) {
+            for (x, y) in logs.iter().flat_map(|&x| logs.map(|y| (x, y))) {
+                for (name, formula) in [CDF, U_GIVEN_V, V_GIVEN_U, DENSITY] {
+                    if !formula(&family, x, y, alpha).is_finite() {
+                        faults.push(format!("{} {name} at {x:e}, {y:e}", family.name()));
+                    }
+                }
+            }
+        }
+    }
+    assert_eq!(faults, [""; 0]);
+
+    // Far out, the t copula is homogeneous of degree one.
+    let ratio = |x: f64, y: f64| family("student-4").log_cdf(x, y, 0.6) - x;
+    assert_abs_diff_eq!(ratio(-4000.0, -3999.0), ratio(-400.0, -399.0), epsilon = 1e-9);
+    assert_abs_diff_eq!(ratio(-4000.0, -0.7), ratio(-400.0, -0.7), epsilon = 1e-9);
+    let conditional = |x: f64| family("student-4").log_u_given_v(x, -0.3, 0.6) - 1.25 * x;
+    assert_abs_diff_eq!(conditional(-4000.0), conditional(-400.0), epsilon = 1e-9);
+}
