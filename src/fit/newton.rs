@@ -15,6 +15,8 @@ const DECREMENT: f64 = 1e-10;
 const MOST_ITERATIONS: u64 = 150;
 /// A log jump past this is about to overflow.
 const RUNAWAY: f64 = 500.0;
+/// Dependence below this |τ| counts as none.
+pub(crate) const NO_TAU: f64 = 1e-5;
 /// Dependence past this |τ| counts as perfect.
 pub(crate) const PERFECT_TAU: f64 = 0.999;
 
@@ -249,7 +251,7 @@ fn limit_reached(family: &Family, [least, greatest]: [f64; 2]) -> Option<Stop> {
     if both(&|tau| tau.abs() > PERFECT_TAU && tau * low > 0.0) {
         return Some(Stop::Perfect);
     }
-    (both(&|tau| tau.abs() < 1e-5) && ends_at_independence(family)).then_some(Stop::Independent)
+    (both(&|tau| tau.abs() < NO_TAU) && ends_at_independence(family)).then_some(Stop::Independent)
 }
 
 /// Whether the family has dependence of one sign only, so that independence is an end of its range.

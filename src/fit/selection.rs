@@ -1,6 +1,6 @@
 //! Fits an edge's candidate families, and picks one.
 
-use super::newton::{PERFECT_TAU, Point, Solution, Stop, ends_at_independence};
+use super::newton::{NO_TAU, PERFECT_TAU, Point, Solution, Stop, ends_at_independence};
 use crate::copula::Family;
 use crate::data::Design;
 use crate::dual::dot;
@@ -17,6 +17,8 @@ pub(crate) struct Entry {
     pub result: Result<f64, Stop>,
     /// Whether the maximum is independence, at the end of the family's range.
     pub boundary: bool,
+    /// Whether the boundary holds for the average subject only, while the coefficients diverge.
+    pub diverged: bool,
     /// γ at the maximum, for starting a later round, and whether all of it is finite.
     pub gamma: Option<Vec<f64>>,
     pub regular: bool,
@@ -97,7 +99,7 @@ impl Field<'_> {
         };
         let (mut entries, mut best) = (Vec::<Entry>::new(), None::<(usize, f64, Solution)>);
         for (index, family) in self.candidates.iter().enumerate() {
-            let (mut solution, mut boundary) = (None, false);
+            let (mut solution, mut boundary, mut diverged) = (None, false, false);
             if !family.is_independence() {
                 let leader = best.as_ref().filter(|(k, ..)| entries[*k].regular);
                 let leader = leader.map(|(k, _, solution)| (&self.candidates[*k], &solution.point));
@@ -112,6 +114,8 @@ impl Field<'_> {
                 }
                 boundary =
                     found.stop == Stop::Independent || self.is_no_better(family, &found, &mut independent)?;
+                diverged = !boundary && self.has_diverged(family, &found);
+                boundary |= diverged;
                 solution = (!boundary).then_some(found);
             }
             let solution = solution.map_or_else(&mut independent, Ok)?;
@@ -123,6 +127,7 @@ impl Field<'_> {
                 family: family.clone(),
                 result,
                 boundary,
+                diverged,
                 gamma: (!gamma.is_empty() && result.is_ok()).then(|| gamma.to_vec()),
                 regular,
             });
@@ -151,6 +156,15 @@ impl Field<'_> {
         let intercept = found.point.border[self.margins.border.len()];
         let weak = family.tau_at(intercept).abs() < 0.02 && found.value.is_finite();
         Ok(weak && ends_at_independence(family) && found.value < independent()?.value + 1e-8)
+    }
+
+    /// Whether a one-sided family has got stuck with the average subject at independence. Its likelihood rises
+    /// for ever as the dependence gathers on a few subjects with extreme covariates.
+    fn has_diverged(&self, family: &Family, found: &Solution) -> bool {
+        let intercept = found.point.border[self.margins.border.len()];
+        matches!(found.stop, Stop::Stalled | Stop::Exhausted)
+            && family.tau_at(intercept).abs() < NO_TAU
+            && ends_at_independence(family)
     }
 
     /// Starts from this candidate's earlier fit, or else from the `leader` among those fitted so far.

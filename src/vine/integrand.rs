@@ -11,7 +11,7 @@ use num_dual::Dual2_64;
 
 use super::{Builder, Inputs, Local, Machine, PRODUCT_DIMENSIONS, Pair, Program, Rule, Set, Vine};
 use crate::copula::{Family, Part};
-use crate::dual::special::LogSum;
+use crate::dual::special::{LogSum, NEAREST_TO_ZERO};
 use crate::dual::{Mixed, Working, seed};
 
 /// A point of the integral, with all of the integrand that does not depend on the edge's own copula.
@@ -201,19 +201,24 @@ impl Integrand {
             if share == 0.0 || size == f64::NEG_INFINITY {
                 return;
             }
-            let (slopes, score, mixed) = seed::mixed_parts(&term);
+            let (mut slopes, score, mut mixed) = seed::mixed_parts(&term);
+            // An argument that is held just below one does not move, however steep the copula is there.
+            for side in (0..2).filter(|side| at.value(1 + side) >= NEAREST_TO_ZERO) {
+                (slopes[side], mixed[side]) = (0.0, 0.0);
+            }
             let (weight, u, v) = (at.tangent(0), at.tangent(1), at.tangent(2));
+            let chained = |k: usize| {
+                let slope = weight[k] + slopes[0] * u[k] + slopes[1] * v[k];
+                (slope, score * slope + mixed[0] * u[k] + mixed[1] * v[k])
+            };
             // At a corner of the cube a probability can underflow, and its slopes with it.
-            if !(weight.iter().chain(u).chain(v).chain(&slopes).chain(&mixed).all(|x| x.abs() < 1e150)
-                && score.is_finite())
-            {
+            if !(0..width).map(chained).all(|(slope, cross)| slope.abs() + cross.abs() < 1e150) {
                 lost = lost.max(size);
                 return;
             }
-            for k in 0..width {
-                let slope = weight[k] + slopes[0] * u[k] + slopes[1] * v[k];
+            for (k, (slope, cross)) in (0..width).map(chained).enumerate() {
                 sums[k] += share * slope;
-                sums[width + k] += share * (score * slope + mixed[0] * u[k] + mixed[1] * v[k]);
+                sums[width + k] += share * cross;
             }
             sums[2 * width] += share * score;
             sums[2 * width + 1] += share;

@@ -167,7 +167,16 @@ fn nothing_is_built_on_perfect_dependence() {
 
 #[test]
 fn nodes_that_underflow_leave_the_variances_finite() {
-    let problem = Problem::new(1097, [30.0, 2000.0]);
+    for problem in [178, 1097].map(|seed| Problem::new(seed, [30.0, 2000.0])) {
+        let fit = problem.model().fit(&problem.table).unwrap();
+        assert!(fit.edges().last().unwrap().coefficients[0].se.unwrap() > 0.0);
+    }
+}
+
+#[test]
+fn dependence_that_gathers_on_extreme_subjects_is_a_named_boundary() {
+    let problem = Problem::new(251, [30.0, 2000.0]);
     let fit = problem.model().fit(&problem.table).unwrap();
-    assert!(estimates(&fit).iter().all(|(_, _, se)| *se > 0.0));
+    assert_warns(fit.warnings(), &["b,end", "diverge"]);
+    assert_eq!(fit.edges()[0].status, metic::EdgeStatus::Boundary);
 }
