@@ -94,8 +94,12 @@ impl Covariates {
         let last = recipe.len() - 1;
         let involved = (0..=last).filter(|&k| (recipe[k] * self.spread[k]).abs() > 1e-5 * self.spread[last]);
         let terms: Vec<String> = involved.map(|k| self.coding.columns[k].name.clone()).collect();
+        let remedy = match terms.iter().all(|term| term.contains(':')) {
+            true => "Give the interaction its main effects, as a*b does, or remove a term",
+            false => "Remove one",
+        };
         let reason = format!(
-            "{} are {}, so their effects cannot be told apart. Remove one",
+            "{} are {}, so their effects cannot be told apart. {remedy}",
             quoted(&terms),
             if exact { "collinear" } else { "nearly collinear, to seven digits or more" },
         );

@@ -1,9 +1,10 @@
 //! An event's times and statuses, read from its columns.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Table, cell, factor};
 use crate::error::{Error, Result, excerpt, quoted};
+use crate::limits;
 
 /// Where an event is found in a table.
 #[derive(Debug, Clone, PartialEq)]
@@ -23,7 +24,7 @@ pub(crate) struct Outcome {
 
 impl OutcomeColumns {
     /// Reads every row. A nonterminal event takes the `terminal` times for rows that give it none.
-    /// A time past `horizon` needs no status.
+    /// In a history up to a finite `horizon`, a later time needs no status.
     pub(crate) fn read(&self, table: &Table, terminal: Option<&[f64]>, horizon: f64) -> Result<Outcome> {
         let mut times = table.numbers(&self.time)?.into_owned();
         let statuses = match &self.status {
@@ -31,9 +32,9 @@ impl OutcomeColumns {
             None => times.iter().map(|time| Some(!time.is_nan())).collect(),
         };
         // If no row without the event has a time, the column holds event times alone, and its gaps are not
-        // missing values.
-        let events_only =
-            times.iter().zip(&statuses).all(|(time, status)| *status != Some(false) || time.is_nan());
+        // missing values. Nor are they in a history, where each row stands alone.
+        let events_only = horizon.is_finite()
+            || times.iter().zip(&statuses).all(|(time, status)| *status != Some(false) || time.is_nan());
         for (row, (time, status)) in times.iter_mut().zip(&statuses).enumerate() {
             match (status, terminal) {
                 (None, _) if *time <= horizon => *time = f64::NAN,
@@ -74,20 +75,57 @@ impl OutcomeColumns {
         (0..table.rows()).map(status).collect()
     }
 
+    /// Each distinct status in `rows`, with the first row that holds it.
+    fn distinct(
+        &self,
+        table: &Table,
+        rows: impl Iterator<Item = usize>,
+    ) -> impl Iterator<Item = (usize, String)> {
+        let (column, mut seen) =
+            (self.status.as_ref().and_then(|name| table.column(name).ok()), HashSet::new());
+        rows.filter_map(move |row| {
+            let column = column.filter(|column| !column.is_missing(row) && seen.insert(column.key(row)))?;
+            Some((row, column.text(row)))
+        })
+    }
+
     /// The first distinct values of the status column.
     fn values_seen(&self, table: &Table) -> String {
-        let Some(Ok(column)) = self.status.as_ref().map(|name| table.column(name)) else {
-            return String::new();
-        };
-        let mut rows: Vec<usize> = Vec::new();
-        for row in (0..table.rows()).filter(|&row| !column.is_missing(row)) {
-            if rows.len() < 12 && rows.iter().all(|&other| column.key(other) != column.key(row)) {
-                rows.push(row);
+        let mut values: Vec<String> =
+            self.distinct(table, 0..table.rows()).take(12).map(|(_, text)| text).collect();
+        values.sort();
+        quoted(&values) + if values.len() == 12 { " and perhaps more" } else { "" }
+    }
+
+    /// The statuses that count as censored only because they are not `event_value`.
+    pub(super) fn other_values(&self, table: &Table) -> Vec<String> {
+        let Some(event) = &self.event_value else { return Vec::new() };
+        let mut values: Vec<String> = Vec::new();
+        for (_, text) in self.distinct(table, 0..table.rows()).take(limits::DESIGN_COLUMNS) {
+            if ![event].into_iter().chain(&values).any(|value| matches(value, &text)) {
+                values.push(text);
             }
         }
-        let mut values: Vec<String> = rows.iter().map(|&row| column.text(row)).collect();
         values.sort();
-        quoted(&values) + if rows.len() == 12 { " and perhaps more" } else { "" }
+        values
+    }
+
+    /// Refuses a status by `horizon` that is neither the event nor among the `others` of a fit, if it had any.
+    pub(crate) fn check_values(&self, table: &Table, others: &[String], horizon: f64) -> Result<()> {
+        let (Some(status), Some(event), false) = (&self.status, &self.event_value, others.is_empty()) else {
+            return Ok(());
+        };
+        let times = table.numbers(&self.time)?;
+        let rows = (0..table.rows()).filter(|&row| times[row].is_nan() || times[row] <= horizon);
+        let is_known = |text: &str| [event].into_iter().chain(others).any(|value| matches(value, text));
+        let Some((row, text)) = self.distinct(table, rows).find(|(_, text)| !is_known(text)) else {
+            return Ok(());
+        };
+        let (text, event, others) = (excerpt(&text), excerpt(event), quoted(others));
+        let reason = format!(
+            "the status `{text}` was not in the fit, which knows `{event}` for the event and {others} for none"
+        );
+        Err(table.fault(row, status, reason))
     }
 
     pub(super) fn never_occurs(&self, table: &Table) -> Error {

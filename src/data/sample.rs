@@ -15,6 +15,8 @@ pub(crate) struct Sample {
     pub outcomes: Vec<Outcome>,
     pub missing: usize,
     pub invalid: usize,
+    /// For each event with an `event_value`, the other statuses.
+    pub other_statuses: Vec<Vec<String>>,
     pub warnings: Vec<String>,
 }
 
@@ -98,6 +100,7 @@ impl Sample {
             }
             let rows = count(missing.len(), "row");
             warnings.push(format!("Left out {rows} with missing values in {gaps}: {}.", places(&missing)));
+            warnings.extend(untimed_notes(table, events, &outcomes));
         }
         let candidates = (0..table.rows()).filter(|&row| complete[row]);
         let remedy =
@@ -123,7 +126,15 @@ impl Sample {
         for (event, outcome) in events.iter().zip(&outcomes).take(events.len() - 1) {
             warnings.extend(follow_up_note(event, outcome, &outcomes[events.len() - 1].times));
         }
-        Ok(Self { rows, outcomes, missing: missing.len(), invalid: invalid.len(), warnings })
+        let other_statuses: Vec<_> = events.iter().map(|event| event.other_values(table)).collect();
+        for (event, others) in events.iter().zip(&other_statuses).filter(|(_, others)| others.len() > 1) {
+            warnings.push(format!(
+                "For `{}`, all of these statuses count as censored: {}.",
+                event.name,
+                quoted(others)
+            ));
+        }
+        Ok(Self { rows, outcomes, missing: missing.len(), invalid: invalid.len(), other_statuses, warnings })
     }
 }
 
@@ -147,6 +158,28 @@ fn columns_with_gaps<'a>(
     names.sort_unstable();
     names.dedup();
     names
+}
+
+/// Notes on nonterminal events whose censored rows have a time in some rows and none in others.
+fn untimed_notes(table: &Table, events: &[&OutcomeColumns], outcomes: &[Outcome]) -> Vec<String> {
+    let terminal = events.len() - 1;
+    let note = |(event, outcome): (&&OutcomeColumns, &Outcome)| {
+        let status = table.column(event.status.as_ref()?).ok()?;
+        let is_untimed = |&row: &usize| {
+            let known = !status.is_missing(row) && !outcomes[terminal].times[row].is_nan();
+            known && !outcome.observed[row] && outcome.times[row].is_nan()
+        };
+        let rows = (0..table.rows()).filter(is_untimed).count();
+        (rows > 0).then(|| {
+            format!(
+                "`{}` is censored without a time in {}, and leaving out censored rows biases the fit. Give each \
+                 its time, or give none a time to censor them all at the terminal time.",
+                event.name,
+                count(rows, "row")
+            )
+        })
+    };
+    events.iter().zip(outcomes).take(terminal).filter_map(note).collect()
 }
 
 /// The rows in use, by terminal time and then by the other outcomes in order of their names.

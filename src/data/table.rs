@@ -2,7 +2,7 @@ use std::borrow::Cow;
 
 use super::column::decode;
 use super::{Column, cell};
-use crate::error::{Error, Result, Row, excerpt, quoted};
+use crate::error::{Error, Result, Row, count, excerpt, quoted};
 use crate::limits;
 
 /// Named columns of equal length, with one row for each subject.
@@ -20,6 +20,8 @@ pub struct Table {
     columns: Vec<Column>,
     /// The line of its file that each row starts on.
     lines: Option<Vec<u32>>,
+    /// The number of empty lines that the reader left out above the last row.
+    gaps: usize,
     /// What the reader had to say about the file. Results repeat it among their warnings.
     notes: Vec<String>,
 }
@@ -73,8 +75,8 @@ impl Table {
 
     /// Records where the rows came from, and what the reader has to say.
     #[cfg(feature = "files")]
-    pub(crate) fn with_origin(self, lines: Vec<u32>, notes: Vec<String>) -> Self {
-        Self { lines: Some(lines), notes, ..self }
+    pub(crate) fn with_origin(self, lines: Vec<u32>, gaps: usize, notes: Vec<String>) -> Self {
+        Self { lines: Some(lines), gaps, notes, ..self }
     }
 
     /// The number of rows.
@@ -133,12 +135,23 @@ impl Table {
             names: self.names.clone(),
             columns: self.columns.iter().map(|column| column.select(rows)).collect(),
             lines: self.lines.as_ref().map(|lines| rows.iter().map(|&row| lines[row]).collect()),
+            gaps: 0,
             notes: self.notes.clone(),
         })
     }
 
     pub(crate) fn columns(&self) -> &[Column] {
         &self.columns
+    }
+
+    /// A warning for results that are numbered by row, if the file had empty rows that the numbers skip.
+    pub(crate) fn numbering_note(&self) -> Option<String> {
+        (self.gaps > 0).then(|| {
+            format!(
+                "Left out {}, which `row` does not count. For a subject whose values are all missing, write NA.",
+                count(self.gaps, "empty row")
+            )
+        })
     }
 
     pub(crate) fn notes(&self) -> &[String] {

@@ -13,6 +13,8 @@ pub(crate) struct Record {
     pub subjects: usize,
     pub rows_missing: usize,
     pub rows_invalid: usize,
+    /// For each event with an `event_value`, the other statuses in the data.
+    pub other_statuses: Vec<Vec<String>>,
     pub log_likelihood: Option<f64>,
     pub edges: Vec<EdgeRecord>,
     pub warnings: Vec<String>,

@@ -67,10 +67,12 @@ impl<'a> Stagewise<'a> {
             subjects: cohort.len(),
             rows_missing: sample.missing,
             rows_invalid: sample.invalid,
+            other_statuses: sample.other_statuses,
             warnings: sample.warnings,
             ..Record::default()
         };
         record.warnings.extend(margins.iter().filter_map(|margin| warnings::ties(margin, cohort.len())));
+        record.warnings.extend(warnings::lone_pools(&plan.listed));
         let vine = Vine::new(&plan.names);
         Ok(Self {
             plan,

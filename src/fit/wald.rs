@@ -80,7 +80,8 @@ impl Fit {
     /// Tests linear equations, parted by `;`, among coefficients of any margins and edges.
     ///
     /// Names are those of [`covariance`](Self::covariance). `first,second[tau]` is an edge's Kendall's τ at
-    /// the mean covariates, which can be compared between families. Without `=`, the right side is zero.
+    /// the mean covariates, which can be compared between families. An edge's events may come in either order.
+    /// Without `=`, the right side is zero.
     ///
     /// ```text
     /// relapse,death[tau] = infection,death[tau]
@@ -92,6 +93,9 @@ impl Fit {
     pub fn test(&self, hypothesis: &str) -> Result<WaldTest> {
         let mut known = self.named_coefficients();
         for (index, edge) in self.edges().iter().enumerate() {
+            let reversed = format!("{},{}", edge.pair[1], edge.pair[0]);
+            let terms = self.estimates.terms(Local::Edge(index)).into_iter();
+            known.extend(terms.map(|(term, functional)| (coefficient_name(&reversed, term), functional)));
             let (family, range) =
                 (&self.estimates.vine.edges[index].family, &self.estimates.edges[index].range);
             if let Some(&eta) = self.estimates.coefficients[range.clone()].first() {
@@ -99,7 +103,9 @@ impl Fit {
                     value: family.tau_at(eta),
                     weights: vec![(range.start, family.tau_slope(eta))],
                 };
-                known.push((coefficient_name(&edge.pair.join(","), "tau"), tau));
+                known.extend(
+                    [edge.pair.join(","), reversed].map(|pair| (coefficient_name(&pair, "tau"), tau.clone())),
+                );
             }
         }
         wald(hypothesis.trim(), &equations(hypothesis, &known)?, &self.covariance)

@@ -6,6 +6,7 @@ use super::selection::Contest;
 use super::{Coefficient, EdgeFit, EdgeStatus, MarginFit};
 use crate::dual::dot;
 use crate::error::quoted;
+use crate::model::EdgePlan;
 
 pub(super) fn ties(margin: &Margin, subjects: usize) -> Option<String> {
     let (&events, time) =
@@ -18,6 +19,14 @@ pub(super) fn ties(margin: &Margin, subjects: usize) -> Option<String> {
             margin.event.name()
         )
     })
+}
+
+/// Pools of a single edge, whose labels are probably mistyped.
+pub(super) fn lone_pools(edges: &[EdgePlan]) -> Vec<String> {
+    let labels = || edges.iter().filter_map(|edge| edge.pool.as_ref());
+    let lone = labels().filter(|&label| labels().filter(|&other| other == label).count() == 1);
+    lone.map(|label| format!("The pool `{label}` has one edge, so nothing is pooled. Check its label."))
+        .collect()
 }
 
 /// A margin whose internal coefficients `slopes` were still growing when its jumps came near overflow.
@@ -39,11 +48,14 @@ pub(super) fn runaway(estimates: &Estimates, event: usize, slopes: &[f64]) -> St
 pub(super) fn contest(name: &str, contest: &Contest) -> Vec<String> {
     let chosen = &contest.entries[contest.winner];
     let boundary = chosen.boundary.then(|| {
+        let family = chosen.family.name();
+        let finding = match chosen.diverged {
+            true => format!("the coefficients of `{family}` diverge, and put the average subject at independence"),
+            false => format!("the best `{family}` fit is independence"),
+        };
         format!(
-            "On {name}, the best `{}` fit is independence, at the boundary of the family's range. The edge has no \
-             standard errors, and is taken as independent. For dependence of the other sign, try `frank` or a rotation \
-             such as `clayton-90`.",
-            chosen.family.name()
+            "On {name}, {finding}, at the boundary of the family's range. The edge has no standard errors, and is \
+             taken as independent. For dependence of the other sign, try `frank` or a rotation such as `clayton-90`."
         )
     });
     let failed = contest.entries.iter().filter_map(|entry| {

@@ -165,7 +165,8 @@ impl Saved {
                 && coded.is_some_and(|coded| range.len() == width(coded.len()))
         };
 
-        require(self.margins.len() == model.events.len() && moderate(&self.coefficients), "events")?;
+        let lengths = [self.margins.len(), self.record.other_statuses.len()];
+        require(lengths == [model.events.len(); 2] && moderate(&self.coefficients), "events")?;
         let (mut margins, mut steps) = (Vec::new(), Vec::new());
         for ((saved, event), &formula) in
             self.margins.into_iter().zip(&model.events).zip(&plan.margin_formulas)

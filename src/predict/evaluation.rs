@@ -136,7 +136,7 @@ impl CrossValidation {
                     Error::failed(
                         &task.name,
                         format!(
-                            "{error}. The other folds may be too small; try more folds or a smaller model"
+                            "{error}. Merge any rare level of a factor, or try more folds or a smaller model"
                         ),
                     )
                 })?;
@@ -201,8 +201,10 @@ impl CrossValidation {
         predictors: &[(String, Set)],
     ) -> Result<(Vec<Vec<f64>>, Vec<String>)> {
         let fit = model.fit_with(training, &self.options.silent())?;
-        let (subjects, histories) =
-            (Subjects::new(&fit, held_out, usize::MAX)?, Histories::read(model, held_out, self.landmark)?);
+        let (subjects, histories) = (
+            Subjects::new(&fit, held_out, usize::MAX)?,
+            Histories::read(model, &[], held_out, self.landmark)?,
+        );
         let terminal = fit.estimates.terminal();
         let curve = |subject: Subject<'_>, row: usize, span: Set| -> Vec<f64> {
             let history = (span.len() > 1).then(|| histories.of(subject, row, span));

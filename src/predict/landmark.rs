@@ -4,7 +4,7 @@ use super::joint::Likelihood;
 use super::subjects::{Subject, Subjects, grid};
 use super::{Predictions, probability};
 use crate::data::{Outcome, Table, invalid_rows};
-use crate::error::Result;
+use crate::error::{Error, Result, excerpt, suggestion};
 use crate::fit::knots::Gradient;
 use crate::fit::{Estimate, Fit, check_times};
 use crate::margin::not_after;
@@ -19,9 +19,22 @@ pub(super) struct Histories {
 
 impl Histories {
     /// A subject whose terminal columns are absent or empty is taken to be followed up to the landmark.
-    pub(super) fn read(model: &Model, table: &Table, landmark: f64) -> Result<Self> {
+    /// `others` holds the statuses that mean no event, for the events that have a list of them.
+    pub(super) fn read(model: &Model, others: &[Vec<String>], table: &Table, landmark: f64) -> Result<Self> {
         let events = model.outcome_columns();
-        let (terminal, others) = (events[events.len() - 1], &events[..events.len() - 1]);
+        let read = |event: usize, ends: Option<&[f64]>| {
+            others.get(event).map_or(Ok(()), |others| events[event].check_values(table, others, landmark))?;
+            events[event].read(table, ends, landmark)
+        };
+        let (last, terminal) = (events.len() - 1, events[events.len() - 1]);
+        for name in events[..last].iter().flat_map(|event| [&event.time].into_iter().chain(&event.status)) {
+            if let Err(Error::UnknownName { .. }) = table.column(name) {
+                let hint = suggestion(name, table.names());
+                let reason =
+                    format!("it is absent, and a landmark needs each nonterminal event's history; {hint}");
+                return Err(Error::Column { column: excerpt(name), reason });
+            }
+        }
         let cut = |mut outcome: Outcome| {
             for (time, observed) in outcome.times.iter_mut().zip(&mut outcome.observed) {
                 if *time > landmark && !not_after(*time, landmark) {
@@ -36,7 +49,7 @@ impl Histories {
             .flatten()
             .any(|name| table.column(name).is_ok())
         {
-            end = terminal.read(table, None, landmark)?;
+            end = read(last, None)?;
         }
         for (time, _) in
             end.times.iter_mut().zip(&end.observed).filter(|(time, observed)| time.is_nan() && !**observed)
@@ -44,10 +57,8 @@ impl Histories {
             *time = landmark;
         }
         let end = cut(end);
-        let mut outcomes = others
-            .iter()
-            .map(|event| event.read(table, Some(&end.times), landmark).map(cut))
-            .collect::<Result<Vec<_>>>()?;
+        let mut outcomes =
+            (0..last).map(|event| read(event, Some(&end.times)).map(cut)).collect::<Result<Vec<_>>>()?;
         outcomes.push(end);
         invalid_rows(table, (&events, &outcomes), 0..table.rows(), Some("Correct or remove such rows"))?;
         Ok(Self { outcomes, landmark })
@@ -93,13 +104,16 @@ impl Fit {
         check_times(&[times, &[landmark]].concat())?;
         let (mut subjects, knots, terminal) =
             (Subjects::new(self, table, usize::MAX)?, self.knots()?, self.estimates.terminal());
-        let histories = Histories::read(&self.model, table, landmark)?;
+        let histories = Histories::read(&self.model, &self.record.other_statuses, table, landmark)?;
         let (ended, alive): (Vec<usize>, Vec<usize>) =
             subjects.rows.iter().partition(|&&row| histories.has_ended(row));
         let incomplete: Vec<usize> = alive.into_iter().filter(|&row| histories.is_incomplete(row)).collect();
         subjects.warn_of_rows(table, &ended, "the terminal event came by the landmark");
         subjects.warn_of_rows(table, &incomplete, "a time or a status is missing");
         subjects.warn_of_times([terminal], times);
+        subjects.warnings.extend(times.iter().find(|&&time| time < landmark).map(|time| {
+            format!("The time {time} is before the landmark, so survival is 1. Times count from the origin, not from the landmark.")
+        }));
         Ok(subjects.predict(&grid(terminal..terminal + 1, times), |subject, row| {
             if histories.has_ended(row) || histories.is_incomplete(row) {
                 return None;

@@ -85,7 +85,7 @@ impl<'a> Subjects<'a> {
             designs,
             rows,
             total: table.rows(),
-            warnings: table.notes().to_vec(),
+            warnings: table.notes().iter().cloned().chain(table.numbering_note()).collect(),
             ..Self::average(fit)?
         };
         subjects.warn_of_rows(table, &missing, "a covariate is missing");

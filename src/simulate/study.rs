@@ -309,12 +309,16 @@ impl StudyResult {
     /// # Errors
     /// If they differ in truth, times, subjects or seed, or share a replication.
     pub fn merge(mut self, other: Self) -> Result<Self> {
-        if (self.subjects, self.seed, &self.fingerprint, &self.targets)
-            != (other.subjects, other.seed, &other.fingerprint, &other.targets)
-        {
-            return Err(Error::invalid(
-                "only parts of one study merge, and these differ in truth, times, subjects or seed",
-            ));
+        let differences = [
+            (self.subjects != other.subjects, "their number of subjects"),
+            (self.seed != other.seed, "their seed"),
+            (
+                (&self.fingerprint, &self.targets) != (&other.fingerprint, &other.targets),
+                "their truth or times",
+            ),
+        ];
+        if let Some((_, what)) = differences.iter().find(|(differ, _)| *differ) {
+            return Err(Error::invalid(format!("only parts of one study merge, and these differ in {what}")));
         }
         self.runs.extend(other.runs);
         self.runs.sort_by_key(|run| run.replication);

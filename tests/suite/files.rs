@@ -135,7 +135,6 @@ fn what_is_left_out_or_doubtful_is_noted() {
         ("a,b,\n1,2,\n1,5,2\n", "line 3: a cell has no name"),
         ("a,b\n1,2\n2,3\nTotal,5\n", "line 4"),
         ("a,b,c\n1,2,\"3\n4,5,6\n\"", "line 2: quotes join"),
-        ("age\n50\n\n60\n", "line 3: empty lines"),
         ("a,b,c\n1,\",3\n2,\",4\n", "line 2: quotes join"),
         ("a;b\n1.234;0,5\n987;1,5\n", "read as 1234"),
     ] {

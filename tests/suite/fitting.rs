@@ -188,3 +188,15 @@ fn wald_tests_follow_from_the_covariance() {
         refusal(fit.test(unreadable), &[]);
     }
 }
+
+#[test]
+fn references_lone_pools_and_reversed_edges_are_plain() {
+    let edge = metic::Edge::new("recurrence", "death").pool("a");
+    let fit = colon_model("rx").edge(edge).fit(&read("data/colon.csv")).unwrap();
+    assert_mentions(&fit.to_string(), &["Reference: rx=Lev"]);
+    assert_warns(fit.warnings(), &["pool `a` has one edge"]);
+    for term in ["tau", "(Intercept)"] {
+        let statistic = |pair: &str| fit.test(&format!("{pair}[{term}] = 0.5")).unwrap().statistic;
+        assert_eq!(statistic("death,recurrence"), statistic("recurrence,death"));
+    }
+}

@@ -231,3 +231,20 @@ fn identical_events_have_no_optimum() {
         }
     }
 }
+
+#[test]
+fn doubtful_censoring_is_noted() {
+    let table = derived(&colon(), "fate", "death", |row, x| ["alive", ["dead", "died"][row % 2]][x as usize]);
+    let death = Event::new("death", "death_days").status("fate").event_value("dead");
+    let model = Model::new(death).event(Event::new("recurrence", "recurrence_days").status("recurrence"));
+    assert_warns(model.fit(&table).unwrap().warnings(), &["`death`", "censored: `alive`, `died`"]);
+    let untimed = fit(&edited(&colon(), "recurrence_days", 1, "")).unwrap();
+    assert_warns(untimed.warnings(), &["`recurrence` is censored without a time in 1 row", "biases"]);
+}
+
+#[test]
+fn logical_columns_count_as_numbers_in_arithmetic() {
+    let table = derived(&colon(), "sex", "sex", |_, x| ["FALSE", "TRUE"][x as usize]);
+    let model = colon_model("I(sex * age)");
+    assert_same(&model.fit(&table).unwrap(), &model.fit(&colon()).unwrap(), 0.0);
+}

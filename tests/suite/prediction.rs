@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use metic::predict::{CrossValidation, Measure, Predictions};
 use metic::simulate::Truth;
-use metic::{Catalog, Estimate, Fit, Table};
+use metic::{Catalog, Estimate, Event, Fit, Model, Table};
 
 use crate::common::*;
 
@@ -259,4 +259,40 @@ fn histories_improve_cross_validated_accuracy() {
     ));
     approx::assert_relative_eq!(column("survival")[0], expected[0].estimate.unwrap(), epsilon = 1e-4);
     refusal(CrossValidation::new(50.0, &[50.0]).run(truth.model(), &table), &["after the landmark"]);
+}
+
+#[test]
+fn a_history_is_read_row_by_row_in_the_words_of_the_fit() {
+    let colon = read("data/colon.csv").select(&(0..200).collect::<Vec<_>>()).unwrap();
+    let table = derived(&colon, "state", "recurrence", |_, x| ["none", "relapse"][x as usize]);
+    let relapse = Event::new("relapse", "recurrence_days").status("state").event_value("relapse");
+    let fit =
+        Model::new(Event::new("death", "death_days").status("death")).event(relapse).fit(&table).unwrap();
+    let fit = Fit::load(&fit.save().unwrap(), &Catalog::new()).unwrap();
+    let predict = |rows: &str| {
+        let file = format!("recurrence_days,state\n{rows}");
+        fit.landmark_survival(&metic::io::TableReader::new().read_from(file.as_bytes())?, 200.0, &[700.0])
+    };
+    refusal(predict("100,relapse\n100,relapsed\n"), &["line 3", "`relapsed`", "`none`"]);
+    let found = values(predict("NA,none\n200,None\n300,anything\n100,relapse\n"));
+    assert!(found[0] == found[1] && found[0] == found[2] && found[3].estimate < found[0].estimate);
+    assert_eq!(values(predict("NA,none\n"))[0], found[0]);
+
+    refusal(fit.landmark_survival(&colon, 200.0, &[700.0]), &["`state`", "history"]);
+    assert_warns(&fit.landmark_survival(&table, 200.0, &[100.0]).unwrap().warnings, &["before the landmark"]);
+}
+
+#[test]
+fn empty_rows_that_shift_the_numbering_are_noted() {
+    let fit = colon_model("age").fit(&read("data/colon.csv")).unwrap();
+    let warnings = |file: &str| {
+        let table = metic::io::TableReader::new().read_from(file.as_bytes()).unwrap();
+        fit.survival(&table, &[100.0]).unwrap().warnings
+    };
+    for file in ["age\n50\n\n60\n", "age,sex\n50,1\n,\n60,0\n", "age,sex\r\n,\r\n60,0\r\n", "age\r50\r\r60"] {
+        assert_warns(&warnings(file), &["1 empty row", "write NA"]);
+    }
+    for file in ["age,sex\r\n50,1\r\n,\r\n\r\n", "age,\"a\nb\"\n50,\"c\nd\"\n60,e\n"] {
+        assert_eq!(warnings(file), [""; 0]);
+    }
 }

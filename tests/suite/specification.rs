@@ -63,6 +63,10 @@ fn faulty_formulas_name_their_fault() {
         ("death ~ age", "right-hand side"),
         ("age sex", "backticks"),
         ("`age", "never closed"),
+        ("I(age > 50)", "no comparisons"),
+        ("strata(sex)", "no such terms"),
+        ("relevel(rx, ref = 'Obs')", "factor(x, ref"),
+        ("rx:factor(sex)", "main effects"),
         ("lgo(age)", "unknown function `lgo`"),
         ("factor(rx, ref = 'Placebo')", "`Lev`, `Lev+5FU`, `Obs`"),
         ("factor(id)", "too many levels"),
@@ -88,7 +92,8 @@ fn faulty_model_files_give_the_line_and_the_rule() {
     let edge = |pair: &str, given: &str| format!("[[edge]]\npair = [{pair}]\ngiven = [{given}]\n");
     let triangle = edge("'a', 'b'", "'end'") + &edge("'b', 'c'", "'end'") + &edge("'a', 'c'", "'end'");
     let pools = edge("'a', 'end'", "") + "pool = 'p'\n" + &edge("'a', 'b'", "'end'") + "pool = 'p'\n";
-    let cases: [(String, usize, &[&str]); 12] = [
+    let cases: [(String, usize, &[&str]); 13] = [
+        ("truncate = 1".into(), 10, &["top of the file"]),
         ("fromula = 'x'".into(), 10, &["unknown key `fromula`", "did you mean `formula`"]),
         ("transform = 'pq'".into(), 10, &["unknown transform"]),
         ("formula = 'x +'".into(), 10, &["ends too soon"]),

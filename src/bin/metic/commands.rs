@@ -134,10 +134,12 @@ pub fn study(arguments: &StudyArguments) -> Outcome {
         with_progress(FitOptions::new(), |options| study.options(options).run(&truth))?
     } else {
         Files::reading(&arguments.merge)?;
-        let mut parts =
-            arguments.merge.iter().map(|path| input::text(path, |text, _| StudyResult::from_json(text)));
-        let first = parts.next().ok_or_else(|| Failure::usage("give the files to merge"))??;
-        parts.try_fold(first, |merged, part| Ok::<_, Failure>(merged.merge(part?)?))?
+        let (first, rest) =
+            arguments.merge.split_first().ok_or_else(|| Failure::usage("give the files to merge"))?;
+        let first = input::text(first, |text, _| StudyResult::from_json(text))?;
+        rest.iter().try_fold(first, |merged, path| {
+            input::text(path, |text, _| merged.merge(StudyResult::from_json(text)?))
+        })?
     };
     let (failed, total) = (result.failures().len(), result.replications());
     if arguments.json { print(result.to_json()?) } else { print(&result) }?;

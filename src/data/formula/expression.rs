@@ -1,5 +1,7 @@
 //! Arithmetic on columns, as inside `I()` and `log()`.
 
+use std::borrow::Cow;
+
 use crate::data::Table;
 use crate::error::Result;
 
@@ -26,6 +28,15 @@ pub(crate) enum Step {
     Operator(char),
 }
 
+/// A column of R's `TRUE` and `FALSE`, as 1 and 0.
+fn logical(table: &Table, name: &str) -> Option<Cow<'static, [f64]>> {
+    let number = |cell: &String| match cell.to_ascii_lowercase().as_str() {
+        "" => Some(f64::NAN),
+        word => word.parse::<bool>().ok().map(f64::from),
+    };
+    table.text(name).ok()?.iter().map(number).collect()
+}
+
 /// The expression's value in each of `rows`.
 pub(crate) fn evaluate(steps: &[Step], table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
     let mut stack: Vec<Vec<f64>> = Vec::new();
@@ -34,7 +45,7 @@ pub(crate) fn evaluate(steps: &[Step], table: &Table, rows: &[usize]) -> Result<
         let values = match step {
             Step::Number(value) => vec![*value; rows.len()],
             Step::Column(name) => {
-                let numbers = table.numbers(name)?;
+                let numbers = table.numbers(name).or_else(|error| logical(table, name).ok_or(error))?;
                 rows.iter().map(|&row| numbers[row]).collect()
             }
             Step::Function(index) => pop().into_iter().map(FUNCTIONS[*index].1).collect(),

@@ -61,7 +61,13 @@ impl Parser<'_> {
             Token::Sign('-') | Token::Number(0.0) => {
                 "terms and the intercept cannot be removed; for arithmetic use I(), as in I(age - 60)"
             }
-            Token::Sign('^' | '/') | Token::Number(_) => "for arithmetic use I(), as in I(age^2)",
+            Token::Sign('^' | '/') | Token::Number(_) => {
+                "for arithmetic use I(), as in I(age^2), and write interactions out with `*` or `:`"
+            }
+            Token::Sign('<' | '>' | '=' | '!' | '&' | '|') => {
+                "a formula has no comparisons; add such a column to the data"
+            }
+            Token::Sign(',') => "a function takes one argument; for another base use log2 or log10",
             Token::Name(_) => "join terms with `+`, and put backticks around a name that has spaces",
             _ => "a formula has terms joined by `+`, `:` and `*`; put backticks around an odd name",
         };
@@ -154,7 +160,15 @@ impl Parser<'_> {
     fn call(&mut self, name: &str, steps: &mut Vec<Step>) -> Result<()> {
         let names = FUNCTIONS.map(|(name, _)| name);
         let Some(index) = names.iter().position(|known| *known == name) else {
-            let hint = suggestion(name, &[&names[..], &["factor"]].concat());
+            let hint = match name {
+                "Surv" => {
+                    "give only the right-hand side, since the times and statuses are named apart".into()
+                }
+                "strata" | "cluster" | "frailty" | "offset" | "tt" => "the model has no such terms".into(),
+                "relevel" => "write factor(x, ref = \"level\")".into(),
+                "scale" | "poly" => "use arithmetic, as in I((age - 60) / 10) or I(age^2)".into(),
+                _ => suggestion(name, &[&names[..], &["factor"]].concat()),
+            };
             return Err(fault(self.text, format!("unknown function `{}`: {hint}", excerpt(name))));
         };
         self.nested(|parser| parser.arithmetic(0, steps))?;

@@ -50,6 +50,8 @@ impl<'a> Section<'a> {
     /// Refuses any key but these.
     pub(super) fn only(self, keys: &[&str]) -> Result<Self> {
         match self.entries().find(|entry| !keys.contains(&entry.key)) {
+            Some(entry) if ["structure", "truncate", "edge_formula"].contains(&entry.key) => Err(entry
+                .fault(format!("the key `{}` belongs at the top of the file, above every block", entry.key))),
             Some(entry) => Err(entry.fault(Error::unknown("key", entry.key, keys))),
             None => Ok(self),
         }

@@ -4,7 +4,6 @@ use super::markup::{element, escape, message, sentence, table};
 use super::{Page, Plot, bands, forest, incidence, survival, trees, typical};
 use crate::data::{Sample, Table};
 use crate::error::Result;
-use crate::fit::estimates::Regression;
 use crate::fit::{EdgeFit, EdgeStatus, Fit, WaldTest};
 use crate::io::text::Grid;
 
@@ -83,18 +82,6 @@ impl<'a> Document<'a> {
         (1..self.fit.margins().len()).map(of_tree).collect()
     }
 
-    /// The level that each factor is compared with, which a reader without the data cannot know.
-    fn references(&self, regression: &Regression) -> Option<String> {
-        let coding = &self.fit.estimates.covariates[regression.formula].coding;
-        let factors = coding.formula.variables.iter().zip(&coding.levels);
-        let firsts = factors.filter_map(|(variable, levels)| {
-            Some(format!("{}={}", variable.label, levels.as_ref()?.first()?))
-        });
-        let firsts: Vec<String> = firsts.collect();
-        (!firsts.is_empty() && !regression.range.is_empty())
-            .then(|| format!("Reference: {}", firsts.join(", ")))
-    }
-
     fn warnings(&mut self) {
         let items: String =
             self.fit.warnings().iter().map(|warning| format!("<li>{}</li>\n", message(warning))).collect();
@@ -130,7 +117,7 @@ impl<'a> Document<'a> {
             let margin = &self.fit.margins()[event];
             let mut remarks: Vec<String> = margin.tests.iter().map(WaldTest::to_string).collect();
             remarks.extend(margin.coefficients.is_empty().then(|| "No covariates.".to_owned()));
-            remarks.extend(self.references(&self.fit.estimates.margins[event].regression));
+            remarks.extend(self.fit.references(&self.fit.estimates.margins[event].regression));
             let plot = forest::of_margin(margin).map(|svg| Plot::new("margin", event, &margin.event, svg));
             let grid = Grid::of_coefficients(&margin.coefficients, true);
             self.card([&margin.event, &margin.description()], &grid, &remarks, plot);
@@ -152,7 +139,7 @@ impl<'a> Document<'a> {
             let shown = if estimated { &edge.coefficients[..] } else { &[] };
             let plot = forest::of_edge(edge).filter(|_| estimated);
             let mut remarks = edge.remarks();
-            remarks.extend(self.references(&self.fit.estimates.edges[index]));
+            remarks.extend(self.fit.references(&self.fit.estimates.edges[index]));
             self.card(
                 [&edge.label(), &format!("tree {}; {}", edge.tree, edge.description())],
                 &Grid::of_coefficients(shown, edge.is_multiplicative()),

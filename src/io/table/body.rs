@@ -19,6 +19,9 @@ pub(super) struct Body {
     pub lines: Vec<u32>,
     /// The first line of a record that may be several rows, joined by two stray quotes.
     pub joined: Option<usize>,
+    /// The number of lines that the rows fill, and the last of them.
+    pub filled: usize,
+    pub last_line: usize,
 }
 
 /// A stretch of whole lines.
@@ -62,6 +65,8 @@ impl Body {
                 (piece, unfinished) = outcome?;
                 body.lines.extend(piece.lines);
                 body.joined = body.joined.or(piece.joined);
+                (body.filled, body.last_line) =
+                    (body.filled + piece.filled, body.last_line.max(piece.last_line));
                 pieces.iter_mut().zip(piece.columns).for_each(|(pieces, column)| pieces.push(column));
             }
             let columns = body.columns.par_iter_mut().zip(pieces);
@@ -76,7 +81,7 @@ impl Body {
         let columns = plan.iter().map(|column| column.fresh(rows)).collect::<Result<_>>()?;
         let mut lines = Vec::new();
         lines.try_reserve_exact(rows).map_err(|_| out_of_memory())?;
-        Ok(Self { columns, lines, joined: None })
+        Ok(Self { columns, lines, joined: None, filled: 0, last_line: 0 })
     }
 
     fn read_part(layout: &Layout, plan: &[Gathered], part: Part) -> Outcome {
@@ -101,6 +106,8 @@ impl Body {
                 body.joined.get_or_insert(row.line);
             }
             body.lines.push(row.line as u32);
+            body.last_line = row.last_line();
+            body.filled += body.last_line - row.line + 1;
             body.columns.iter_mut().zip(row.cells()).for_each(|(column, cell)| column.push(cell));
             body.columns.iter_mut().skip(row.len()).for_each(|column| column.push(""));
         }

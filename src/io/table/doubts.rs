@@ -1,6 +1,5 @@
 //! Notes on rows that were read in one way, and may have been meant in another.
 
-use super::layout::Layout;
 use crate::data::Table;
 
 /// A note on a last row that is labelled as a total, which would count as a subject.
@@ -14,13 +13,4 @@ pub(super) fn summary_row(table: &Table, lines: &[u32]) -> Option<String> {
     is_summary.then(|| {
         format!("line {}: the row `{label}` was read as data. If it is a summary, remove it", lines[last])
     })
-}
-
-/// A note on an empty line in a table of one column, where it looks the same as a missing value.
-pub(super) fn gap_in_one_column(layout: &Layout, lines: &[u32]) -> Option<String> {
-    if layout.names.len() > 1 {
-        return None;
-    }
-    let (line, _) = (layout.header_line + 1..).zip(lines).find(|&(next, &line)| line as usize > next)?;
-    Some(format!("line {line}: empty lines were left out. If they are missing values, write NA"))
 }

@@ -23,6 +23,7 @@ pub(super) struct Layout<'a> {
     /// Whether the first records show each column to be text.
     pub is_text: Vec<bool>,
     pub header_line: usize,
+    pub header_end: usize,
     /// The number of cells that the header gives a row, and the number that most rows have.
     pub widths: [usize; 2],
     /// All that follows the header.
@@ -76,6 +77,7 @@ impl<'a> Layout<'a> {
             dialect,
             is_text: is_text.collect(),
             header_line: records.line,
+            header_end: records.last_line(),
             widths: [names.len(), header::usual_width(rows)],
             names,
             body: text.get(records.offset()..).unwrap_or_default(),

@@ -94,7 +94,7 @@ impl TableReader {
             false => Gathered::numbers(None),
         };
         let plan: Vec<Gathered> = layout.names.iter().enumerate().map(start).collect();
-        let Body { mut columns, lines, joined } = Body::read(layout, &plan)?;
+        let Body { mut columns, lines, joined, filled, last_line } = Body::read(layout, &plan)?;
         if lines.is_empty() {
             return Err(refusal_at(layout.header_line, "there is a header, but no rows of data below it"));
         }
@@ -143,8 +143,7 @@ impl TableReader {
             return Err(refusal_at(layout.header_line, "the header names no column"));
         }
         notes.extend(doubts::summary_row(&table, &lines));
-        notes.extend(doubts::gap_in_one_column(layout, &lines));
-        Ok(table.with_origin(lines, notes))
+        Ok(table.with_origin(lines, last_line.saturating_sub(layout.header_end + filled), notes))
     }
 
     /// Decides each column's notation, and notes a reading that rests on the other columns.
@@ -166,17 +165,20 @@ impl TableReader {
         let decide = |(column, name): (&Evidence, &String)| {
             let verdict = column.verdict(file, self.decimal, layout.dialect.delimiter);
             let name = excerpt(name);
-            match verdict { _ if self.decimal.is_some() => {}
- Verdict::Thousands(mark) if column.is_open(mark) => notes.push(format!(
-                    "column `{name}`: numbers such as 1{}234 were read as 1234, because other columns have the \
-                     other decimal mark. If that is wrong, use --decimal",
-                    mark.mark()
-                )),
-                Verdict::Decimals if column.is_open(Decimal::Comma) && layout.dialect.delimiter == b',' => notes.push(format!(
-"column `{name}`: numbers such as 1,234 were read as 1.234, because other columns have \
-                         decimal commas. If that is wrong, use --decimal point"
-)),
-_ => {} }
+            let reading = match verdict {
+                _ if self.decimal.is_some() => None,
+                Verdict::Thousands(mark) if column.is_open(mark) => Some((mark.mark(), "1234")),
+                Verdict::Decimals if column.is_open(Decimal::Comma) && layout.dialect.delimiter == b',' => {
+                    Some((',', "1.234"))
+                }
+                _ => None,
+            };
+            notes.extend(reading.map(|(mark, number)| {
+                format!(
+                    "column `{name}`: numbers such as 1{mark}234 were read as {number}, because of the decimal \
+                     mark in other columns. If that is wrong, use --decimal"
+                )
+            }));
             verdict
         };
         evidence.iter().zip(&layout.names).map(decide).collect()

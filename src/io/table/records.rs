@@ -79,6 +79,11 @@ impl<'a> Records<'a> {
         self.first_line + self.reader.position().line() as usize - 1
     }
 
+    /// The line that the current record ends on.
+    pub(super) fn last_line(&self) -> usize {
+        self.line + if self.spans_lines { line_breaks(self.raw) } else { 0 }
+    }
+
     pub(super) fn len(&self) -> usize {
         self.record.len()
     }

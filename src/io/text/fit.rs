@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::{Grid, decimals, number, p_value, printable};
 use crate::error::count;
+use crate::fit::estimates::Regression;
 use crate::fit::{Baselines, Coefficient, EdgeFit, EdgeStatus, Estimate, Fit, MarginFit, WaldTest};
 
 impl Grid {
@@ -115,6 +116,18 @@ impl EdgeFit {
 }
 
 impl Fit {
+    /// The level that each factor is compared with, which a reader without the data cannot know.
+    pub(crate) fn references(&self, regression: &Regression) -> Option<String> {
+        let coding = &self.estimates.covariates[regression.formula].coding;
+        let factors = coding.formula.variables.iter().zip(&coding.levels);
+        let firsts = factors.filter_map(|(variable, levels)| {
+            Some(format!("{}={}", variable.label, levels.as_ref()?.first()?))
+        });
+        let firsts: Vec<String> = firsts.collect();
+        (!firsts.is_empty() && !regression.range.is_empty())
+            .then(|| format!("Reference: {}", firsts.join(", ")))
+    }
+
     pub(crate) fn overview(&self) -> [String; 2] {
         let mut subjects =
             format!("{}, {}", count(self.subjects(), "subject"), count(self.margins().len(), "event"));
@@ -144,13 +157,16 @@ impl fmt::Display for WaldTest {
 impl fmt::Display for Fit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "Vine copula regression: {}", self.overview().join("\n"))?;
-        for margin in self.margins().iter().cycle().skip(self.margins().len() - 1).take(self.margins().len())
-        {
+        let terminal = self.estimates.terminal();
+        for event in [terminal].into_iter().chain(0..terminal) {
+            let margin = &self.margins()[event];
             writeln!(f, "\n{}", printable(&format!("Margin {}: {}", margin.event, margin.description())))?;
             write!(f, "{}", Grid::of_coefficients(&margin.coefficients, true))?;
-            margin.tests.iter().try_for_each(|test| writeln!(f, "  {test}"))?;
+            let references = self.references(&self.estimates.margins[event].regression);
+            let mut remarks = references.into_iter().chain(margin.tests.iter().map(WaldTest::to_string));
+            remarks.try_for_each(|remark| writeln!(f, "  {}", printable(&remark)))?;
         }
-        for edge in self.edges() {
+        for (edge, regression) in self.edges().iter().zip(&self.estimates.edges) {
             writeln!(
                 f,
                 "\n{}",
@@ -159,7 +175,8 @@ impl fmt::Display for Fit {
             if edge.status == EdgeStatus::Converged {
                 write!(f, "{}", Grid::of_coefficients(&edge.coefficients, edge.is_multiplicative()))?;
             }
-            edge.remarks().iter().try_for_each(|remark| writeln!(f, "  {remark}"))?;
+            let mut remarks = self.references(regression).into_iter().chain(edge.remarks());
+            remarks.try_for_each(|remark| writeln!(f, "  {}", printable(&remark)))?;
             write!(f, "{}", Grid::of_candidates(edge))?;
         }
         let chosen = self.edges().iter().any(|edge| edge.candidates.len() > 1);
