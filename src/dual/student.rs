@@ -91,7 +91,8 @@ impl StudentT {
     /// Given `y`, this is distributed as ξ with one more degree of freedom.
     pub(crate) fn residual<S: Scalar>(x: S, y: S, rho: S) -> S {
         let (log_scale, spread) = (ln_cosh(y), ((-rho + 1.0) * (rho + 1.0)).sqrt());
-        if x.re().abs() - log_scale.re() > NEAR_OVERFLOW {
+        // This is exact to the last digit, and keeps the steep slopes near probability one from overflowing.
+        if x.re().abs() - log_scale.re() > 36.0 {
             return x - (log_scale + spread.ln()) * x.re().signum();
         }
         let scaled_sinh = |z: S| ((z - log_scale).exp() - (-z - log_scale).exp()) * 0.5;

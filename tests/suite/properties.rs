@@ -167,7 +167,7 @@ fn nothing_is_built_on_perfect_dependence() {
 
 #[test]
 fn nodes_that_underflow_leave_the_variances_finite() {
-    for problem in [178, 1097].map(|seed| Problem::new(seed, [30.0, 2000.0])) {
+    for problem in [178, 1097, 1428].map(|seed| Problem::new(seed, [30.0, 2000.0])) {
         let fit = problem.model().fit(&problem.table).unwrap();
         assert!(fit.edges().last().unwrap().coefficients[0].se.unwrap() > 0.0);
     }
