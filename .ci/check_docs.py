@@ -2,9 +2,9 @@
 
 usage: check_docs.py METIC
 
-Each page runs in its own folder, which holds the shipped data. A `toml` block that starts with `# NAME.toml` is
-saved under that name. `sh` blocks run without their cargo, proofs and benchmark lines. `r` blocks run where
-Rscript and jsonlite are installed. Rust blocks are doctests.
+Each page runs in its own folder, which holds the shipped data. A `toml` block that starts with `# NAME.toml`
+is saved under that name. `sh` blocks run without their cargo, proofs and benchmark lines. `r` blocks run
+where Rscript and jsonlite are installed. Rust blocks are doctests.
 """
 
 import os

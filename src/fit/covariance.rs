@@ -1,5 +1,7 @@
 //! The joint covariance of some of the parameters.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
@@ -54,17 +56,14 @@ impl Covariance {
         };
         let mut result = self.clone();
         let firsts: Vec<usize> = (self.rows.len()..all.len()).step_by(LANES).collect();
-        // Each batch holds a few vectors of length n, so on large data only a few run at once. They are dealt
-        // back and forth among the runners, since later ones cost more.
+        // Each batch holds a few vectors of length n, so on large data only a few run at once. Later ones cost
+        // more, and are taken first.
         let runners = (2_000_000 / sandwich.cohort.len()).max(2).min(rayon::current_num_threads());
-        let run = |runner: usize| {
+        let taken = AtomicUsize::new(0);
+        let run = |_: usize| {
             let mut vector = Vector::<LANES>::zeros(sandwich.estimates);
-            let own = firsts
-                .iter()
-                .rev()
-                .enumerate()
-                .filter(|(k, _)| [runner, 2 * runners - 1 - runner].contains(&(k % (2 * runners))));
-            own.map(|(_, &first)| batch(first, &mut vector)).collect::<Result<Vec<_>>>()
+            let own = std::iter::from_fn(|| firsts.iter().nth_back(taken.fetch_add(1, Ordering::Relaxed)));
+            own.map(|&first| batch(first, &mut vector)).collect::<Result<Vec<_>>>()
         };
         let batches = (0..runners.min(firsts.len()))
             .into_par_iter()

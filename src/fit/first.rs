@@ -124,6 +124,8 @@ impl FirstStage<'_> {
             .zip(tie)
             .map(|(family, tie)| (Joint { transform: &timeline.transform, family, side: tie.side }, tie));
         let (mut sums, mut position) = (Sums::new(width), chunk.start);
+        // Fresh zero pages that are read before they are written get copied, which stalls every thread.
+        rows.fill(0.0);
         let runs = timeline.subjects[chunk].chunk_by(|a, b| a.jump == b.jump);
         for (run, row) in runs.zip(rows.chunks_exact_mut(row::BORDER + width)) {
             let jump = run[0].jump as usize;
