@@ -50,6 +50,7 @@ impl Earlier<'_> {
         (0..self.cohort.len())
             .into_par_iter()
             .with_min_len(512)
+            .with_max_len(4096)
             .map(rows)
             .unzip_into_vecs(&mut margin, &mut own);
         [(Local::Margin(event), margin), (Local::Edge(edge), own)].map(|(own, rows)| Block {

@@ -101,6 +101,7 @@ impl FirstStage<'_> {
         let baseline = [&log_jumps[..], &jumps, &cumulative];
         let parts: Vec<Sums> = shares
             .into_par_iter()
+            .with_max_len(1)
             .map(|(chunk, rows)| self.accumulate(member, &point.border, baseline, chunk, rows))
             .collect();
         let mut sums = parts.into_iter().fold(Sums::new(point.border.len()), Sums::merge);

@@ -110,7 +110,7 @@ impl<'a> Integrals<'a> {
         job: impl Fn(Range<usize>, &mut Workspace) -> T + Sync,
     ) -> Result<Vec<T>> {
         let run = |work: &mut Workspace, chunk: Range<usize>| task.check().map(|()| job(chunk, work));
-        chunks(count, 16).into_par_iter().map_init(Workspace::default, run).collect()
+        chunks(count, 16).into_par_iter().with_max_len(1).map_init(Workspace::default, run).collect()
     }
 }
 
