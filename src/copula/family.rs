@@ -183,6 +183,7 @@ impl<C: Copula> From<C> for Family {
 /// The object-safe twin of [`Copula`].
 trait ErasedCopula: ErasedFn<Query, 3> {
     fn name(&self) -> &str;
+    #[cfg(feature = "files")]
     fn link(&self) -> Link;
     fn admits(&self, alpha: f64) -> bool;
     fn inverse(&self, side: Side, log_p: f64, log_given: f64, alpha: f64) -> f64;
@@ -203,6 +204,7 @@ impl<C: Copula> ErasedCopula for Adapter<C> {
         self.0.name()
     }
 
+    #[cfg(feature = "files")]
     fn link(&self) -> Link {
         self.0.link()
     }
