@@ -203,6 +203,13 @@ impl Factor {
             let size = combine(vector, &reduced) / value.abs().max(1e-12);
             border.iter_mut().zip(vector).for_each(|(sum, &weight)| *sum += size * weight);
         }
+        self.substitute(chains, border);
+        self.flat.iter().map(|vector| combine(vector, &reduced)).collect()
+    }
+
+    /// The last part of a solve. From chains of zeros, it gives their best response to a change in the border.
+    pub(crate) fn substitute<const L: usize>(&self, chains: &mut [&mut [Lanes<L>]], border: &[Lanes<L>]) {
+        let stride = border.len() + 2;
         for (factor, chain) in self.chains.iter().zip(chains.iter_mut()) {
             let mut previous = Lanes::zeros();
             for (row, entry) in factor.chunks_exact(stride).zip(chain.iter_mut()) {
@@ -210,7 +217,6 @@ impl Factor {
                 previous = *entry;
             }
         }
-        self.flat.iter().map(|vector| combine(vector, &reduced)).collect()
     }
 
     /// `d′ I⁻¹ d` for a stage without chains.

@@ -1,22 +1,17 @@
 //! The joint covariance of some of the parameters.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 use super::options::Task;
-use super::sandwich::{Coordinate, Sandwich, Stage, Vector};
+use super::passes::Row;
+use super::sandwich::{Coordinate, Sandwich, Stage};
 use crate::error::{Error, Result};
-
-/// The functionals that one pass carries.
-const LANES: usize = 4;
 
 /// A linear functional, as weights on rows of a [`Covariance`].
 pub(crate) type Weights = Vec<(usize, f64)>;
 
-/// The covariance of all coefficients, in their order, and then of any values of `ln Λ`.
-#[derive(Debug, Clone, Default)]
+/// The covariance of some coordinates. In a fit they are the coefficients.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Covariance {
     /// The lower triangle, row by row.
     pub rows: Vec<Vec<f64>>,
@@ -26,68 +21,38 @@ pub(crate) struct Covariance {
     pub withheld: Vec<bool>,
 }
 
+/// A functional's variance, unless it is not finite or the functional moves along a flat direction.
+pub(crate) fn determined(variance: f64, drifts: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let variance = variance.is_finite().then(|| variance.max(0.0))?;
+    drifts.into_iter().all(|drift| drift.abs() <= 0.01 * variance.sqrt()).then_some(variance)
+}
+
+pub(crate) fn not_finite(task: &Task<'_>) -> Error {
+    Error::failed(&task.name, "the variances are not finite; try fewer covariates or another family")
+}
+
 impl Covariance {
-    /// This covariance with further rows. `all` holds the present coordinates, and then the new ones.
-    pub(crate) fn extended(
-        &self,
-        sandwich: Sandwich<'_>,
-        all: &[Coordinate],
-        task: &Task<'_>,
-    ) -> Result<Self> {
-        let batch = |first: usize, vector: &mut Vector<LANES>| {
-            task.check()?;
-            let coordinates = &all[first..all.len().min(first + LANES)];
-            vector.clear();
-            coordinates.iter().enumerate().for_each(|(lane, &coordinate)| vector.at(coordinate)[lane] = 1.0);
-            let (influence, drifts) = sandwich.influence(vector);
-            // Only the lower triangle is needed, so the pass ends at the last stage that holds one of its rows.
-            let needed = |stage: &Stage| {
-                all[..first + coordinates.len()].iter().any(|&coordinate| stage.holds(coordinate))
-            };
-            let stages =
-                &sandwich.stages[..sandwich.stages.iter().rposition(needed).map_or(0, |last| last + 1)];
-            Sandwich { stages, ..sandwich }.covariances(&influence, vector);
-            let row = |lane: usize| {
-                let row: Vec<f64> =
-                    all[..=first + lane].iter().map(|&other| vector.at(other)[lane]).collect();
-                (row, drifts.iter().map(|drift| drift[lane]).collect::<Vec<f64>>())
-            };
-            Ok((0..coordinates.len()).map(row).collect::<Vec<_>>())
+    pub(crate) fn new(sandwich: Sandwich<'_>, all: &[Coordinate], task: &Task<'_>) -> Result<Self> {
+        // Only the lower triangle is needed, so a pass ends at the last stage that holds one of its rows.
+        let needed = |index: usize, stage: &Stage| all[..=index].iter().any(|&other| stage.holds(other));
+        let read = |index: usize, row: Row<'_>| {
+            (all[..=index].iter().map(|&other| row.at(other)).collect::<Vec<f64>>(), row.drifts())
         };
-        let mut result = self.clone();
-        let firsts: Vec<usize> = (self.rows.len()..all.len()).step_by(LANES).collect();
-        // Each batch holds a few vectors of length n, so on large data only a few run at once. Later ones cost
-        // more, and are taken first.
-        let runners = (2_000_000 / sandwich.cohort.len()).max(2).min(rayon::current_num_threads());
-        let taken = AtomicUsize::new(0);
-        let run = |_: usize| {
-            let mut vector = Vector::<LANES>::zeros(sandwich.estimates);
-            let own = std::iter::from_fn(|| firsts.iter().nth_back(taken.fetch_add(1, Ordering::Relaxed)));
-            own.map(|&first| batch(first, &mut vector)).collect::<Result<Vec<_>>>()
-        };
-        let batches = (0..runners.min(firsts.len()))
-            .into_par_iter()
-            .with_max_len(1)
-            .map(run)
-            .collect::<Result<Vec<_>>>()?;
-        let mut rows: Vec<_> = batches.into_iter().flatten().flatten().collect();
-        rows.sort_by_key(|(row, _)| row.len());
-        for (row, drifts) in rows {
-            result.rows.push(row);
-            result.drifts.push(drifts);
+        let found = sandwich.rows(all.len(), task, |index| vec![(all[index], 1.0)], needed, read)?;
+        let (rows, drifts): (Vec<_>, Vec<_>) = found.into_iter().unzip();
+        if !rows.iter().chain(&drifts).flatten().all(|x| x.is_finite()) {
+            return Err(not_finite(task));
         }
-        result.withheld = all
-            .iter()
-            .map(|&coordinate| !sandwich.stages.iter().any(|stage| stage.holds(coordinate)))
-            .collect();
-        if result.rows.iter().chain(&result.drifts).flatten().all(|x| x.is_finite()) {
-            Ok(result)
-        } else {
-            Err(Error::failed(
-                &task.name,
-                "the variances are not finite; try fewer covariates or another family",
-            ))
-        }
+        Ok(Self {
+            rows,
+            drifts,
+            withheld: all.iter().map(|&coordinate| !sandwich.holds(coordinate)).collect(),
+        })
+    }
+
+    /// The number of directions in which the likelihood is flat.
+    pub(crate) fn flats(&self) -> usize {
+        self.drifts.first().map_or(0, Vec::len)
     }
 
     fn between(&self, a: &[(usize, f64)], b: &[(usize, f64)]) -> f64 {
@@ -97,12 +62,14 @@ impl Covariance {
 
     /// `None` if the data do not determine the functional.
     pub(crate) fn variance(&self, q: &[(usize, f64)]) -> Option<f64> {
-        let variance = self.between(q, q).max(0.0);
-        let drift = |k: usize| q.iter().map(|&(row, weight)| weight * self.drifts[row][k]).sum::<f64>();
-        let drifting =
-            (0..self.drifts.first().map_or(0, Vec::len)).any(|k| drift(k).abs() > 0.01 * variance.sqrt());
+        determined(self.between(q, q), self.drift(q)?)
+    }
+
+    /// A functional's change along each flat direction. `None` if it rests on a row without an estimate.
+    pub(crate) fn drift(&self, q: &[(usize, f64)]) -> Option<Vec<f64>> {
+        let along = |k: usize| q.iter().map(|&(row, weight)| weight * self.drifts[row][k]).sum();
         let withheld = q.iter().any(|&(row, weight)| weight != 0.0 && self.withheld[row]);
-        (variance.is_finite() && !drifting && !withheld).then_some(variance)
+        (!withheld).then(|| (0..self.flats()).map(along).collect())
     }
 
     /// The covariance matrix of functionals that all have a [`variance`](Self::variance).

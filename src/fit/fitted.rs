@@ -1,12 +1,14 @@
 use std::fmt;
 use std::sync::OnceLock;
 
+use rayon::prelude::*;
+
 use super::covariance::Covariance;
+use super::delta::{Detail, Digest, Gradient, UNRESOLVED, Variances};
 use super::estimates::Estimates;
-use super::knots::{Gradient, Knots, coordinates, standard_steps};
 use super::options::Monitor;
 use super::record::{Evidence, Record};
-use super::sandwich::Sandwich;
+use super::sandwich::{Coordinate, Sandwich};
 use super::stages::Stagewise;
 use super::summary::Summariser;
 use super::{BaselinePoint, Baselines, EdgeFit, Estimate, FitOptions, MarginFit, warnings};
@@ -15,6 +17,9 @@ use crate::error::{Error, Result};
 use crate::model::{Model, Plan};
 use crate::vine::Local;
 
+/// The most intervals for which exact variances cost no more than making the digest.
+const MOST_EXACT: usize = 2000;
+
 /// A fitted model. Its `Display` is the table that the command prints.
 #[derive(Clone)]
 pub struct Fit {
@@ -22,9 +27,9 @@ pub struct Fit {
     pub(crate) estimates: Estimates,
     pub(crate) record: Record,
     pub(crate) covariance: Covariance,
-    /// A loaded fit has none, and has its knots from the start.
+    /// A loaded fit has none, and has its digest from the start.
     evidence: Option<Evidence>,
-    knots: OnceLock<Result<Knots>>,
+    digest: OnceLock<Result<Digest>>,
     margins: Vec<MarginFit>,
     edges: Vec<EdgeFit>,
 }
@@ -49,11 +54,8 @@ impl Model {
         stages.run()?;
         let Stagewise { model, estimates, record, evidence, .. } = stages;
         let task = monitor.task("standard errors");
-        let covariance = Covariance::default().extended(
-            evidence.sandwich(&estimates),
-            &coordinates(&estimates, &[]),
-            &task,
-        )?;
+        let coefficients: Vec<_> = (0..estimates.coefficients.len()).map(Coordinate::Coefficient).collect();
+        let covariance = Covariance::new(evidence.sandwich(&estimates), &coefficients, &task)?;
         monitor.advance(1);
         task.check()?;
 
@@ -82,12 +84,12 @@ impl Fit {
             Summariser { model: &model, estimates: &estimates, record: &record, covariance: &covariance };
         let margins = (0..estimates.margins.len()).map(|event| summariser.margin(event)).collect();
         let edges = (0..estimates.edges.len()).map(|edge| summariser.edge(edge)).collect();
-        Self { model, estimates, record, covariance, evidence: None, knots: OnceLock::new(), margins, edges }
+        Self { model, estimates, record, covariance, evidence: None, digest: OnceLock::new(), margins, edges }
     }
 
     #[cfg(feature = "files")]
-    pub(crate) fn with_knots(self, knots: Knots) -> Self {
-        Self { knots: OnceLock::from(Ok(knots)), ..self }
+    pub(crate) fn with_digest(self, digest: Digest) -> Self {
+        Self { digest: OnceLock::from(Ok(digest)), ..self }
     }
 
     /// The model as chosen, with every edge listed under its one family.
@@ -154,27 +156,8 @@ impl Fit {
         check_times(times)?;
         let estimates = &self.estimates;
         let step = |event: usize, time: f64| estimates.margins[event].baseline.step_at(time);
-        let steps_of = |event: usize| {
-            let mut steps: Vec<usize> =
-                times.iter().map(|&time| step(event, time)).filter(|&step| step > 0).collect();
-            steps.sort_unstable();
-            steps.dedup();
-            steps
-        };
         let events = 0..estimates.margins.len();
-        if times.is_empty() {
-            return Ok(Baselines {
-                events: self.model.names(),
-                margins: vec![Vec::new(); events.len()],
-                warnings: Vec::new(),
-            });
-        }
-        let exact = self
-            .evidence
-            .as_ref()
-            .map(|_| self.knots_at(events.clone().map(steps_of).collect()))
-            .transpose()?;
-        let knots = exact.as_ref().map_or_else(|| self.knots(), Ok)?;
+        let variances = self.exact_variances().map_or_else(|| self.digest_variances(), Ok)?;
         let designs: Vec<_> = estimates.covariates.iter().map(|covariates| covariates.at_zero()).collect();
         let point = |event: usize, time: f64| {
             let found = estimates.log_hazard(event, step(event, time), &designs, 0).map_or(
@@ -182,8 +165,9 @@ impl Fit {
                 |s| {
                     let mut gradient = Gradient::new(estimates);
                     gradient.add((estimates, &designs, 0), Local::Margin(event), step(event, time), 1.0);
-                    let variance = knots.variance(estimates, &gradient).filter(|_| s.abs() < 700.0);
-                    Estimate::mapped(s, variance, f64::exp, s.exp())
+                    variances.unbounded(&gradient, 1.0, |variance| {
+                        Estimate::mapped(s, variance.filter(|_| s.abs() < 700.0), f64::exp, s.exp())
+                    })
                 },
             );
             BaselinePoint {
@@ -195,37 +179,53 @@ impl Fit {
             }
         };
         let margins: Vec<Vec<_>> =
-            events.map(|event| times.iter().map(|&time| point(event, time)).collect()).collect();
+            events.map(|event| times.par_iter().map(|&time| point(event, time)).collect()).collect();
         let mut warnings: Vec<String> =
             estimates.margins.iter().filter_map(|margin| margin.late_warning(times)).collect();
         if margins.iter().flatten().any(|point| point.cumulative_hazard.is_none()) {
             warnings.push("A baseline has no estimate at zero covariates. If zero is far from a covariate's values, centre it.".into());
         }
+        if self.evidence.is_none()
+            && margins.iter().flatten().any(|p| p.cumulative_hazard.is_some() && p.lower.is_none())
+        {
+            warnings.push(format!("Some intervals are empty, because {UNRESOLVED}"));
+        }
         Ok(Baselines { events: self.model.names(), margins, warnings })
     }
 
-    /// The covariance that predictions use. It is computed when first needed.
-    pub(crate) fn knots(&self) -> Result<&Knots> {
+    /// The variances for a call that gives this many intervals.
+    pub(crate) fn variances(&self, intervals: usize) -> Result<Variances<'_>> {
+        self.exact_variances().filter(|_| intervals <= MOST_EXACT).map_or_else(|| self.digest_variances(), Ok)
+    }
+
+    /// `None` for a loaded fit.
+    pub(crate) fn exact_variances(&self) -> Option<Variances<'_>> {
+        self.sandwich().map(Variances::Exact)
+    }
+
+    pub(crate) fn digest_variances(&self) -> Result<Variances<'_>> {
+        Ok(self.variances_from(self.digest()?))
+    }
+
+    pub(crate) fn variances_from<'a>(&'a self, digest: &'a Digest) -> Variances<'a> {
+        Variances::Digest(digest, &self.covariance, self.sandwich())
+    }
+
+    fn sandwich(&self) -> Option<Sandwich<'_>> {
+        self.evidence.as_ref().map(|evidence| evidence.sandwich(&self.estimates))
+    }
+
+    /// It is made when first needed.
+    pub(crate) fn digest(&self) -> Result<&Digest> {
         // Computing inside the lock could deadlock, since a waiting rayon thread may take up another such call.
-        if self.knots.get().is_none() {
-            let _ = self.knots.set(self.knots_at(standard_steps(&self.estimates, self.subjects())));
+        if self.digest.get().is_none() {
+            let _ = self.digest.set(self.condensed(Detail::Full));
         }
-        self.knots.get_or_init(|| Err(Error::Cancelled)).as_ref().map_err(Clone::clone)
+        self.digest.get_or_init(|| Err(Error::Cancelled)).as_ref().map_err(Clone::clone)
     }
 
-    /// Enough for quantities that involve no baseline.
-    pub(crate) fn knots_without_baselines(&self) -> Knots {
-        Knots::new(&self.estimates, Vec::new(), self.covariance.clone())
-    }
-
-    pub(crate) fn knots_at(&self, steps: Vec<Vec<usize>>) -> Result<Knots> {
-        let (sandwich, monitor) = (self.evidence()?.sandwich(&self.estimates), Monitor::default());
-        let covariance = self.covariance.extended(
-            sandwich,
-            &coordinates(&self.estimates, &steps),
-            &monitor.task("baseline"),
-        )?;
-        Ok(Knots::new(&self.estimates, steps, covariance))
+    pub(crate) fn condensed(&self, detail: Detail) -> Result<Digest> {
+        Digest::condense(self.evidence()?.sandwich(&self.estimates), &self.covariance, detail)
     }
 
     pub(crate) fn evidence(&self) -> Result<&Evidence> {

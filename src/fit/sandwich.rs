@@ -106,6 +106,11 @@ impl Axis<'_> {
 }
 
 impl<'a> Sandwich<'a> {
+    /// Whether a parameter has an estimate.
+    pub(crate) fn holds(self, coordinate: Coordinate) -> bool {
+        self.stages.iter().any(|stage| stage.holds(coordinate))
+    }
+
     pub(crate) fn axis(self, local: Local) -> Axis<'a> {
         let Regression { formula, range } = self.estimates.regression(local);
         let design = &self.cohort.designs[*formula];
@@ -174,6 +179,27 @@ impl<'a> Sandwich<'a> {
     /// Sets `v` to every parameter's covariance with the functionals that have this `influence`.
     pub(crate) fn covariances<const L: usize>(self, influence: &[Lanes<L>], v: &mut Vector<L>) {
         v.clear();
+        self.carry(influence, v);
+    }
+
+    /// Every parameter's change along each flat direction, in the order of [`influence`](Self::influence).
+    pub(crate) fn drifts(self) -> impl Iterator<Item = Vector<1>> {
+        self.stages.iter().enumerate().rev().flat_map(move |(index, stage)| {
+            stage.factor.flat.iter().map(move |direction| {
+                let mut v = Vector::<1>::zeros(self.estimates);
+                stage.on_own_part(&mut v, |chains, border| {
+                    border.iter_mut().zip(direction).for_each(|(entry, &change)| entry.x = change);
+                    stage.factor.substitute(chains, border);
+                });
+                let later = Sandwich { stages: &self.stages[index + 1..], ..self };
+                later.carry(&vec![Lanes::zeros(); self.cohort.len()], &mut v);
+                v
+            })
+        })
+    }
+
+    /// The forward pass. `v` comes with the part of any earlier stages, and zeros for these.
+    fn carry<const L: usize>(self, influence: &[Lanes<L>], v: &mut Vector<L>) {
         for stage in self.stages {
             for block in &stage.blocks {
                 let (own, earlier) = self.axes(block);
@@ -207,14 +233,22 @@ impl Stage {
 
     /// Multiplies this stage's part of `vector` by the inverse information.
     pub(crate) fn solve<const L: usize>(&self, vector: &mut Vector<L>) -> Vec<Lanes<L>> {
+        self.on_own_part(vector, |chains, border| self.factor.solve(chains, border))
+    }
+
+    /// Runs `work` on this stage's chains and border within `vector`.
+    fn on_own_part<const L: usize, T>(
+        &self,
+        vector: &mut Vector<L>,
+        work: impl FnOnce(&mut [&mut [Lanes<L>]], &mut [Lanes<L>]) -> T,
+    ) -> T {
         let mut border: Vec<_> = self.coefficients.iter().map(|&k| vector.coefficients[k]).collect();
         let mut chains: Vec<_> =
             self.margins.iter().map(|&event| std::mem::take(&mut vector.chains[event])).collect();
-        let drifts = self
-            .factor
-            .solve(&mut chains.iter_mut().map(|chain| &mut chain[1..]).collect::<Vec<_>>(), &mut border);
+        let result =
+            work(&mut chains.iter_mut().map(|chain| &mut chain[1..]).collect::<Vec<_>>(), &mut border);
         self.coefficients.iter().zip(border).for_each(|(&k, value)| vector.coefficients[k] = value);
         self.margins.iter().zip(chains).for_each(|(&event, chain)| vector.chains[event] = chain);
-        drifts
+        result
     }
 }

@@ -11,6 +11,8 @@ pub mod report;
 #[cfg(feature = "files")]
 mod saved;
 #[cfg(feature = "files")]
+mod saved_digest;
+#[cfg(feature = "files")]
 mod table;
 mod tabulate;
 pub(crate) mod text;

@@ -5,14 +5,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::json;
+use super::saved_digest::SavedDigest;
 use crate::copula::{Family, Independence};
 use crate::data::{Coding, Covariates, Formula};
 use crate::error::{Error, Result};
 use crate::fit::Fit;
 use crate::fit::covariance::Covariance;
 use crate::fit::estimates::{Estimates, Margin, Regression};
-use crate::fit::knots::Knots;
 use crate::fit::record::Record;
+use crate::limits::enforce;
+use crate::limits::file::TEXT_SIZE;
 use crate::margin::Baseline;
 use crate::model::{Catalog, Model, Plan};
 use crate::vine::{Vine, VineEdge};
@@ -37,20 +39,9 @@ struct Saved {
     margins: Vec<SavedMargin>,
     edges: Vec<SavedEdge>,
     record: Record,
-    /// Of the coefficients, then of each margin's `ln Λ` at its knots.
-    covariance: SavedCovariance,
-}
-
-#[derive(Serialize, Deserialize)]
-struct SavedCovariance {
-    /// The lower triangle of the coefficients' covariance.
-    coefficients: Vec<Vec<f64>>,
-    /// The standard deviation of each knot.
-    deviations: Vec<f64>,
-    /// Each knot's correlations with the coefficients and the knots before it, in millionths.
-    correlations: Vec<Vec<i32>>,
-    drifts: Vec<Vec<f64>>,
-    withheld: Vec<bool>,
+    /// Of the coefficients.
+    covariance: Covariance,
+    digest: SavedDigest,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -69,7 +60,6 @@ struct SavedMargin {
     times: Vec<f64>,
     events: Vec<u32>,
     jumps: Vec<f64>,
-    knots: Vec<usize>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -79,23 +69,22 @@ struct SavedEdge {
 }
 
 impl Fit {
-    /// The text of a saved fit. It holds the distinct event times, but no row of the data.
+    /// The text of a saved fit. It holds no row of the data, but is not anonymised: it has the distinct event
+    /// times, and its covariance carries traces of single subjects.
     ///
     /// # Errors
-    /// If the baselines' variances are not finite.
+    /// If the baselines' variances are not finite, or the text would pass the limit of 1 GB on saved fits.
     pub fn save(&self) -> Result<String> {
-        let (Estimates { covariates, margins, vine, edges, coefficients }, knots) =
-            (&self.estimates, self.knots()?);
+        let Estimates { covariates, margins, vine, edges, coefficients } = &self.estimates;
         let covariates = covariates.iter().cloned().map(|Covariates { coding, centre, spread, basis }| {
             SavedCovariates { formula: coding.formula.text, levels: coding.levels, centre, spread, basis }
         });
-        let margins = margins.iter().zip(&knots.steps).map(|(margin, knots)| SavedMargin {
+        let margins = margins.iter().map(|margin| SavedMargin {
             regression: margin.regression.clone(),
             follow_up: margin.follow_up,
             times: margin.baseline.times.clone(),
             events: margin.baseline.events.clone(),
             jumps: margin.baseline.jumps().to_vec(),
-            knots: knots.clone(),
         });
         let edges = edges
             .iter()
@@ -110,12 +99,18 @@ impl Fit {
             margins: margins.collect(),
             edges: edges.collect(),
             record: self.record.clone(),
-            covariance: SavedCovariance::new(&knots.covariance, coefficients.len()),
+            covariance: self.covariance.clone(),
+            digest: SavedDigest::new(self)?,
         };
-        json::write(&saved, false)
+        let text = json::write(&saved, false)?;
+        enforce(text.len(), TEXT_SIZE, "the saved fit would have too many bytes to be opened again")?;
+        Ok(text)
     }
 
     /// Reads the text of a saved fit. `catalog` must hold any family, link or transformation of your own.
+    ///
+    /// Estimates are the original's to the last bit. An interval is within 1% of its exact width, or else is left
+    /// empty with a warning.
     ///
     /// # Errors
     /// If it is cut off, damaged or of a newer format, or names something that `catalog` lacks.
@@ -134,13 +129,13 @@ impl Fit {
 }
 
 /// Refuses a file whose `part` is not as it must be.
-fn require(holds: bool, part: &str) -> Result<()> {
+pub(super) fn require(holds: bool, part: &str) -> Result<()> {
     let reason = || format!("the saved fit is damaged: its {part} are not consistent");
     if holds { Ok(()) } else { Err(Error::File { line: None, reason: reason() }) }
 }
 
 /// Whether values are so moderate that no sum of their products overflows.
-fn moderate<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
+pub(super) fn moderate<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
     values.into_iter().all(|x| x.abs() < 1e150)
 }
 
@@ -167,7 +162,7 @@ impl Saved {
 
         let lengths = [self.margins.len(), self.record.other_statuses.len()];
         require(lengths == [model.events.len(); 2] && moderate(&self.coefficients), "events")?;
-        let (mut margins, mut steps) = (Vec::new(), Vec::new());
+        let mut margins = Vec::new();
         for ((saved, event), &formula) in
             self.margins.into_iter().zip(&model.events).zip(&plan.margin_formulas)
         {
@@ -185,7 +180,6 @@ impl Saved {
                 baseline,
                 follow_up: saved.follow_up,
             });
-            steps.push(saved.knots);
         }
 
         let count = margins.len() * (margins.len() - 1) / 2;
@@ -203,74 +197,23 @@ impl Saved {
             edges.push(saved.regression);
         }
 
-        let covariance = self.covariance.restore(size, steps.iter().map(Vec::len).sum())?;
-        let Covariance { rows, drifts, withheld } = &covariance;
-        let leading = Covariance {
-            rows: rows[..size].to_vec(),
-            drifts: drifts[..size].to_vec(),
-            withheld: withheld[..size].to_vec(),
-        };
+        let Covariance { rows, drifts, withheld } = &self.covariance;
+        let shaped = rows.iter().map(Vec::len).eq(1..=size)
+            && [drifts.len(), withheld.len()] == [size; 2]
+            && drifts.iter().all(|drift| drift.len() == self.covariance.flats());
+        require(shaped && moderate(rows.iter().chain(drifts).flatten()), "covariances")?;
 
         let estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
-        let knots = Knots::new(&estimates, steps, covariance);
-        Ok(Fit::assemble(model, estimates, self.record, leading).with_knots(knots))
-    }
-}
-
-fn deviations(rows: &[Vec<f64>]) -> Vec<f64> {
-    rows.iter().map(|row| row.last().map_or(0.0, |variance| variance.max(0.0).sqrt())).collect()
-}
-
-impl SavedCovariance {
-    fn new(Covariance { rows, drifts, withheld }: &Covariance, coefficients: usize) -> Self {
-        let all = deviations(rows);
-        let millionths = |k: usize| {
-            (0..k).map(|j| (rows[k][j] / all[k] / all[j] * 1e6).round().clamp(-1e6, 1e6) as i32).collect()
-        };
-        Self {
-            coefficients: rows[..coefficients].to_vec(),
-            deviations: all[coefficients..].to_vec(),
-            correlations: (coefficients..rows.len()).map(millionths).collect(),
-            drifts: drifts.clone(),
-            withheld: withheld.clone(),
-        }
-    }
-
-    fn restore(self, coefficients: usize, knots: usize) -> Result<Covariance> {
-        let Self { coefficients: mut rows, correlations, drifts, withheld, .. } = self;
-        let lengths = rows.iter().map(Vec::len).chain(correlations.iter().map(|row| row.len() + 1));
-        let (all, total) = ([deviations(&rows), self.deviations].concat(), coefficients + knots);
-        let shaped = rows.len() == coefficients
-            && lengths.eq(1..=total)
-            && [all.len(), drifts.len(), withheld.len()] == [total; 3];
-        let even = drifts.windows(2).all(|pair| pair[0].len() == pair[1].len());
-        let bounded = correlations.iter().flatten().all(|x| x.unsigned_abs() <= 1_000_000)
-            && all.iter().all(|&x| x >= 0.0);
-        require(
-            shaped && even && bounded && moderate(all.iter().chain(rows.iter().flatten())),
-            "covariances",
-        )?;
-        for (row, own) in correlations.iter().zip(&all[coefficients..]) {
-            rows.push(
-                row.iter()
-                    .zip(&all)
-                    .map(|(&x, other)| f64::from(x) * 1e-6 * own * other)
-                    .chain([own * own])
-                    .collect(),
-            );
-        }
-        Ok(Covariance { rows, drifts, withheld })
+        let digest = self.digest.restore(&estimates, &self.covariance)?;
+        Ok(Fit::assemble(model, estimates, self.record, self.covariance).with_digest(digest))
     }
 }
 
 impl SavedMargin {
     fn is_consistent(&self, subjects: usize) -> bool {
-        let Self { times, events, jumps, knots, follow_up, .. } = self;
-        let sizes =
-            events.len() == times.len() && jumps.len() == times.len() && knots.last() == Some(&times.len());
+        let Self { times, events, jumps, follow_up, .. } = self;
+        let sizes = events.len() == times.len() && jumps.len() == times.len() && !times.is_empty();
         sizes
-            && knots[0] > 0
-            && knots.is_sorted_by(|a, b| a < b)
             && times.is_sorted_by(|a, b| a < b)
             && (0.0..=*follow_up).contains(&times[0])
             && !events.contains(&0)

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::subjects::{Subject, Subjects};
 use crate::data::Table;
 use crate::error::Result;
-use crate::fit::knots::Gradient;
+use crate::fit::delta::{Gradient, Variances};
 use crate::fit::{Estimate, Fit, check_times};
 use crate::vine::concordance::Concordance;
 use crate::vine::{Inputs, Local};
@@ -110,8 +110,10 @@ impl Fit {
             table.map_or_else(|| Subjects::average(self), |table| Subjects::new(self, table, usize::MAX))?;
         subjects.warn_of_times([self.estimates.terminal()], &lifetimes);
         // Only τ within a lifetime involves the baselines.
-        let (coefficients_only, knots) =
-            (self.knots_without_baselines(), (!lifetimes.is_empty()).then(|| self.knots()).transpose()?);
+        let variances = match subjects.rows.len() * lifetimes.len() {
+            0 => Variances::Coefficients(&self.covariance),
+            intervals => self.variances(intervals)?,
+        };
         let value = |subject: Subject<'_>, &(edge, measure, time): &(usize, Measure, Option<f64>)| {
             let row = self.estimates.covariates_of(Local::Edge(edge), subject.designs, subject.index).1;
             match measure {
@@ -120,12 +122,11 @@ impl Fit {
                     self.estimates.dependence(edge, row, &self.covariance)[1]
                 }
                 _ => concordance(subject, edge, time).map_or_else(Estimate::default, |(tau, gradient)| {
-                    let (tau, knots) =
-                        (tau.clamp(-0.999_999, 0.999_999), knots.unwrap_or(&coefficients_only));
-                    let variance = knots
-                        .variance(&self.estimates, &gradient)
-                        .map(|variance| variance / (1.0 - tau * tau).powi(2));
-                    Estimate::mapped(tau.atanh(), variance, f64::tanh, 1.0 - tau * tau)
+                    let tau = tau.clamp(-0.999_999, 0.999_999);
+                    variances.bounded(&gradient, |variance| {
+                        let variance = variance.map(|variance| variance / (1.0 - tau * tau).powi(2));
+                        Estimate::mapped(tau.atanh(), variance, f64::tanh, 1.0 - tau * tau)
+                    })
                 }),
             }
         };
@@ -159,8 +160,7 @@ impl Fit {
                 });
             }
         }
-        subjects
-            .warn_of_gaps(twins.iter().filter(|&&twin| found[twin].contains(&Estimate::default())).count());
+        subjects.warn_of_gaps(twins.iter().map(|&twin| &found[twin]));
         Ok(Associations { values, warnings: subjects.warnings })
     }
 }

@@ -11,7 +11,7 @@ use crate::copula::{Part, Side};
 use crate::data::Table;
 use crate::dual::seed;
 use crate::error::Result;
-use crate::fit::knots::Gradient;
+use crate::fit::delta::Gradient;
 use crate::fit::{Estimate, Fit, check_times};
 use crate::vine::{Local, Set};
 
@@ -58,8 +58,8 @@ impl Fit {
     /// As [`survival`](Self::survival).
     pub fn cumulative_incidence(&self, table: &Table, times: &[f64]) -> Result<Predictions> {
         check_times(times)?;
-        let (mut subjects, knots, events) =
-            (Subjects::new(self, table, 1)?, self.knots()?, 0..self.estimates.terminal());
+        let (mut subjects, events) = (Subjects::new(self, table, 1)?, 0..self.estimates.terminal());
+        let variances = self.variances(table.rows() * events.len() * times.len())?;
         subjects.warn_of_times(events.clone(), times);
         let mut order: Vec<usize> = (0..times.len()).collect();
         order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
@@ -74,10 +74,12 @@ impl Fit {
                     .sum::<f64>();
                 reached = step;
                 let incidence = incidence.clamp(0.0, 1.0 - f64::EPSILON);
-                let variance = knots
-                    .variance(&self.estimates, &gradient)
-                    .map(|variance| variance / (1.0 - incidence).powi(2));
-                let free = probability((-incidence).ln_1p(), variance);
+                let free = variances.bounded(&gradient, |variance| {
+                    probability(
+                        (-incidence).ln_1p(),
+                        variance.map(|variance| variance / (1.0 - incidence).powi(2)),
+                    )
+                });
                 let [lower, upper] = [free.upper, free.lower].map(|end| end.map(|end| 1.0 - end));
                 values[k] =
                     Estimate { estimate: free.estimate.map(|_| incidence), se: free.se, lower, upper };

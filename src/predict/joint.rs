@@ -4,7 +4,8 @@ use super::subjects::{Subject, Subjects};
 use super::{Predictions, probability};
 use crate::data::Table;
 use crate::error::{Error, Result};
-use crate::fit::knots::Gradient;
+use crate::fit::delta::Gradient;
+use crate::fit::estimates::Margin;
 use crate::fit::{Estimate, Fit, check_times};
 use crate::vine::{Integrand, Local, Set, Top, Vine, Workspace, log_integral};
 
@@ -70,19 +71,20 @@ impl Fit {
     /// As [`survival`](Self::survival), or if there is not one time for each event.
     pub fn joint_survival(&self, table: &Table, times: &[f64]) -> Result<Predictions> {
         let (subjects, steps) = self.at_point(table, times)?;
-        let (likelihood, knots) =
-            (Likelihood::new(&self.estimates.vine, Set::of(0..steps.len()), Set::default()), self.knots()?);
+        let likelihood = Likelihood::new(&self.estimates.vine, Set::of(0..steps.len()), Set::default());
+        let variances = self.variances(table.rows())?;
         Ok(subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
             let log_p = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
-            Some(vec![probability(log_p, knots.variance(&self.estimates, &gradient))])
+            Some(vec![variances.bounded(&gradient, |variance| probability(log_p, variance))])
         }))
     }
 
     /// The joint density of all events at `times`, which follow the order of [`margins`](Self::margins).
     ///
     /// The fitted margins are step functions, so each marginal density is the mean over `window` units of time
-    /// around its point. The copula density is exact.
+    /// around its point. The copula density is exact. A loaded fit may give no interval if a window holds
+    /// less than about 5% of the events up to its end.
     ///
     /// # Errors
     /// As [`joint_survival`](Self::joint_survival), or if `window` is not positive.
@@ -93,7 +95,15 @@ impl Fit {
         let (subjects, steps) = self.at_point(table, times)?;
         let (steps, all): (Vec<usize>, _) =
             (steps.iter().map(|&step| step.max(1)).collect(), Set::of(0..steps.len()));
-        let (likelihood, knots) = (Likelihood::new(&self.estimates.vine, all, all), self.knots()?);
+        let (likelihood, variances) =
+            (Likelihood::new(&self.estimates.vine, all, all), self.variances(table.rows())?);
+        let sharpness = |(margin, time): (&Margin, &f64)| {
+            let events_by =
+                |end: f64| margin.baseline.events[..margin.baseline.step_at(end)].iter().sum::<u32>();
+            let [before, all] = [time - 0.5 * window, time + 0.5 * window].map(events_by).map(f64::from);
+            all / (all - before)
+        };
+        let sharpness = self.estimates.margins.iter().zip(times).map(sharpness).fold(1.0, f64::max);
         Ok(subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
             let mut log_density = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
@@ -111,12 +121,8 @@ impl Fit {
                     subject.add(&mut gradient, Local::Margin(event), step, sign * log_u.exp() * slope / mass);
                 }
             }
-            Some(vec![Estimate::mapped(
-                log_density,
-                knots.variance(&self.estimates, &gradient),
-                f64::exp,
-                log_density.exp(),
-            )])
+            let density = |variance| Estimate::mapped(log_density, variance, f64::exp, log_density.exp());
+            Some(vec![variances.unbounded(&gradient, sharpness, density)])
         }))
     }
 

@@ -5,7 +5,7 @@ use super::subjects::{Subject, Subjects, grid};
 use super::{Predictions, probability};
 use crate::data::{Outcome, Table, invalid_rows};
 use crate::error::{Error, Result, excerpt, suggestion};
-use crate::fit::knots::Gradient;
+use crate::fit::delta::Gradient;
 use crate::fit::{Estimate, Fit, check_times};
 use crate::margin::not_after;
 use crate::model::Model;
@@ -102,8 +102,7 @@ impl Fit {
     /// As [`survival`](Self::survival), or if the events' columns are absent or hold impossible times.
     pub fn landmark_survival(&self, table: &Table, landmark: f64, times: &[f64]) -> Result<Predictions> {
         check_times(&[times, &[landmark]].concat())?;
-        let (mut subjects, knots, terminal) =
-            (Subjects::new(self, table, usize::MAX)?, self.knots()?, self.estimates.terminal());
+        let (mut subjects, terminal) = (Subjects::new(self, table, usize::MAX)?, self.estimates.terminal());
         let histories = Histories::read(&self.model, &self.record.other_statuses, table, landmark)?;
         let (ended, alive): (Vec<usize>, Vec<usize>) =
             subjects.rows.iter().partition(|&&row| histories.has_ended(row));
@@ -114,6 +113,7 @@ impl Fit {
         subjects.warnings.extend(times.iter().find(|&&time| time < landmark).map(|time| {
             format!("The time {time} is before the landmark, so survival is 1. Times count from the origin, not from the landmark.")
         }));
+        let variances = self.variances(table.rows() * times.len())?;
         Ok(subjects.predict(&grid(terminal..terminal + 1, times), |subject, row| {
             if histories.has_ended(row) || histories.is_incomplete(row) {
                 return None;
@@ -127,7 +127,7 @@ impl Fit {
                     return Estimate::exact(1.0);
                 }
                 let log_p = likelihood.log_value(subject, &later, Some((&mut gradient, 1.0))) - base;
-                probability(log_p, knots.variance(&self.estimates, &gradient))
+                variances.bounded(&gradient, |variance| probability(log_p, variance))
             };
             Some(times.iter().map(survival).collect())
         }))

@@ -1,17 +1,23 @@
 //! Each event's own survival curve.
 
+use std::cell::Cell;
 use std::f64::consts::LN_2;
 
 use super::Predictions;
 use super::subjects::{Subject, Subjects, grid};
 use crate::data::Table;
 use crate::error::Result;
-use crate::fit::knots::{Gradient, Knots};
+use crate::fit::delta::{Gradient, Variances};
 use crate::fit::{Estimate, Fit, check_times};
 use crate::vine::Local;
 
 /// `exp(−G(exp s))`, with the interval formed on the scale of s.
-pub(crate) fn survival(subject: Subject<'_>, knots: &Knots, event: usize, step: usize) -> Estimate {
+pub(crate) fn survival(
+    subject: Subject<'_>,
+    variances: Variances<'_>,
+    event: usize,
+    step: usize,
+) -> Estimate {
     let Subject { estimates, designs, index } = subject;
     let Some(s) = estimates.log_hazard(event, step, designs, index) else { return Estimate::exact(1.0) };
     let mut gradient = Gradient::new(estimates);
@@ -19,12 +25,8 @@ pub(crate) fn survival(subject: Subject<'_>, knots: &Knots, event: usize, step: 
     let ((log_u, slope), transform) =
         (subject.log_survival(event, step), &estimates.margins[event].event.transform);
     let slope = if log_u > -700.0 { log_u.exp() * slope } else { 0.0 };
-    Estimate::mapped(
-        s,
-        knots.variance(estimates, &gradient),
-        |s| transform.log_survival(s.min(700.0)).exp(),
-        slope,
-    )
+    let curve = |s: f64| transform.log_survival(s.min(700.0)).exp();
+    variances.bounded(&gradient, |variance| Estimate::mapped(s, variance, curve, slope))
 }
 
 impl Fit {
@@ -37,12 +39,14 @@ impl Fit {
     /// If a time is negative, a covariate's column is absent or unreadable, or a factor level is new.
     pub fn survival(&self, table: &Table, times: &[f64]) -> Result<Predictions> {
         check_times(times)?;
-        let (mut subjects, knots, events) =
-            (Subjects::new(self, table, 0)?, self.knots()?, 0..self.margins().len());
+        let (mut subjects, events) = (Subjects::new(self, table, 0)?, 0..self.margins().len());
+        let variances = self.variances(table.rows() * events.len() * times.len())?;
         subjects.warn_of_times(events.clone(), times);
         Ok(subjects.predict(&grid(events.clone(), times), |subject, _| {
             let curve = |event| {
-                times.iter().map(move |&time| survival(subject, knots, event, subject.step_at(event, time)))
+                times
+                    .iter()
+                    .map(move |&time| survival(subject, variances, event, subject.step_at(event, time)))
             };
             Some(events.clone().flat_map(curve).collect())
         }))
@@ -56,17 +60,23 @@ impl Fit {
     /// # Errors
     /// As [`survival`](Self::survival).
     pub fn medians(&self, table: &Table) -> Result<Predictions> {
-        let (subjects, knots, events) =
-            (Subjects::new(self, table, 0)?, self.knots()?, 0..self.margins().len());
+        let (subjects, variances, events) =
+            (Subjects::new(self, table, 0)?, self.digest_variances()?, 0..self.margins().len());
         let layout: Vec<_> = events.clone().map(|event| (Some(event), None)).collect();
         let median = |subject: Subject<'_>, event: usize| {
             let times = &self.estimates.margins[event].baseline.times;
-            let band = |step: usize| survival(subject, knots, event, step);
-            // A band need not fall steadily, so the first crossing is bracketed at the knots, and then bisected.
+            let resolved = Cell::new(true);
+            let band = |step: usize| {
+                let value = survival(subject, variances, event, step);
+                resolved.set(resolved.get() && value.estimate.is_some() == value.lower.is_some());
+                value
+            };
+            // A band need not fall steadily, so the first crossing is bracketed on a grid, and then bisected.
             let first = |reached: &dyn Fn(usize) -> bool| {
-                let index = knots.steps[event].iter().position(|&step| reached(step))?;
-                let (mut low, mut high) =
-                    (index.checked_sub(1).map_or(0, |k| knots.steps[event][k]), knots.steps[event][index]);
+                let stride = times.len().div_ceil(400);
+                let brackets =
+                    (0..times.len()).step_by(stride).map(|low| (low, times.len().min(low + stride)));
+                let (mut low, mut high) = { brackets }.find(|&(_, high)| reached(high))?;
                 while high - low > 1 {
                     let middle = low.midpoint(high);
                     *(if reached(middle) { &mut high } else { &mut low }) = middle;
@@ -74,11 +84,13 @@ impl Fit {
                 Some(times[high - 1])
             };
             let determined = band(times.len()).estimate.is_some();
+            let lower = first(&|step| band(step).lower.is_some_and(|end| end <= 0.5));
+            let upper = first(&|step| band(step).upper.is_some_and(|end| end <= 0.5));
             Estimate {
                 estimate: first(&|step| subject.log_survival(event, step).0 <= -LN_2).filter(|_| determined),
                 se: None,
-                lower: first(&|step| band(step).lower.is_some_and(|end| end <= 0.5)),
-                upper: first(&|step| band(step).upper.is_some_and(|end| end <= 0.5)),
+                lower: lower.filter(|_| resolved.get()),
+                upper: upper.filter(|_| resolved.get()),
             }
         };
         Ok(subjects.predict(&layout, |subject, _| {

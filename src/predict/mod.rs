@@ -1,6 +1,9 @@
 //! Putting a fit to use: survival, cumulative incidence, landmark risk, association and accuracy.
 //!
 //! Predictions are methods of [`Fit`](crate::Fit). Each takes a table with a row for each subject.
+//!
+//! A fit in memory gives exact delta-method intervals if a call asks for at most 2,000. Larger calls, medians and
+//! loaded fits use a digest of the covariance, which keeps widths within 1%.
 
 mod accuracy;
 mod association;

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use super::{Prediction, Predictions};
 use crate::data::{Design, Table, complete_rows};
 use crate::error::{Error, Result, count, listed};
+use crate::fit::delta::{Gradient, UNRESOLVED};
 use crate::fit::estimates::Estimates;
-use crate::fit::knots::Gradient;
 use crate::fit::{Estimate, Fit};
 use crate::vine::Local;
 
@@ -17,6 +17,7 @@ pub(crate) struct Subjects<'a> {
     /// Each subject's row in the table, from 0.
     pub rows: Vec<usize>,
     total: usize,
+    loaded: bool,
     pub warnings: Vec<String>,
 }
 
@@ -101,7 +102,14 @@ impl<'a> Subjects<'a> {
             ));
         }
         let designs = fit.estimates.covariates.iter().map(|covariates| covariates.at_centre(1)).collect();
-        Ok(Self { estimates: &fit.estimates, designs, rows: vec![0], total: 1, warnings: Vec::new() })
+        Ok(Self {
+            estimates: &fit.estimates,
+            designs,
+            rows: vec![0],
+            total: 1,
+            loaded: fit.evidence().is_err(),
+            warnings: Vec::new(),
+        })
     }
 
     pub(crate) fn get(&self, index: usize) -> Subject<'_> {
@@ -137,9 +145,9 @@ impl<'a> Subjects<'a> {
         layout: &[(Option<usize>, Option<f64>)],
         work: impl Fn(Subject<'_>, usize) -> Option<Vec<Estimate>> + Sync,
     ) -> Predictions {
-        let (mut values, mut undetermined) = (Vec::with_capacity(self.total * layout.len()), 0);
-        for (row, found) in self.for_each_row(work).into_iter().map(Option::flatten).enumerate() {
-            undetermined += usize::from(found.iter().flatten().any(|value| *value == Estimate::default()));
+        let (mut values, found) = (Vec::with_capacity(self.total * layout.len()), self.for_each_row(work));
+        self.warn_of_gaps(found.iter().flatten().flatten());
+        for (row, found) in found.into_iter().map(Option::flatten).enumerate() {
             let found = found.into_iter().flatten().chain(std::iter::repeat(Estimate::default()));
             values.extend(layout.iter().zip(found).map(|(&(event, time), value)| Prediction {
                 row: row + 1,
@@ -148,11 +156,18 @@ impl<'a> Subjects<'a> {
                 value,
             }));
         }
-        self.warn_of_gaps(undetermined);
         Predictions { values, warnings: self.warnings }
     }
 
-    pub(super) fn warn_of_gaps(&mut self, rows: usize) {
+    /// Warns of what is missing from the results of each row.
+    pub(super) fn warn_of_gaps<'r>(&mut self, results: impl Iterator<Item = &'r Vec<Estimate>> + Clone) {
+        let bare = |value: &Estimate| value.estimate.is_some() && value.lower.is_none();
+        let rows = results.clone().filter(|values| self.loaded && values.iter().any(bare)).count();
+        if rows > 0 {
+            self.warnings
+                .push(format!("Some intervals are empty in {}, because {UNRESOLVED}", count(rows, "row")));
+        }
+        let rows = results.filter(|values| values.contains(&Estimate::default())).count();
         if rows > 0 {
             self.warnings.push(format!(
                 "Some results are empty in {}, because the fit does not determine them: they rest on a possibly \

@@ -8,9 +8,10 @@ use super::replica::{Replica, moved};
 use super::stages::form;
 use crate::copula::{Clayton, Frank, Gaussian, Gumbel};
 use crate::fit::cohort::Cohort;
+use crate::fit::covariance::Covariance;
 use crate::fit::estimates::Estimates;
-use crate::fit::knots::coordinates;
 use crate::fit::newton::{Objective, polish};
+use crate::fit::options::Monitor;
 use crate::fit::record::Evidence;
 use crate::fit::sandwich::{Coordinate, Stage, Vector};
 use crate::margin::Transform;
@@ -57,8 +58,12 @@ fn unit(fit: &Fit, coordinate: Coordinate) -> Vector<1> {
     x
 }
 
-fn every_step(fit: &Fit) -> Vec<Vec<usize>> {
-    fit.estimates.margins.iter().map(|margin| (1..=margin.baseline.times.len()).collect()).collect()
+/// Every parameter.
+fn coordinates(fit: &Fit) -> Vec<Coordinate> {
+    let hazards = fit.estimates.margins.iter().enumerate().flat_map(|(event, margin)| {
+        (1..=margin.baseline.times.len()).map(move |step| Coordinate::LogHazard(event, step))
+    });
+    (0..fit.parameters()).map(Coordinate::Coefficient).chain(hazards).collect()
 }
 
 #[test]
@@ -66,7 +71,7 @@ fn the_structured_solve_is_the_dense_one() {
     let fit = small_fit(60, 2);
     let replica = Replica { estimates: &fit.estimates, evidence: fit.evidence().unwrap() };
     for stage in &replica.evidence.stages {
-        let mut own = coordinates(&fit.estimates, &every_step(&fit));
+        let mut own = coordinates(&fit);
         own.retain(|&coordinate| stage.holds(coordinate));
         let at = (&replica.evidence.cohort, &fit.estimates);
         let at_optimum = |objective: &dyn Objective, point| objective.evaluate(&polish(objective, point)?);
@@ -89,7 +94,7 @@ fn the_structured_solve_is_the_dense_one() {
 fn the_adjoint_sandwich_is_the_dense_one() {
     let fit = small_fit(30, 2);
     let replica = Replica { estimates: &fit.estimates, evidence: fit.evidence().unwrap() };
-    let (cohort, all) = (&replica.evidence.cohort, coordinates(&fit.estimates, &every_step(&fit)));
+    let (cohort, all) = (&replica.evidence.cohort, coordinates(&fit));
     let equations = |cohort: &Cohort, estimates: &Estimates| {
         let mut stacked = DVector::zeros(all.len());
         for stage in &replica.evidence.stages {
@@ -115,7 +120,10 @@ fn the_adjoint_sandwich_is_the_dense_one() {
         * DMatrix::from_columns(&(0..cohort.len()).map(score).collect::<Vec<_>>());
     let dense = &influence * influence.transpose();
 
-    let adjoint = fit.knots_at(every_step(&fit)).unwrap().covariance.rows;
+    let adjoint =
+        Covariance::new(replica.evidence.sandwich(&fit.estimates), &all, &Monitor::default().task(""))
+            .unwrap()
+            .rows;
     for (i, row) in adjoint.iter().enumerate() {
         for (j, entry) in row.iter().enumerate() {
             assert!(

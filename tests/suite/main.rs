@@ -18,3 +18,4 @@ mod saved;
 mod selection;
 mod simulation;
 mod specification;
+mod widths;

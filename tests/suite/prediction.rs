@@ -194,7 +194,8 @@ fn awkward_new_data_keep_their_rows() {
             && found[6].lower == Some(1.0)
             && found[7] == found[8]
     );
-    assert_eq!(found[6..], values(fit.survival(&read("data/colon.csv"), &[0.0, 3329.0, 9000.0]))[..6]);
+    let originals = read("data/colon.csv").select(&[0, 1, 2]).unwrap();
+    assert_eq!(found[6..], values(fit.survival(&originals, &[0.0, 3329.0, 9000.0]))[..6]);
     refusal(
         fit.survival(&new(["Obs", "Placebo"]), &[1.0]),
         &["row 2", "`Placebo`", "`Lev`, `Lev+5FU`, `Obs`"],

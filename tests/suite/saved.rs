@@ -1,8 +1,11 @@
 //! Saved fits.
 
-use metic::{Catalog, Fit};
+use metic::copula::{Frank, Independence};
+use metic::simulate::Distribution;
+use metic::{Catalog, Estimate, Fit, Model, Table};
 
 use crate::common::*;
+use crate::widths;
 
 fn load(text: &str) -> metic::Result<Fit> {
     Fit::load(text, &Catalog::new())
@@ -14,12 +17,21 @@ fn format_1_opens() {
     let fit = load(&metic::io::read_text(path("tests/data/fit-format-1.json")).unwrap()).unwrap();
     let (table, expected) =
         (read("data/myeloid.csv").select(&[0, 1, 2]).unwrap(), read("tests/data/fit-format-1.csv"));
-    let found =
-        fit.landmark_survival(&table, 100.0, &[300.0, 600.0]).unwrap().to_table(&fit, "survival").unwrap();
+    let found = [fit.landmark_survival(&table, 100.0, &[300.0, 600.0]), fit.survival(&table, &[37.0, 600.0])]
+        .map(|found| found.unwrap().to_table(&fit, "survival").unwrap());
     for name in ["survival", "lower", "upper"] {
-        approx::assert_relative_eq!(
-            found.numbers(name).unwrap()[..],
-            expected.numbers(name).unwrap()[..],
+        // The fit does not determine one subject's response, and empty cells must stay empty.
+        let column = |table: &Table| {
+            table
+                .numbers(name)
+                .unwrap()
+                .iter()
+                .map(|&x| if x.is_nan() { -1.0 } else { x })
+                .collect::<Vec<_>>()
+        };
+        approx::assert_abs_diff_eq!(
+            found.each_ref().map(column).concat()[..],
+            column(&expected)[..],
             epsilon = 1e-6
         );
     }
@@ -27,11 +39,67 @@ fn format_1_opens() {
         fit.edges().iter().map(|edge| edge.family.as_str()).collect::<Vec<_>>(),
         ["gumbel", "clayton", "frank"]
     );
-    assert_eq!((fit.subjects(), fit.edges()[0].status), (40, metic::EdgeStatus::Boundary));
+    assert_eq!((fit.subjects(), fit.edges()[0].status), (130, metic::EdgeStatus::Boundary));
+}
+
+fn assert_widths_hold(fit: &Fit, table: &Table, rounds: usize) {
+    let found = widths::compare([fit, &load(&fit.save().unwrap()).unwrap()], table, rounds);
+    for (kind, found) in widths::KINDS.into_iter().zip(found) {
+        assert!(found.compared > 0 && found.worst > 0.0 && found.worst < 0.01, "{kind}: {found:?}");
+        assert!(kind == "density" || found.empty * 20 < found.compared, "{kind}: {found:?}");
+    }
 }
 
 #[test]
-fn loaded_intervals_are_within_a_hundredth_of_the_exact_ones() {
+fn loaded_predictions_have_intervals_within_a_hundredth_of_the_exact_ones() {
+    let ordinary = metic::io::preset("paper-1").unwrap();
+    let strong = ordinary.replace("= 0.85,", "= 2.5,").replace("= 0.29,", "= 3,");
+    assert_ne!(ordinary, strong);
+    for truth in [ordinary, &strong].map(truth) {
+        let table = truth.simulate(1500, 1).unwrap();
+        assert_widths_hold(&truth.model().fit(&table).unwrap(), &table, 12);
+    }
+}
+
+#[test]
+fn a_loaded_fit_knows_what_an_infinite_term_leaves_undetermined() {
+    let table = preset("paper-1").simulate(400, 1).unwrap();
+    let table = derived(&table, "spared", "t1", |row, seen| u8::from(seen == 0.0 && row % 2 == 0));
+    let model = Model::new(event("death")).event(event("t1").formula("z1 + spared")).event(event("t2"));
+    let fit = model.candidates([Frank.into()]).fit(&table).unwrap();
+    assert_widths_hold(&fit, &table, 12);
+    let found = load(&fit.save().unwrap()).unwrap().survival(&table, &[0.5]).unwrap();
+    let spared = table.numbers("spared").unwrap();
+    assert!(spared.contains(&1.0));
+    for entry in found.values {
+        assert_eq!(entry.value.estimate.is_none(), entry.event == Some(0) && spared[entry.row - 1] == 1.0);
+    }
+}
+
+/// When the last subject at risk dies, the sandwich gives that jump almost no variance.
+#[test]
+fn an_interval_that_a_saved_fit_cannot_resolve_is_left_empty() {
+    let truth = preset("paper-1").censoring(Distribution::Exponential { rate: 1e-9 });
+    let table = truth.simulate(1000, 1).unwrap();
+    let fit =
+        Model::new(event("death")).event(event("t1")).candidates([Independence.into()]).fit(&table).unwrap();
+    let times = table.numbers("death_time").unwrap();
+    let mut order: Vec<usize> = (0..1000).collect();
+    order.sort_by(|&a, &b| times[b].total_cmp(&times[a]));
+    let last = |fit: &Fit, copies: usize| {
+        let subjects = table.select(&vec![order[0]; copies]).unwrap();
+        fit.landmark_survival(&subjects, times[order[1]], &[times[order[0]]]).unwrap()
+    };
+    let (exact, loaded) = (last(&fit, 1).values[0].value, last(&load(&fit.save().unwrap()).unwrap(), 1));
+    assert_warns(&loaded.warnings, &["intervals are empty in 1 row", "saved fit"]);
+    let Estimate { estimate, se, lower, upper, .. } = loaded.values[0].value;
+    assert_eq!([estimate, se, lower, upper], [exact.estimate, None, None, None]);
+    // So many intervals come from the digest even in memory, unless it cannot resolve them.
+    assert!(exact.se.is_some() && last(&fit, 2001).values[0].value == exact);
+}
+
+#[test]
+fn loaded_baselines_have_errors_within_a_hundredth_of_the_exact_ones() {
     let truth = preset("paper-1");
     let fit = truth.model().fit(&truth.simulate(2000, 1).unwrap()).unwrap();
     let times: Vec<f64> = (1..60).map(|k| 0.002 * 1.14_f64.powi(k)).collect();
@@ -66,11 +134,15 @@ fn damaged_files_are_refused_with_the_cause() {
     refusal(load("[terminal]"), &["not a saved fit"]);
     let edits = [
         ("\"jumps\":[", "\"jumps\":[-"),
-        ("\"knots\":[1,", "\"knots\":[0,"),
+        ("\"gaps\":[", "\"gaps\":[0,"),
+        ("\"excess\":{\"gaps\":[0,", "\"excess\":{\"gaps\":[18446744073709551615,"),
+        ("\"unit\":", "\"unit\":-"),
+        ("\"error\":", "\"error\":-"),
         ("\"start\":0", "\"start\":7"),
         ("\"formula\":0", "\"formula\":9"),
         ("\"basis\":[[", "\"basis\":[[1,"),
-        ("\"correlations\":[[", "\"correlations\":[[1,"),
+        ("\"factor\":[[", "\"factor\":[[1,"),
+        ("\"rows\":[[", "\"rows\":[[1,"),
         ("\"withheld\":[", "\"withheld\":[true,"),
         ("\"times\":[", "\"times\":[1e9,"),
     ];

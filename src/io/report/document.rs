@@ -1,7 +1,8 @@
 //! The page's sections, in order.
 
+use super::bands::Bands;
 use super::markup::{element, escape, message, sentence, table};
-use super::{Page, Plot, bands, forest, incidence, survival, trees, typical};
+use super::{Page, Plot, forest, incidence, survival, trees, typical};
 use crate::data::{Sample, Table};
 use crate::error::Result;
 use crate::fit::{EdgeFit, EdgeStatus, Fit, WaldTest};
@@ -162,14 +163,14 @@ impl<'a> Document<'a> {
             "For a nonterminal event, marginal survival is the chance of being free of it had the terminal event not \
              come first, which rests on the copula where no data can be seen.",
         );
-        let knots = bands::knots(self.fit)?;
+        let bands = Bands::new(self.fit)?;
         let covariates = typical::covariates(&self.fit.estimates, data, &sample.rows)?;
         let plot = |event: usize| {
             Ok(Plot::new(
                 "survival",
                 event,
                 self.name(event),
-                survival::chart(self.fit, &knots, event, &covariates)?.draw(),
+                survival::chart(self.fit, bands.variances()?, event, &covariates)?.draw(),
             ))
         };
         self.gallery(self.events().map(plot).collect::<Result<_>>()?);

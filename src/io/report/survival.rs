@@ -6,7 +6,7 @@ use super::typical::{Covariate, MOST_LEVELS};
 use crate::data::Table;
 use crate::error::Result;
 use crate::fit::Fit;
-use crate::fit::knots::Knots;
+use crate::fit::delta::Variances;
 use crate::predict::marginal::survival;
 use crate::predict::subjects::Subjects;
 
@@ -14,7 +14,12 @@ use crate::predict::subjects::Subjects;
 const DASHES: [&str; MOST_LEVELS] = ["", "7 3", "2 2", "9 2 2 2", "4 4"];
 
 /// An event's curves: one for each level of its formula's first covariate if that has few, and otherwise one.
-pub(super) fn chart(fit: &Fit, knots: &Knots, event: usize, covariates: &[Covariate<'_>]) -> Result<Chart> {
+pub(super) fn chart(
+    fit: &Fit,
+    variances: Variances<'_>,
+    event: usize,
+    covariates: &[Covariate<'_>],
+) -> Result<Chart> {
     let margin = &fit.estimates.margins[event];
     let names = fit.estimates.covariates[margin.regression.formula].coding.formula.columns();
     let leading = covariates.iter().find(|c| names.first() == Some(&c.name) && !c.levels.is_empty());
@@ -40,7 +45,7 @@ pub(super) fn chart(fit: &Fit, knots: &Knots, event: usize, covariates: &[Covari
         Ok(subjects) => {
             for (k, label) in labels.into_iter().enumerate() {
                 let point = |&step: &usize| {
-                    (start_of(&margin.baseline, step), survival(subjects.get(k), knots, event, step))
+                    (start_of(&margin.baseline, step), survival(subjects.get(k), variances, event, step))
                 };
                 let points = steps.iter().map(point).collect();
                 curves.push(Curve { label, colour: COLOURS[k], dashes: DASHES[k], points });
