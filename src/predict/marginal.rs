@@ -84,10 +84,11 @@ impl Fit {
                 Some(times[high - 1])
             };
             let determined = band(times.len()).estimate.is_some();
+            let past = |step: usize| subject.log_survival(event, step).0 <= -LN_2;
             let lower = first(&|step| band(step).lower.is_some_and(|end| end <= 0.5));
-            let upper = first(&|step| band(step).upper.is_some_and(|end| end <= 0.5));
+            let upper = first(&|step| past(step) && band(step).upper.is_some_and(|end| end <= 0.5));
             Estimate {
-                estimate: first(&|step| subject.log_survival(event, step).0 <= -LN_2).filter(|_| determined),
+                estimate: first(&past).filter(|_| determined),
                 se: None,
                 lower: lower.filter(|_| resolved.get()),
                 upper: upper.filter(|_| resolved.get()),
