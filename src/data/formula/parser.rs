@@ -8,6 +8,8 @@ use super::{Formula, Source, Variable, fault};
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::limits;
 
+const RIGHT_SIDE_ONLY: &str = "give only the right-hand side, since the times and statuses are named apart";
+
 /// Terms in order. The empty term is the intercept.
 type Terms = Vec<Vec<usize>>;
 
@@ -57,7 +59,7 @@ impl Parser<'_> {
             return fault(self.text, "it ends too soon: a term or a `)` is missing");
         };
         let advice = match token {
-            Token::Sign('~') => "give only the right-hand side, since the times and statuses are named apart",
+            Token::Sign('~') => RIGHT_SIDE_ONLY,
             Token::Sign('-') | Token::Number(0.0) => {
                 "terms and the intercept cannot be removed; for arithmetic use I(), as in I(age - 60)"
             }
@@ -161,9 +163,7 @@ impl Parser<'_> {
         let names = FUNCTIONS.map(|(name, _)| name);
         let Some(index) = names.iter().position(|known| *known == name) else {
             let hint = match name {
-                "Surv" => {
-                    "give only the right-hand side, since the times and statuses are named apart".into()
-                }
+                "Surv" => RIGHT_SIDE_ONLY.into(),
                 "strata" | "cluster" | "frailty" | "offset" | "tt" => "the model has no such terms".into(),
                 "relevel" => "write factor(x, ref = \"level\")".into(),
                 "scale" | "poly" => "use arithmetic, as in I((age - 60) / 10) or I(age^2)".into(),
