@@ -27,6 +27,14 @@ fn main() -> ExitCode {
         let rich = problem.events.iter().all(|event| observed(event.name()) >= 30.0);
         let kind = match problem.model().fit(&problem.table) {
             Ok(fit) if format!("{fit:?}").contains("NaN") => "NaN",
+            Ok(fit)
+                if fit
+                    .edges()
+                    .iter()
+                    .any(|edge| edge.log_likelihood.is_none() && !edge.candidates.is_empty()) =>
+            {
+                "failed"
+            }
             Ok(fit) if fit.edges().iter().any(|edge| edge.status == EdgeStatus::Boundary) => "boundary",
             Ok(fit) if fit.warnings().iter().any(|text| text.contains("possibly infinite")) => {
                 "infinite term"

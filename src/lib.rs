@@ -49,7 +49,8 @@
 //! # Ok::<(), metic::Error>(())
 //! ```
 //!
-//! Always read [`Fit::warnings`]. They name rows that were left out, and estimates that do not exist.
+//! Always read [`Fit::warnings`]. They name rows that were left out, doubts about the data, and estimates that
+//! do not exist. [`Fit::warning_kinds`] gives the same to a program.
 //!
 //! # Where to go next
 //!
@@ -71,6 +72,7 @@
 
 pub mod copula;
 mod data;
+mod doubts;
 mod dual;
 mod error;
 mod fit;
@@ -82,6 +84,7 @@ pub mod predict;
 pub mod simulate;
 pub mod verify;
 mod vine;
+mod warning;
 
 pub use data::Table;
 pub use dual::Scalar;
@@ -91,6 +94,7 @@ pub use fit::{
     MarginFit, Progress, WaldTest,
 };
 pub use model::{Catalog, Edge, Event, Model, Structure};
+pub use warning::WarningKind;
 pub use {nalgebra, num_dual};
 
 #[cfg(doctest)]

@@ -1,6 +1,8 @@
 //! What the text of one cell means. Files and columns in memory share these rules.
 
-/// Whether trimmed text stands for a missing value.
+use unicode_normalization::UnicodeNormalization;
+
+/// Whether trimmed text stands for a missing value, unless the user lists other codes.
 pub(crate) fn is_missing(text: &str) -> bool {
     matches!(text, "" | "." | "NA" | "<NA>")
         || ["NaN", "N/A", "NULL", "#N/A"].iter().any(|mark| mark.eq_ignore_ascii_case(text))
@@ -20,6 +22,21 @@ pub(crate) fn truth(text: &str) -> Option<bool> {
         Some(x) => (x == 0.0 || x == 1.0).then_some(x == 1.0),
         None if among(["true", "t", "yes", "y"]) => Some(true),
         None => among(["false", "f", "no", "n"]).then_some(false),
+    }
+}
+
+/// Text in the one form that all its canonically equal spellings share.
+pub(crate) fn composed(text: &str) -> String {
+    text.nfc().collect()
+}
+
+/// The kind of word for true or false, which a word shares with its initial. Numbers are a kind of their own.
+pub(crate) fn truth_style(text: &str) -> Option<&'static str> {
+    truth(text)?;
+    match text.as_bytes()[0].to_ascii_lowercase() {
+        b't' | b'f' => Some("true/false"),
+        b'y' | b'n' => Some("yes/no"),
+        _ => Some("0/1"),
     }
 }
 
@@ -45,13 +62,18 @@ pub(crate) fn is_number_with_commas(text: &str) -> bool {
 pub(crate) fn why_not_a_number(text: &str) -> String {
     let shown = crate::error::excerpt(text);
     if is_date(text) {
-        format!("`{shown}` is a date. Give the time elapsed since the start of follow-up, as a number")
+        format!(
+            "`{shown}` is a date. If it is an event's time, name the column of starting dates with `origin` in \
+             the model file, or with --origin. Otherwise give a number"
+        )
     } else if is_number_with_commas(text) {
         format!(
             "the mark in `{shown}` could be a decimal mark or a thousands separator. Say which with \
              --decimal comma or --decimal point, or write the number without it"
         )
     } else {
-        format!("`{shown}` is not a number. Correct it, or leave the cell empty if the value is missing")
+        format!(
+            "`{shown}` is not a number. Correct it, or if it means a missing value, list it with --missing"
+        )
     }
 }

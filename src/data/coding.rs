@@ -24,6 +24,13 @@ pub(crate) struct Coded {
     parts: Vec<(usize, Option<usize>)>,
 }
 
+impl Coded {
+    /// Whether it is zero outside one level of some factor.
+    pub(crate) fn has_level(&self) -> bool {
+        self.parts.iter().any(|part| part.1.is_some())
+    }
+}
+
 impl Coding {
     /// Takes the levels from `rows` of `table`, which must be complete.
     pub(crate) fn learn(formula: Formula, table: &Table, rows: &[usize]) -> Result<Self> {
@@ -97,7 +104,7 @@ impl Coding {
     }
 
     /// A variable's numbers, or a factor's level indices.
-    fn variable(&self, index: usize, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
+    pub(crate) fn variable(&self, index: usize, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
         match (&self.formula.variables[index].source, &self.levels[index]) {
             (Source::Expression(steps), _) => expression::evaluate(steps, table, rows),
             (Source::Column(name) | Source::Factor { column: name, .. }, Some(levels)) => {

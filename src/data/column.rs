@@ -1,6 +1,6 @@
 use std::collections::HashMap;
 
-use super::cell;
+use super::{Spellings, cell};
 
 /// The cells of one column.
 #[derive(Debug, Clone, PartialEq)]
@@ -14,13 +14,34 @@ pub(crate) enum Column {
 impl Column {
     pub(crate) const MISSING: u32 = u32::MAX;
 
-    /// Reads cells of text. If all are numbers or missing, the column is numeric.
-    pub(crate) fn parse<S: AsRef<str>>(cells: impl IntoIterator<Item = S>) -> Self {
+    /// Reads cells of text. If all are numbers or missing, the column is numeric, and has spellings.
+    pub(crate) fn parse<S: AsRef<str>>(cells: impl IntoIterator<Item = S>) -> (Self, Spellings) {
         let (codes, values) = encode(cells, |text| Some(text.trim()).filter(|text| !cell::is_missing(text)));
-        match values.iter().map(|text| cell::number(text)).collect::<Option<Vec<f64>>>() {
-            Some(numbers) => Self::Numbers(decode(&codes, &numbers, f64::NAN)),
-            None => Self::Text { codes, values },
+        let mut spellings = Spellings::default();
+        let Some(numbers) = values.iter().map(|text| cell::number(text)).collect::<Option<Vec<f64>>>() else {
+            return (Self::of_texts(codes, values), spellings);
+        };
+        for (row, &code) in codes.iter().enumerate().filter(|(_, code)| **code != Self::MISSING) {
+            spellings.see(row, &values[code as usize]);
         }
+        (Self::Numbers(decode(&codes, &numbers, f64::NAN)), spellings)
+    }
+
+    /// A column of text, in which values that are canonically equal in Unicode are one, in its composed form.
+    pub(crate) fn of_texts(codes: Vec<u32>, values: Vec<String>) -> Self {
+        if values.iter().all(|value| unicode_normalization::is_nfc(value)) {
+            return Self::Text { codes, values };
+        }
+        let (recoded, mut merged) =
+            encode(values.iter().map(|value| cell::composed(value)), |text| Some(text));
+        let mut forms = vec![0; merged.len()];
+        recoded.iter().for_each(|&code| forms[code as usize] += 1);
+        // A value that has one spelling keeps it, so that its terms are named as the file has it.
+        for (value, &code) in values.into_iter().zip(&recoded).filter(|(_, code)| forms[**code as usize] == 1)
+        {
+            merged[code as usize] = value;
+        }
+        Self::Text { codes: decode(&codes, &recoded, Self::MISSING), values: merged }
     }
 
     /// Keeps cells of text exactly as they are.

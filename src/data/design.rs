@@ -18,6 +18,8 @@ pub(crate) struct Covariates {
     pub centre: Vec<f64>,
     /// Each column's standard deviation.
     pub spread: Vec<f64>,
+    /// How many standard deviations each column reaches from its centre, rounded up. An old saved fit has none.
+    pub reach: Vec<f64>,
     /// Column k of T, down to the diagonal.
     pub basis: Vec<Vec<f64>>,
 }
@@ -57,7 +59,8 @@ impl Covariates {
         let coding = Coding::learn(formula, table, rows)?;
         let columns = coding.evaluate(table, rows)?;
         let size = rows.len() as f64;
-        let mut covariates = Self { coding, centre: Vec::new(), spread: Vec::new(), basis: Vec::new() };
+        let mut covariates =
+            Self { coding, centre: Vec::new(), spread: Vec::new(), reach: Vec::new(), basis: Vec::new() };
         let mut orthonormal = Vec::<Vec<f64>>::new();
         for (k, column) in columns.iter().enumerate() {
             let centre = column[0] + column.iter().map(|x| x - column[0]).sum::<f64>() / size;
@@ -66,6 +69,7 @@ impl Covariates {
             if spread <= 1e-14 * centre.abs() + 1e-140 {
                 return Err(constant(&covariates.coding.formula, &covariates.coding.columns[k].name));
             }
+            covariates.reach.push((rest.iter().fold(0.0, |most, x| x.abs().max(most)) / spread).ceil());
             let mut recipe = vec![0.0; k + 1];
             recipe[k] = 1.0;
             for (earlier, earlier_recipe) in orthonormal.iter().zip(&covariates.basis) {
@@ -109,6 +113,18 @@ impl Covariates {
     /// The design of `rows`, which must be complete.
     pub(crate) fn design(&self, table: &Table, rows: &[usize]) -> Result<Design> {
         Ok(self.scaled(&self.coding.evaluate(table, rows)?, rows.len()))
+    }
+
+    /// Each column that lies far outside the fitted subjects' range in some of `rows`, with those rows.
+    pub(crate) fn far_outside(&self, table: &Table, rows: &[usize]) -> Result<Vec<(&str, Vec<usize>)>> {
+        let mut found = Vec::new();
+        for (k, (values, reach)) in self.coding.evaluate(table, rows)?.iter().zip(&self.reach).enumerate() {
+            let is_far =
+                |value: f64| (value - self.centre[k]).abs() > (1.5 * reach).max(5.0) * self.spread[k];
+            let far: Vec<usize> = (0..rows.len()).filter(|&i| is_far(values[i])).map(|i| rows[i]).collect();
+            found.extend((!far.is_empty()).then(|| (self.coding.columns[k].name.as_str(), far)));
+        }
+        Ok(found)
     }
 
     /// The design of subjects whose columns are all at their means.

@@ -1,6 +1,7 @@
 //! The levels of a factor.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 
 use super::{Column, Table, cell};
 use crate::error::{Error, Result, excerpt, quoted};
@@ -64,7 +65,7 @@ pub(super) fn levels(
         levels.sort_by(|a, b| value(a).total_cmp(&value(b)));
     }
     if let Some(reference) = reference {
-        let Some(index) = position(&levels, reference) else {
+        let [index] = matching(&levels, reference, cell::number(reference))[..] else {
             let reason = format!("`{}` is not among its levels, {}", excerpt(reference), quoted(&levels));
             return Err(Error::Column { column: excerpt(name), reason });
         };
@@ -73,24 +74,55 @@ pub(super) fn levels(
     Ok(levels)
 }
 
-/// Each row's index among `levels`.
+/// Each row's index among `levels`. It depends on that row's cell alone.
 pub(super) fn indices(table: &Table, name: &str, rows: &[usize], levels: &[String]) -> Result<Vec<usize>> {
-    let (column, mut known) = (table.column(name)?, HashMap::new());
-    let index = |&row: &usize| {
-        known.entry(column.key(row)).or_insert_with(|| position(levels, &column.text(row))).ok_or_else(|| {
-            let level = excerpt(&column.text(row));
-            table.fault(
-                row,
-                name,
-                format!("the level `{level}` was not in the fit, which knows {}", quoted(levels)),
-            )
-        })
+    let (column, spellings) = (table.column(name)?, table.spellings(name)?);
+    let find = |row: usize| {
+        let text = column.text(row);
+        let written = spellings.of(row).unwrap_or(&text);
+        let reason = match &matching(levels, written, cell::number(&text))[..] {
+            [index] => return Ok(*index),
+            [] => {
+                format!("the level `{}` was not in the fit, which knows {}", excerpt(written), quoted(levels))
+            }
+            several => {
+                let several: Vec<&String> = several.iter().map(|&index| &levels[index]).collect();
+                format!(
+                    "`{}` could be any of the levels {}. Spell one exactly",
+                    excerpt(written),
+                    quoted(&several)
+                )
+            }
+        };
+        Err(table.fault(row, name, reason))
     };
-    rows.iter().map(index).collect()
+    let (mut known, mut indices) = (HashMap::new(), Vec::with_capacity(rows.len()));
+    for &row in rows {
+        indices.push(match known.entry((column.key(row), spellings.key(row))) {
+            Entry::Occupied(entry) => *entry.get(),
+            Entry::Vacant(entry) => *entry.insert(find(row)?),
+        });
+    }
+    Ok(indices)
 }
 
-/// The level that is spelled as `text`, or else is the same number.
-pub(super) fn position(levels: &[String], text: &str) -> Option<usize> {
-    let same_number = |level: &String| cell::number(level).is_some_and(|x| Some(x) == cell::number(text));
-    levels.iter().position(|level| level == text).or_else(|| levels.iter().position(same_number))
+/// The levels that are spelled as `text`. Failing that, those that are the same `number`, or in a factor of true
+/// and false, the same word.
+fn matching(levels: &[String], text: &str, number: Option<f64>) -> Vec<usize> {
+    let logical = |text: &str| cell::truth(text).zip(cell::truth_style(text));
+    let (is_logical, composed) = (levels.iter().all(|level| logical(level).is_some()), cell::composed(text));
+    let ways: [&dyn Fn(&str) -> bool; 4] = [
+        &|level| level == text,
+        &|level| cell::composed(level) == composed,
+        &|level| number.is_some() && cell::number(level) == number,
+        &|level| is_logical && logical(level) == logical(text),
+    ];
+    closest(levels, &ways)
+}
+
+/// The places of the `codes` that pass the first of `ways` that any passes.
+pub(super) fn closest(codes: &[String], ways: &[&dyn Fn(&str) -> bool]) -> Vec<usize> {
+    let passing =
+        |way: &&dyn Fn(&str) -> bool| (0..codes.len()).filter(|&k| way(&codes[k])).collect::<Vec<_>>();
+    ways.iter().map(passing).find(|found| !found.is_empty()).unwrap_or_default()
 }

@@ -3,18 +3,22 @@
 pub(crate) mod cell;
 mod coding;
 mod column;
+pub(crate) mod dates;
 mod design;
 mod factor;
 mod formula;
+pub(crate) mod long_form;
 mod outcome;
-mod repeats;
 mod sample;
+mod spellings;
+mod status;
 mod table;
 
 pub(crate) use coding::Coding;
 pub(crate) use column::Column;
 pub(crate) use design::{Covariates, Design};
-pub(crate) use formula::Formula;
-pub(crate) use outcome::{Outcome, OutcomeColumns};
-pub(crate) use sample::{Sample, complete_rows, invalid_rows};
+pub(crate) use formula::{Formula, Source};
+pub(crate) use outcome::{Impossible, Outcome, OutcomeColumns, coincide, precedes};
+pub(crate) use sample::{ModelColumns, Sample, complete_rows};
+pub(crate) use spellings::Spellings;
 pub use table::Table;

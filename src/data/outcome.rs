@@ -1,10 +1,9 @@
 //! An event's times and statuses, read from its columns.
 
-use std::collections::{HashMap, HashSet};
-
-use super::{Table, cell, factor};
-use crate::error::{Error, Result, excerpt, quoted};
-use crate::limits;
+use super::status::{Codes, Status};
+use super::{Table, dates};
+use crate::error::{Error, Result, Row, listed, quoted};
+use crate::margin::not_after;
 
 /// Where an event is found in a table.
 #[derive(Debug, Clone, PartialEq)]
@@ -12,7 +11,8 @@ pub(crate) struct OutcomeColumns {
     pub name: String,
     pub time: String,
     pub status: Option<String>,
-    pub event_value: Option<String>,
+    /// The statuses that mean the event. If there are none, the status is true or false.
+    pub event_values: Vec<String>,
 }
 
 /// An event's time in each row, and whether it was observed then. A NaN time marks an incomplete row.
@@ -22,131 +22,181 @@ pub(crate) struct Outcome {
     pub observed: Vec<bool>,
 }
 
+/// Whether the times of one subject in two columns are the same, if either has been through single precision.
+pub(crate) fn coincide(a: f64, b: f64) -> bool {
+    const SINGLE_PRECISION: f64 = 1e-6;
+    let is_exact = |time: f64| time.fract() == 0.0 && time.abs() < f64::from(1 << 24);
+    let rounded = (a - b).abs() <= SINGLE_PRECISION * a.abs().min(b.abs()) && !(is_exact(a) && is_exact(b));
+    rounded || not_after(a, b) && not_after(b, a)
+}
+
+/// Whether a subject's time `a` comes before its time `b` in another column.
+pub(crate) fn precedes(a: f64, b: f64) -> bool {
+    a < b && !coincide(a, b)
+}
+
 impl OutcomeColumns {
-    /// Reads every row. A nonterminal event takes the `terminal` times for rows that give it none.
-    /// In a history up to a finite `horizon`, a later time needs no status.
-    pub(crate) fn read(&self, table: &Table, terminal: Option<&[f64]>, horizon: f64) -> Result<Outcome> {
-        let mut times = table.numbers(&self.time)?.into_owned();
-        let statuses = match &self.status {
-            Some(column) => self.statuses(table, column)?,
-            None => times.iter().map(|time| Some(!time.is_nan())).collect(),
-        };
-        // If no row without the event has a time, the column holds event times alone, and its gaps are not
-        // missing values. Nor are they in a history, where each row stands alone.
-        let events_only = horizon.is_finite()
-            || times.iter().zip(&statuses).all(|(time, status)| *status != Some(false) || time.is_nan());
-        for (row, (time, status)) in times.iter_mut().zip(&statuses).enumerate() {
-            match (status, terminal) {
-                (None, _) if *time <= horizon => *time = f64::NAN,
-                (Some(false), Some(terminal)) if events_only => *time = terminal[row],
-                _ => *time += 0.0,
-            }
+    /// Each row's time. Dates count days from the column `origin`.
+    pub(crate) fn times(&self, table: &Table, origin: Option<&str>) -> Result<Vec<f64>> {
+        match origin.filter(|_| dates::has_dates(table, &self.time)) {
+            Some(origin) => dates::elapsed(table, &self.time, origin),
+            // Adding zero turns −0 into 0.
+            None => Ok(table.numbers(&self.time)?.iter().map(|time| time + 0.0).collect()),
         }
-        Ok(Outcome { times, observed: statuses.into_iter().map(|status| status == Some(true)).collect() })
     }
 
-    fn statuses(&self, table: &Table, name: &str) -> Result<Vec<Option<bool>>> {
-        let column = table.column(name)?;
-        let meaning = |text: &str| match &self.event_value {
-            Some(value) => Some(matches(value, text)),
-            None => cell::truth(text),
-        };
-        // The last two distinct cells are remembered, which spares a plain status column every lookup.
-        let (mut recent, mut known) = ([None; 2], HashMap::new());
-        let status = |row: usize| {
-            if column.is_missing(row) {
-                return Ok(None);
-            }
-            let key = column.key(row);
-            if let Some(&(_, status)) = recent.iter().flatten().find(|(other, _)| *other == key) {
-                return Ok(Some(status));
-            }
-            let Some(status) = *known.entry(key).or_insert_with(|| meaning(&column.text(row))) else {
-                let reason = format!(
-                    "a status must be 0/1, true/false or yes/no, and this column holds {}. Say which value \
-                     is the event with `event_value` in the model file, or as TIME,STATUS=VALUE in a flag",
-                    self.values_seen(table)
-                );
-                return Err(table.fault(row, name, reason));
-            };
-            recent = [Some((key, status)), recent[0]];
-            Ok(Some(status))
-        };
-        (0..table.rows()).map(status).collect()
+    fn status<'a>(&'a self, table: &'a Table) -> Option<Status<'a>> {
+        self.status.as_deref().map(|name| Status { table, name, event_values: &self.event_values })
     }
 
-    /// Each distinct status in `rows`, with the first row that holds it.
-    fn distinct(
+    /// Without a status column, the event was seen in the rows that have a time.
+    fn implied_statuses(&self, table: &Table) -> Result<Vec<Option<bool>>> {
+        let column = table.column(&self.time)?;
+        Ok((0..table.rows()).map(|row| Some(!column.is_missing(row))).collect())
+    }
+
+    /// Reads every row for a fit. A nonterminal event comes with the terminal times, as `ends`.
+    pub(super) fn read(
         &self,
         table: &Table,
-        rows: impl Iterator<Item = usize>,
-    ) -> impl Iterator<Item = (usize, String)> {
-        let (column, mut seen) =
-            (self.status.as_ref().and_then(|name| table.column(name).ok()), HashSet::new());
-        rows.filter_map(move |row| {
-            let column = column.filter(|column| !column.is_missing(row) && seen.insert(column.key(row)))?;
-            Some((row, column.text(row)))
-        })
-    }
-
-    /// The first distinct values of the status column.
-    fn values_seen(&self, table: &Table) -> String {
-        let mut values: Vec<String> =
-            self.distinct(table, 0..table.rows()).take(12).map(|(_, text)| text).collect();
-        values.sort();
-        quoted(&values) + if values.len() == 12 { " and perhaps more" } else { "" }
-    }
-
-    /// The statuses that count as censored only because they are not `event_value`.
-    pub(super) fn other_values(&self, table: &Table) -> Vec<String> {
-        let Some(event) = &self.event_value else { return Vec::new() };
-        let mut values: Vec<String> = Vec::new();
-        for (_, text) in self.distinct(table, 0..table.rows()).take(limits::DESIGN_COLUMNS) {
-            if ![event].into_iter().chain(&values).any(|value| matches(value, &text)) {
-                values.push(text);
+        origin: Option<&str>,
+        ends: Option<&[f64]>,
+    ) -> Result<(Outcome, Codes)> {
+        let mut times = self.times(table, origin)?;
+        let (statuses, codes) = match self.status(table) {
+            Some(status) => status.read()?,
+            None => (self.implied_statuses(table)?, Codes::default()),
+        };
+        // If no row without the event has a time, the column holds event times alone, and has no missing values.
+        let events_only =
+            times.iter().zip(&statuses).all(|(time, status)| *status != Some(false) || time.is_nan());
+        for (row, status) in statuses.iter().enumerate() {
+            match (status, ends) {
+                (None, _) => times[row] = f64::NAN,
+                (Some(false), Some(ends)) if events_only => times[row] = ends[row],
+                _ => {}
             }
         }
-        values.sort();
-        values
+        Ok((Outcome::of(times, &statuses), codes))
     }
 
-    /// Refuses a status by `horizon` that is neither the event nor among the `others` of a fit, if it had any.
-    pub(crate) fn check_values(&self, table: &Table, others: &[String], horizon: f64) -> Result<()> {
-        let (Some(status), Some(event), false) = (&self.status, &self.event_value, others.is_empty()) else {
-            return Ok(());
+    /// Reads each row's history up to `landmark`, in the words of a fit whose `others` are these.
+    ///
+    /// A row without the event and without a time is censored at its entry in `ends`.
+    pub(crate) fn read_history(
+        &self,
+        table: &Table,
+        origin: Option<&str>,
+        others: &[String],
+        landmark: f64,
+        ends: &[f64],
+    ) -> Result<Outcome> {
+        let (mut times, column) = (self.times(table, origin)?, table.column(&self.time)?);
+        let is_later = |time: f64| time > landmark && !not_after(time, landmark);
+        let mut statuses = match self.status(table) {
+            Some(status) => status.read_as_fitted(others, |row| !is_later(times[row]))?,
+            None => self.implied_statuses(table)?,
         };
-        let times = table.numbers(&self.time)?;
-        let rows = (0..table.rows()).filter(|&row| times[row].is_nan() || times[row] <= horizon);
-        let is_known = |text: &str| [event].into_iter().chain(others).any(|value| matches(value, text));
-        let Some((row, text)) = self.distinct(table, rows).find(|(_, text)| !is_known(text)) else {
-            return Ok(());
-        };
-        let (text, event, others) = (excerpt(&text), excerpt(event), quoted(others));
-        let reason = format!(
-            "the status `{text}` was not in the fit, which knows `{event}` for the event and {others} for none"
-        );
-        Err(table.fault(row, status, reason))
+        for (row, (time, status)) in times.iter_mut().zip(&mut statuses).enumerate() {
+            match status {
+                _ if is_later(*time) => (*time, *status) = (landmark, Some(false)),
+                Some(false) if column.is_missing(row) => *time = ends[row],
+                None => *time = f64::NAN,
+                _ => {}
+            }
+        }
+        Ok(Outcome::of(times, &statuses))
     }
 
     pub(super) fn never_occurs(&self, table: &Table) -> Error {
-        let detail = match (&self.status, &self.event_value) {
-            (Some(status), Some(value)) => {
-                format!(
-                    "`event_value` is `{}`, and column `{status}` holds {}",
-                    excerpt(value),
-                    self.values_seen(table)
-                )
+        let detail = match self.status(table) {
+            Some(status) if self.event_values.is_empty() => {
+                format!("column `{}` marks no event", status.name)
             }
-            (Some(status), None) => format!("column `{status}` marks no event"),
-            (None, _) => format!("column `{}` is empty", self.time),
+            Some(status) => format!(
+                "`event_value` is {}, and column `{}` holds {}",
+                quoted(&self.event_values),
+                status.name,
+                status.values_seen()
+            ),
+            None => format!("column `{}` is empty", self.time),
         };
         Error::data(format!("the event `{}` never occurs in the rows used: {detail}", self.name))
     }
 }
 
-/// Whether a status cell is the event's value, in any letter case or spelling of a number.
-fn matches(value: &str, text: &str) -> bool {
-    let value = value.trim().to_lowercase();
-    let same_truth = cell::truth(&value).is_some() && cell::truth(&value) == cell::truth(text);
-    same_truth || factor::position(&[value], &text.to_lowercase()).is_some()
+impl Outcome {
+    fn of(times: Vec<f64>, statuses: &[Option<bool>]) -> Self {
+        Self { times, observed: statuses.iter().map(|&status| status == Some(true)).collect() }
+    }
+
+    pub(crate) fn select(&self, rows: &[usize]) -> Self {
+        Self {
+            times: rows.iter().map(|&row| self.times[row]).collect(),
+            observed: rows.iter().map(|&row| self.observed[row]).collect(),
+        }
+    }
+
+    /// Whether a row's follow-up without the event runs past its terminal time, `end`.
+    pub(crate) fn runs_past(&self, row: usize, end: f64) -> bool {
+        !self.observed[row] && self.times[row].is_finite() && precedes(end, self.times[row])
+    }
+
+    /// Ends all such follow-up at the terminal times.
+    pub(crate) fn end_at(&mut self, ends: &[f64]) {
+        for (row, &end) in ends.iter().enumerate() {
+            if self.runs_past(row, end) {
+                self.times[row] = end;
+            }
+        }
+    }
+}
+
+/// A row with a time that is negative or infinite, or with an event after the terminal time.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Impossible {
+    pub row: usize,
+    pub event: usize,
+    pub is_late: bool,
+}
+
+impl Impossible {
+    /// `outcomes` has the terminal event last.
+    pub(crate) fn find(outcomes: &[Outcome], row: usize) -> Option<Self> {
+        let (terminal, time) = (outcomes.len() - 1, |event: usize| outcomes[event].times[row]);
+        if let Some(event) =
+            (0..=terminal).rev().find(|&event| time(event) < 0.0 || time(event).is_infinite())
+        {
+            return Some(Self { row, event, is_late: false });
+        }
+        let is_late = |&event: &usize| outcomes[event].observed[row] && precedes(time(terminal), time(event));
+        (0..terminal).find(is_late).map(|event| Self { row, event, is_late: true })
+    }
+
+    /// An error that names the first of `faults`, if there are any.
+    pub(crate) fn refuse(
+        faults: &[Self],
+        table: &Table,
+        events: &[&OutcomeColumns],
+        outcomes: &[Outcome],
+        remedy: &str,
+    ) -> Result<()> {
+        if faults.is_empty() {
+            return Ok(());
+        }
+        let describe = |&Self { row, event, is_late }: &Self| {
+            let (time, end) = (outcomes[event].times[row], outcomes[outcomes.len() - 1].times[row]);
+            let fault = match is_late {
+                true => format!("{time}, after the terminal time {end}"),
+                false if time.is_infinite() => "infinite".to_owned(),
+                false => format!("{time}, which is negative"),
+            };
+            format!("{} (`{}` is {fault})", table.row(row), events[event].time)
+        };
+        let rows: Vec<Row> = faults.iter().map(|fault| table.row(fault.row)).collect();
+        Err(Error::InvalidRows {
+            rows,
+            details: format!("{}. {remedy}", listed(faults.iter().map(describe), 5)),
+        })
+    }
 }

@@ -1,9 +1,10 @@
 use std::borrow::Cow;
 
 use super::column::decode;
-use super::{Column, cell};
+use super::{Column, Spellings, cell};
 use crate::error::{Error, Result, Row, count, excerpt, quoted};
 use crate::limits;
+use crate::warning::{Warning, WarningKind};
 
 /// Named columns of equal length, with one row for each subject.
 ///
@@ -18,12 +19,13 @@ use crate::limits;
 pub struct Table {
     names: Vec<String>,
     columns: Vec<Column>,
+    spellings: Vec<Spellings>,
     /// The line of its file that each row starts on.
     lines: Option<Vec<u32>>,
     /// The number of empty lines that the reader left out above the last row.
     gaps: usize,
     /// What the reader had to say about the file. Results repeat it among their warnings.
-    notes: Vec<String>,
+    notes: Vec<Warning>,
 }
 
 impl Table {
@@ -46,7 +48,8 @@ impl Table {
     /// # Errors
     /// If the name is taken, or the length is not that of the other columns.
     pub fn with_text<S: AsRef<str>>(self, name: &str, cells: impl IntoIterator<Item = S>) -> Result<Self> {
-        self.with_column(name, Column::parse(cells))
+        let (column, spellings) = Column::parse(cells);
+        self.with_spelled_column(name, column, spellings)
     }
 
     /// Adds names for output, which stay as they are even if they read as numbers or as missing.
@@ -58,7 +61,16 @@ impl Table {
         self.with_column(name, Column::labels(cells))
     }
 
-    pub(crate) fn with_column(mut self, name: &str, column: Column) -> Result<Self> {
+    pub(crate) fn with_column(self, name: &str, column: Column) -> Result<Self> {
+        self.with_spelled_column(name, column, Spellings::default())
+    }
+
+    pub(crate) fn with_spelled_column(
+        mut self,
+        name: &str,
+        column: Column,
+        spellings: Spellings,
+    ) -> Result<Self> {
         let name = name.trim();
         limits::enforce(column.len(), limits::ROWS, "too many rows")?;
         let reason = if self.names.iter().any(|other| other == name) {
@@ -68,6 +80,7 @@ impl Table {
         } else {
             self.names.push(name.to_owned());
             self.columns.push(column);
+            self.spellings.push(spellings);
             return Ok(self);
         };
         Err(Error::Column { column: excerpt(name), reason })
@@ -75,7 +88,7 @@ impl Table {
 
     /// Records where the rows came from, and what the reader has to say.
     #[cfg(feature = "files")]
-    pub(crate) fn with_origin(self, lines: Vec<u32>, gaps: usize, notes: Vec<String>) -> Self {
+    pub(crate) fn with_origin(self, lines: Vec<u32>, gaps: usize, notes: Vec<Warning>) -> Self {
         Self { lines: Some(lines), gaps, notes, ..self }
     }
 
@@ -134,6 +147,7 @@ impl Table {
         Ok(Self {
             names: self.names.clone(),
             columns: self.columns.iter().map(|column| column.select(rows)).collect(),
+            spellings: self.spellings.iter().map(|spellings| spellings.select(rows)).collect(),
             lines: self.lines.as_ref().map(|lines| rows.iter().map(|&row| lines[row]).collect()),
             gaps: 0,
             notes: self.notes.clone(),
@@ -145,30 +159,43 @@ impl Table {
     }
 
     /// A warning for results that are numbered by row, if the file had empty rows that the numbers skip.
-    pub(crate) fn numbering_note(&self) -> Option<String> {
+    pub(crate) fn numbering_note(&self) -> Option<Warning> {
         (self.gaps > 0).then(|| {
-            format!(
+            WarningKind::RowsWithoutResults.says(format!(
                 "Left out {}, which `row` does not count. For a subject whose values are all missing, write NA.",
                 count(self.gaps, "empty row")
-            )
+            ))
         })
     }
 
-    pub(crate) fn notes(&self) -> &[String] {
+    pub(crate) fn notes(&self) -> &[Warning] {
         &self.notes
     }
 
-    /// The column of exactly this name, or else the only one that matches loosely.
     pub(crate) fn column(&self, name: &str) -> Result<&Column> {
+        Ok(&self.columns[self.position(name)?])
+    }
+
+    pub(crate) fn spellings(&self, name: &str) -> Result<&Spellings> {
+        Ok(&self.spellings[self.position(name)?])
+    }
+
+    /// Whether both names find one column.
+    pub(crate) fn is_same_column(&self, a: &str, b: &str) -> bool {
+        self.position(a).is_ok_and(|found| self.position(b) == Ok(found))
+    }
+
+    /// The place of the column of exactly this name, or else of the only one that matches loosely.
+    fn position(&self, name: &str) -> Result<usize> {
         if let Some(index) = self.names.iter().position(|other| other == name) {
-            return Ok(&self.columns[index]);
+            return Ok(index);
         }
         let wanted = loose(name);
         let matches: Vec<usize> =
             (0..self.names.len()).filter(|&k| loose(&self.names[k]) == wanted).collect();
         match matches[..] {
             [] => Err(Error::unknown("column", name, &self.names)),
-            [index] => Ok(&self.columns[index]),
+            [index] => Ok(index),
             _ => {
                 let names: Vec<&String> = matches.iter().map(|&k| &self.names[k]).collect();
                 let reason = format!("it could mean any of {}. Spell one exactly", quoted(&names));
@@ -186,7 +213,7 @@ impl Table {
     }
 }
 
-/// A name without regard to letter case, or to whether a space, `_` or `.` parts its words.
+/// A name without regard to letter case, Unicode form, or whether a space, `_` or `.` parts its words.
 fn loose(name: &str) -> String {
-    name.trim().to_lowercase().replace([' ', '.', '\u{a0}'], "_")
+    cell::composed(name.trim()).to_lowercase().replace([' ', '.', '\u{a0}'], "_")
 }

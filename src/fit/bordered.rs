@@ -167,7 +167,8 @@ impl Factor {
     ///
     /// `reach` is the most that a direction moves any predictor. Flat directions are scaled to move one by 1.
     pub(crate) fn set_aside_flat(&mut self, subjects: usize, reach: impl Fn(&[f64]) -> f64) {
-        const FLAT: f64 = 1e-8;
+        // Newton stops on a plateau once the gain left is 1e-10. A Gaussian tail still has a curvature of 2e-7 there.
+        const FLAT: f64 = 1e-6;
         // On an orthonormal design, the square of the reach is at most the sum of all subjects' squares.
         let bound = FLAT * subjects as f64;
         for (value, vector) in std::mem::take(&mut self.modes) {

@@ -34,6 +34,12 @@ impl Cohort {
         self.observed.len()
     }
 
+    /// Whether two events are seen in the same subjects, in the same order.
+    pub(crate) fn are_identical(&self, [a, b]: [usize; 2]) -> bool {
+        self.steps[a] == self.steps[b]
+            && self.observed.iter().all(|seen| seen.contains(a) == seen.contains(b))
+    }
+
     #[inline]
     pub(crate) fn weight(&self, subject: usize) -> f64 {
         self.reweighted.filter(|&(other, _)| other == subject).map_or(1.0, |(_, weight)| weight)

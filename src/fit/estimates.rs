@@ -9,6 +9,7 @@ use crate::dual::dot;
 use crate::margin::{Baseline, not_after};
 use crate::model::Event;
 use crate::vine::{Inputs, Local, Vine};
+use crate::warning::{Warning, WarningKind};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Estimates {
@@ -41,12 +42,12 @@ pub(crate) struct Regression {
 
 impl Margin {
     /// A warning if any of `times` is past the follow-up.
-    pub(crate) fn late_warning(&self, times: &[f64]) -> Option<String> {
+    pub(crate) fn late_warning(&self, times: &[f64]) -> Option<Warning> {
         let (time, end) = (times.iter().find(|&&time| !not_after(time, self.follow_up))?, self.follow_up);
-        Some(format!(
+        Some(WarningKind::TimeOutOfRange.says(format!(
             "Time {time} is after the last follow-up for `{}`, at {end}. The last value is carried forward.",
             self.event.name()
-        ))
+        )))
     }
 }
 

@@ -11,11 +11,12 @@ use super::record::{Evidence, Record};
 use super::sandwich::{Coordinate, Sandwich};
 use super::stages::Stagewise;
 use super::summary::Summariser;
-use super::{BaselinePoint, Baselines, EdgeFit, Estimate, FitOptions, MarginFit, warnings};
+use super::{BaselinePoint, Baselines, EdgeFit, EdgeStatus, Estimate, FitOptions, MarginFit, warnings};
 use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::model::{Model, Plan};
 use crate::vine::Local;
+use crate::warning::{WarningKind, Warnings};
 
 /// The most intervals for which exact variances cost no more than making the digest.
 const MOST_EXACT: usize = 2000;
@@ -38,7 +39,7 @@ impl Model {
     /// Fits the model with default options.
     ///
     /// # Errors
-    /// If the model or the data are not valid, or a stage finds no maximum.
+    /// If the model or the data are not valid, a margin finds no maximum, or two events are the same.
     pub fn fit(&self, table: &Table) -> Result<Fit> {
         self.fit_with(table, &FitOptions::default())
     }
@@ -46,7 +47,7 @@ impl Model {
     /// Fits the model stage by stage, choosing among candidate families as it goes.
     ///
     /// # Errors
-    /// If the model or the data are not valid, a stage finds no maximum, or the fit is cancelled.
+    /// As [`fit`](Self::fit), or if the fit is cancelled.
     pub fn fit_with(&self, table: &Table, options: &FitOptions) -> Result<Fit> {
         let plan = Plan::new(self)?;
         let monitor = Monitor::new(options, 2 + self.events.len() * (self.events.len() - 1) / 2);
@@ -124,7 +125,12 @@ impl Fit {
 
     /// Everything that should be known before the results are used.
     pub fn warnings(&self) -> &[String] {
-        &self.record.warnings
+        &self.record.warnings.texts
+    }
+
+    /// The kind of each of the [`warnings`](Self::warnings), for programs to act on.
+    pub fn warning_kinds(&self) -> &[WarningKind] {
+        &self.record.warnings.kinds
     }
 
     /// The full log-likelihood at the stage-wise estimate. `None` if an edge could not be fitted.
@@ -132,9 +138,22 @@ impl Fit {
         self.record.log_likelihood
     }
 
-    /// The number of coefficients. The baselines' jumps do not count.
+    /// The number of coefficients. The baselines' jumps do not count. The coefficients of an edge at its boundary
+    /// do, as they do when it competes with other candidates.
     pub fn parameters(&self) -> usize {
+        let mut at_boundary: Vec<&EdgeFit> = self
+            .edges
+            .iter()
+            .filter(|edge| edge.status == EdgeStatus::Boundary && edge.log_likelihood.is_some())
+            .collect();
+        at_boundary.dedup_by(|a, b| a.pool.is_some() && a.pool == b.pool);
         self.estimates.coefficients.len()
+            + at_boundary.iter().map(|edge| edge.coefficients.len()).sum::<usize>()
+    }
+
+    /// Whether every edge of the first `trees` trees was fitted, and with them every margin.
+    pub(crate) fn is_fitted_through(&self, trees: usize) -> bool {
+        self.edges.iter().all(|edge| edge.tree > trees.max(1) || edge.log_likelihood.is_some())
     }
 
     /// Akaike's criterion on the coefficients.
@@ -180,17 +199,24 @@ impl Fit {
         };
         let margins: Vec<Vec<_>> =
             events.map(|event| times.par_iter().map(|&time| point(event, time)).collect()).collect();
-        let mut warnings: Vec<String> =
+        let mut warnings: Warnings =
             estimates.margins.iter().filter_map(|margin| margin.late_warning(times)).collect();
         if margins.iter().flatten().any(|point| point.cumulative_hazard.is_none()) {
-            warnings.push("A baseline has no estimate at zero covariates. If zero is far from a covariate's values, centre it.".into());
+            warnings.push(WarningKind::Undetermined.says("A baseline has no estimate at zero covariates. If zero is far from a covariate's values, centre it."));
         }
         if self.evidence.is_none()
             && margins.iter().flatten().any(|p| p.cumulative_hazard.is_some() && p.lower.is_none())
         {
-            warnings.push(format!("Some intervals are empty, because {UNRESOLVED}"));
+            warnings.push(
+                WarningKind::EmptyIntervals.says(format!("Some intervals are empty, because {UNRESOLVED}")),
+            );
         }
-        Ok(Baselines { events: self.model.names(), margins, warnings })
+        Ok(Baselines {
+            events: self.model.names(),
+            margins,
+            warnings: warnings.texts,
+            warning_kinds: warnings.kinds,
+        })
     }
 
     /// The variances for a call that gives this many intervals.

@@ -12,6 +12,7 @@ pub(crate) mod later;
 pub(crate) mod newton;
 pub(crate) mod options;
 mod passes;
+pub(crate) mod prepare;
 pub(crate) mod record;
 mod refine;
 mod results;

@@ -54,6 +54,8 @@ pub(crate) enum Stop {
     Independent,
     /// The copula has run to perfect dependence.
     Perfect,
+    /// The copula has run to perfect negative dependence.
+    Opposite,
     /// A margin's coefficients grow without bound.
     Runaway,
     Undefined,
@@ -62,12 +64,19 @@ pub(crate) enum Stop {
 }
 
 impl Stop {
+    pub(crate) fn is_perfect(self) -> bool {
+        matches!(self, Self::Perfect | Self::Opposite)
+    }
+
     pub(crate) fn reason(self) -> &'static str {
         match self {
             Self::Converged => "the fit converged",
             Self::Independent => "the best fit is independence",
             Self::Perfect => {
                 "the dependence is perfect, so there is no finite optimum; are the two times the same?"
+            }
+            Self::Opposite => {
+                "the dependence runs to perfectly negative, so there is no finite optimum; do any subjects have both events?"
             }
             Self::Runaway => "a coefficient of the margin grows without bound",
             Self::Undefined => "the likelihood is not finite at the starting values",
@@ -249,7 +258,7 @@ fn limit_reached(family: &Family, [least, greatest]: [f64; 2]) -> Option<Stop> {
     let low = family.tau_at(least);
     let both = |test: &dyn Fn(f64) -> bool| test(low) && (least == greatest || test(family.tau_at(greatest)));
     if both(&|tau| tau.abs() > PERFECT_TAU && tau * low > 0.0) {
-        return Some(Stop::Perfect);
+        return Some(if low > 0.0 { Stop::Perfect } else { Stop::Opposite });
     }
     (both(&|tau| tau.abs() < NO_TAU) && ends_at_independence(family)).then_some(Stop::Independent)
 }

@@ -6,6 +6,7 @@ use super::Candidate;
 use super::cohort::Cohort;
 use super::sandwich::Stage;
 use crate::vine::Rule;
+use crate::warning::Warnings;
 
 /// Counts and diagnostics. They are part of a saved fit.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -17,7 +18,8 @@ pub(crate) struct Record {
     pub other_statuses: Vec<Vec<String>>,
     pub log_likelihood: Option<f64>,
     pub edges: Vec<EdgeRecord>,
-    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub warnings: Warnings,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

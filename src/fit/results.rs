@@ -3,8 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::selection::Entry;
+use crate::copula::Family;
 use crate::dual::normal::{Z_95, two_sided_p};
 use crate::vine::structure::label;
+use crate::warning::WarningKind;
 
 /// A quantity with its standard error and 95% interval.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
@@ -119,7 +121,8 @@ pub struct MarginFit {
 pub enum EdgeStatus {
     /// At a maximum inside the family's range.
     Converged,
-    /// Without an estimate of its own, and taken as independent.
+    /// Without an estimate of its own. If it has a log-likelihood, it is taken as independent. Otherwise it has no
+    /// maximum, or rests on something that has none.
     Boundary,
     /// Without a maximum. Only a [`Candidate`] has this status.
     Failed,
@@ -140,6 +143,10 @@ pub struct Candidate {
 }
 
 impl Candidate {
+    pub(crate) fn failed(family: &Family) -> Self {
+        Self { family: family.name().to_owned(), status: EdgeStatus::Failed, log_likelihood: None, aic: None }
+    }
+
     pub(crate) fn new(entry: &Entry, width: usize) -> Self {
         let status = match entry.result {
             Err(_) => EdgeStatus::Failed,
@@ -192,6 +199,11 @@ pub struct EdgeFit {
 }
 
 impl EdgeFit {
+    /// Whether candidates were tried, and none gave a maximum.
+    pub(crate) fn has_failed(&self) -> bool {
+        self.log_likelihood.is_none() && !self.candidates.is_empty()
+    }
+
     /// The edge written `a,b|given`.
     pub fn label(&self) -> String {
         label([&self.pair[0], &self.pair[1]], &self.given.iter().map(String::as_str).collect::<Vec<_>>())
@@ -224,4 +236,6 @@ pub struct Baselines {
     pub margins: Vec<Vec<BaselinePoint>>,
     /// What should be known before they are used.
     pub warnings: Vec<String>,
+    /// The kind of each warning.
+    pub warning_kinds: Vec<WarningKind>,
 }

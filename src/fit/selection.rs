@@ -106,12 +106,10 @@ impl Field<'_> {
                 let mut found = fit(Some(family), self.warm_start(index, leader))?;
                 if !matches!(found.stop, Stop::Converged | Stop::Independent) {
                     let retry = fit(Some(family), self.start(family, self.margins, None))?;
-                    found = if retry.stop == Stop::Converged || found.stop != Stop::Perfect {
-                        retry
-                    } else {
-                        found
-                    };
+                    found =
+                        if retry.stop == Stop::Converged || !found.stop.is_perfect() { retry } else { found };
                 }
+                found.stop = self.on_plateau(family, &found).unwrap_or(found.stop);
                 boundary =
                     found.stop == Stop::Independent || self.is_no_better(family, &found, &mut independent)?;
                 diverged = !boundary && self.has_diverged(family, &found);
@@ -138,12 +136,20 @@ impl Field<'_> {
             }
         }
         // Perfect dependence has an unbounded likelihood, which no family that merely fails to show it can beat.
-        let perfect = entries.iter().any(|entry| entry.result == Err(Stop::Perfect));
+        let perfect = entries.iter().any(|entry| entry.result.is_err_and(Stop::is_perfect));
         let doubtful = |winner: usize| perfect && !entries[winner].regular;
         match best {
             Some((winner, _, solution)) if !doubtful(winner) => Ok(Contest { entries, winner, solution }),
             _ => Err(failure(name, &entries)),
         }
+    }
+
+    /// The end that a constant copula is bound for, if it has come to rest where the likelihood rises no further.
+    fn on_plateau(&self, family: &Family, found: &Solution) -> Option<Stop> {
+        let intercept = self.margins.border.len();
+        let is_flat = found.factor.as_ref()?.flat.iter().any(|direction| direction[intercept].abs() > 0.5);
+        let tau = (is_flat && self.width == 1).then(|| family.tau_at(found.point.border[intercept]))?;
+        (tau.abs() > 0.5).then_some(if tau > 0.0 { Stop::Perfect } else { Stop::Opposite })
     }
 
     /// Whether a one-sided family has settled, or got stuck, at no more than the likelihood of independence.

@@ -2,12 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::cohort::Cohort;
 use super::estimates::{Estimates, Margin, Regression};
 use super::first::FirstStage;
 use super::later::{Earlier, survival};
 use super::newton::{Point, Solution, Stop, maximise};
 use super::options::{FitOptions, Monitor};
+use super::prepare::Prepared;
 use super::record::{EdgeRecord, Evidence, Record};
 use super::refine::{LaterFit, fit_later};
 use super::sandwich::{Block, Stage};
@@ -15,7 +15,7 @@ use super::selection::{Contest, Field};
 use super::timeline::{Tie, Timeline};
 use super::{Candidate, warnings};
 use crate::copula::{Family, Independence};
-use crate::data::{Covariates, Sample, Table};
+use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::model::{Edge, EdgePlan, Model, Plan, Structure};
 use crate::vine::{Pair, Set, Vine, VineEdge};
@@ -47,15 +47,9 @@ impl<'a> Stagewise<'a> {
             return Err(Error::invalid(format!("the refinement must be 1 or more, not {tightening}")));
         }
         let model = plan.model;
-        let sample =
-            Sample::new(table, &model.outcome_columns(), &plan.covariate_columns(), options.drop_invalid)?;
-        let learn = |formula| Covariates::learn(Clone::clone(formula), table, &sample.rows);
-        let (learnt, (mut cohort, baselines)) = rayon::join(
-            || plan.formulas.par_iter().map(learn).collect::<Vec<_>>(),
-            || Cohort::new(&sample.outcomes),
-        );
-        let covariates;
-        (covariates, cohort.designs) = learnt.into_iter().collect::<Result<(Vec<_>, Vec<_>)>>()?;
+        let prepared = Prepared::new(plan, table, options.drop_invalid)?;
+        let other_statuses = prepared.other_statuses();
+        let Prepared { sample, covariates, cohort, baselines, warnings } = prepared;
         let margin = |(event, baseline): (usize, _)| Margin {
             event: model.events[event].clone(),
             regression: Regression { formula: plan.margin_formulas[event], range: 0..0 },
@@ -63,16 +57,14 @@ impl<'a> Stagewise<'a> {
             follow_up: sample.outcomes[event].times.iter().fold(0.0, |latest, &time| time.max(latest)),
         };
         let margins: Vec<Margin> = baselines.into_iter().enumerate().map(margin).collect();
-        let mut record = Record {
+        let record = Record {
             subjects: cohort.len(),
-            rows_missing: sample.missing,
-            rows_invalid: sample.invalid,
-            other_statuses: sample.other_statuses,
-            warnings: sample.warnings,
+            rows_missing: sample.missing.len(),
+            rows_invalid: sample.invalid.len(),
+            other_statuses,
+            warnings,
             ..Record::default()
         };
-        record.warnings.extend(margins.iter().filter_map(|margin| warnings::ties(margin, cohort.len())));
-        record.warnings.extend(warnings::lone_pools(&plan.listed));
         let vine = Vine::new(&plan.names);
         Ok(Self {
             plan,
@@ -212,9 +204,18 @@ impl<'a> Stagewise<'a> {
             self.adopt_margins(&[event_of(edge)], &starts[event_of(edge)].1);
             self.adopt_lost(edge);
         }
-        drop(starts);
+        let starts: Vec<Point> = starts.into_iter().map(|start| start.1).collect();
         for (group, result) in groups.iter().zip(fitted) {
-            let (contest, values) = result?;
+            let (contest, values) = match result {
+                Ok(fitted) => fitted,
+                Err(error) => {
+                    for event in group.iter().map(event_of) {
+                        self.adopt_margins(&[event], &starts[event]);
+                    }
+                    self.adopt_failed(group, error)?;
+                    continue;
+                }
+            };
             let margins: Vec<usize> = group.iter().map(event_of).collect();
             let coefficients = self.adopt_margins(&margins, &contest.solution.point);
             let edges = self.adopt_edges(group, &contest, &values);
@@ -252,6 +253,11 @@ impl<'a> Stagewise<'a> {
                     result => tried.push((edge.pair, result)),
                 }
             }
+            for (_, result) in &tried {
+                if let Err(Error::Failed { stage, reason }) = result {
+                    self.record.warnings.push(warnings::ranked_last(stage, reason));
+                }
+            }
             let strength = |pair: &Pair| match tried.iter().find(|(other, _)| other.matches(*pair)) {
                 Some((_, Ok(fit))) => {
                     fit.contest.strength(&self.evidence.cohort.designs[self.plan.edge(*pair).formula])
@@ -267,10 +273,16 @@ impl<'a> Stagewise<'a> {
         lost.iter().for_each(|edge| self.adopt_lost(edge));
         for group in &groups {
             let fit = match tried.iter().position(|(pair, _)| *pair == group[0].pair) {
-                Some(index) => tried.swap_remove(index).1?,
-                None => fit_group(group, self)?,
+                Some(index) => tried.swap_remove(index).1,
+                None => fit_group(group, self),
             };
-            self.adopt_later(group, fit)?;
+            match fit {
+                Ok(fit) => self.adopt_later(group, fit)?,
+                Err(error) => {
+                    self.adopt_failed(group, error)?;
+                    continue;
+                }
+            }
             self.monitor.advance(group.len());
         }
         Ok(tree)
@@ -302,6 +314,21 @@ impl<'a> Stagewise<'a> {
         let (lost, kept): (Vec<Pair>, Vec<Pair>) =
             tree.iter().partition(|pair| self.lost.iter().any(|&lost| pair.span().includes(lost)));
         (lost.into_iter().map(|pair| self.plan.edge(pair)).collect(), self.plan.groups(&kept))
+    }
+
+    /// Records a group whose every candidate failed. Any other `error` is passed on, as is that of one event given twice.
+    fn adopt_failed(&mut self, group: &[EdgePlan], error: Error) -> Result<()> {
+        let is_doubled = group.iter().any(|edge| self.evidence.cohort.are_identical(edge.pair.events));
+        let (Error::Failed { stage, reason }, false) = (&error, is_doubled) else { return Err(error) };
+        self.record.warnings.push(warnings::no_maximum(stage, reason, group[0].pair.tree() == 1));
+        for edge in group {
+            self.adopt_lost(edge);
+            self.lost.push(edge.pair.span());
+            if let Some(record) = self.record.edges.last_mut() {
+                record.candidates = edge.candidates.iter().map(Candidate::failed).collect();
+            }
+        }
+        Ok(())
     }
 
     fn adopt_lost(&mut self, edge: &EdgePlan) {

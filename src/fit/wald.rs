@@ -81,7 +81,8 @@ impl Fit {
     ///
     /// Names are those of [`covariance`](Self::covariance). `first,second[tau]` is an edge's Kendall's τ at
     /// the mean covariates, which can be compared between families. An edge's events may come in either order.
-    /// Without `=`, the right side is zero.
+    /// Without `=`, the right side is zero. On an edge with a covariate named `tau`, write `[(tau)]` for Kendall's
+    /// τ, and put the covariate in backticks.
     ///
     /// ```text
     /// relapse,death[tau] = infection,death[tau]
@@ -91,23 +92,33 @@ impl Fit {
     /// # Errors
     /// If the hypothesis cannot be read, or involves a coefficient without an estimate.
     pub fn test(&self, hypothesis: &str) -> Result<WaldTest> {
-        let mut known = self.named_coefficients();
+        let mut known = Vec::new();
+        let mut add = |owner: &str, terms: &[(&str, Functional)]| {
+            for (term, functional) in terms {
+                known.push((coefficient_name(owner, term), functional.clone()));
+                known.push((coefficient_name(owner, &format!("`{term}`")), functional.clone()));
+            }
+        };
+        for (index, margin) in self.margins().iter().enumerate() {
+            add(&margin.event, &self.estimates.terms(Local::Margin(index)));
+        }
+        let mut taus = Vec::new();
         for (index, edge) in self.edges().iter().enumerate() {
-            let reversed = format!("{},{}", edge.pair[1], edge.pair[0]);
-            let terms = self.estimates.terms(Local::Edge(index)).into_iter();
-            known.extend(terms.map(|(term, functional)| (coefficient_name(&reversed, term), functional)));
             let (family, range) =
                 (&self.estimates.vine.edges[index].family, &self.estimates.edges[index].range);
-            if let Some(&eta) = self.estimates.coefficients[range.clone()].first() {
-                let tau = Functional {
-                    value: family.tau_at(eta),
-                    weights: vec![(range.start, family.tau_slope(eta))],
-                };
-                known.extend(
-                    [edge.pair.join(","), reversed].map(|pair| (coefficient_name(&pair, "tau"), tau.clone())),
-                );
+            let terms = self.estimates.terms(Local::Edge(index));
+            for owner in [edge.pair.join(","), format!("{},{}", edge.pair[1], edge.pair[0])] {
+                add(&owner, &terms);
+                if let Some(&eta) = self.estimates.coefficients[range.clone()].first() {
+                    let tau = Functional {
+                        value: family.tau_at(eta),
+                        weights: vec![(range.start, family.tau_slope(eta))],
+                    };
+                    taus.extend(["tau", "(tau)"].map(|term| (coefficient_name(&owner, term), tau.clone())));
+                }
             }
         }
+        known.extend(taus);
         wald(hypothesis.trim(), &equations(hypothesis, &known)?, &self.covariance)
     }
 }
@@ -141,6 +152,9 @@ fn equations(text: &str, known: &[(String, Functional)]) -> Result<Vec<Functiona
         if !named {
             current.value += factor;
         } else if let Some((name, functional)) = name_at(rest) {
+            if known.iter().filter(|entry| entry.0 == *name).count() > 1 {
+                return Err(ambiguous(name));
+            }
             rest = rest[name.len()..].trim_start();
             current.value += factor * functional.value;
             for &(row, weight) in &functional.weights {
@@ -150,7 +164,8 @@ fn equations(text: &str, known: &[(String, Functional)]) -> Result<Vec<Functiona
                 }
             }
         } else {
-            let names: Vec<&String> = known.iter().map(|(name, _)| name).collect();
+            let names: Vec<&String> =
+                known.iter().map(|(name, _)| name).filter(|name| !name.ends_with("`]")).collect();
             let name = rest.split_inclusive(']').next().ok_or_else(|| unreadable(rest))?;
             return Err(Error::unknown("coefficient", name, &names));
         }
@@ -165,4 +180,14 @@ fn equations(text: &str, known: &[(String, Functional)]) -> Result<Vec<Functiona
         }
         rest = rest[1..].trim_start();
     }
+}
+
+fn ambiguous(name: &str) -> Error {
+    Error::invalid(match name.strip_suffix("[tau]").filter(|owner| owner.contains(',')) {
+        Some(edge) => format!(
+            "{name} could be the coefficient of the covariate tau, or Kendall's τ. Write {edge}[`tau`] for the \
+             coefficient, and {edge}[(tau)] for Kendall's τ"
+        ),
+        None => format!("`{name}` names more than one coefficient. Rename a column or an event"),
+    })
 }

@@ -1,51 +1,30 @@
 //! What a fit has to tell its user.
 
-use super::estimates::{Estimates, Margin};
+use super::estimates::Estimates;
 use super::refine::ACCEPTABLE_ERROR;
 use super::selection::Contest;
 use super::{Coefficient, EdgeFit, EdgeStatus, MarginFit};
 use crate::dual::dot;
 use crate::error::quoted;
-use crate::model::EdgePlan;
-
-pub(super) fn ties(margin: &Margin, subjects: usize) -> Option<String> {
-    let (&events, time) =
-        margin.baseline.events.iter().zip(&margin.baseline.times).max_by_key(|entry| entry.0)?;
-    let share = f64::from(events) / subjects as f64;
-    (events > 1 && share > 0.05).then(|| {
-        format!(
-            "{:.0}% of subjects have `{}` at the one time {time}. Heavy ties bias the estimates; use finer times if you have them.",
-            100.0 * share,
-            margin.event.name()
-        )
-    })
-}
-
-/// Pools of a single edge, whose labels are probably mistyped.
-pub(super) fn lone_pools(edges: &[EdgePlan]) -> Vec<String> {
-    let labels = || edges.iter().filter_map(|edge| edge.pool.as_ref());
-    let lone = labels().filter(|&label| labels().filter(|&other| other == label).count() == 1);
-    lone.map(|label| format!("The pool `{label}` has one edge, so nothing is pooled. Check its label."))
-        .collect()
-}
+use crate::warning::{Warning, WarningKind};
 
 /// A margin whose internal coefficients `slopes` were still growing when its jumps came near overflow.
-pub(super) fn runaway(estimates: &Estimates, event: usize, slopes: &[f64]) -> String {
+pub(super) fn runaway(estimates: &Estimates, event: usize, slopes: &[f64]) -> Warning {
     let margin = &estimates.margins[event];
     let covariates = &estimates.covariates[margin.regression.formula];
     let size = |k: usize| (dot(&covariates.weights(k), slopes) * covariates.spread[k]).abs();
     let largest = (0..covariates.len()).map(size).fold(0.0, f64::max);
     let terms = (0..covariates.len()).filter(|&k| size(k) >= 0.1 * largest);
     let terms: Vec<&String> = terms.map(|k| &covariates.coding.columns[k].name).collect();
-    format!(
+    WarningKind::InfiniteCoefficient.says(format!(
         "Margin {}: the coefficient of {} is possibly infinite, because it orders the event times almost \
          perfectly. This margin, and all that depends on it, has no estimate. Remove or recode the term.",
         margin.event.name(),
         quoted(&terms)
-    )
+    ))
 }
 
-pub(super) fn contest(name: &str, contest: &Contest) -> Vec<String> {
+pub(super) fn contest(name: &str, contest: &Contest) -> Vec<Warning> {
     let chosen = &contest.entries[contest.winner];
     let boundary = chosen.boundary.then(|| {
         let family = chosen.family.name();
@@ -53,32 +32,48 @@ pub(super) fn contest(name: &str, contest: &Contest) -> Vec<String> {
             true => format!("the coefficients of `{family}` diverge, and put the average subject at independence"),
             false => format!("the best `{family}` fit is independence"),
         };
-        format!(
+        WarningKind::Boundary.says(format!(
             "On {name}, {finding}, at the boundary of the family's range. The edge has no standard errors, and is \
              taken as independent. For dependence of the other sign, try `frank` or a rotation such as `clayton-90`."
-        )
+        ))
     });
     let failed = contest.entries.iter().filter_map(|entry| {
         let stop = entry.result.err()?;
-        Some(format!(
+        Some(WarningKind::CandidateFailed.says(format!(
             "On {name}, the candidate `{}` failed and was passed over: {}.",
             entry.family.name(),
             stop.reason()
-        ))
+        )))
     });
     boundary.into_iter().chain(failed).collect()
 }
 
-pub(super) fn partly_perfect(name: &str) -> String {
-    format!(
-        "On {name}, the dependence runs to perfect for some subjects, so the later edges that rest on it are not \
-         fitted. Give the edge fewer covariates."
-    )
+/// `margin` says whether the edge is in the first tree, where it is fitted together with a margin.
+pub(super) fn no_maximum(name: &str, reason: &str, margin: bool) -> Warning {
+    WarningKind::NoMaximum.says(format!(
+        "There is no maximum on {name}, so it has no estimate, nor has {}any later edge that rests on it. Give it \
+         another family, or `independence`. The cause: {reason}",
+if margin { "its nonterminal margin, or " } else { "" }
+    ))
 }
 
-pub(super) fn integration(name: &str, error: f64) -> Option<String> {
+pub(super) fn ranked_last(name: &str, reason: &str) -> Warning {
+    WarningKind::CandidateFailed.says(format!(
+        "In the choice of structure, {name} was ranked last because it has no maximum, however strong its \
+         dependence may be: {reason}"
+    ))
+}
+
+pub(super) fn partly_perfect(name: &str) -> Warning {
+    WarningKind::NoMaximum.says(format!(
+        "On {name}, the dependence runs to perfect for some subjects, so the later edges that rest on it are not \
+         fitted. Give the edge fewer covariates."
+    ))
+}
+
+pub(super) fn integration(name: &str, error: f64) -> Option<Warning> {
     (error.is_nan() || error > ACCEPTABLE_ERROR).then(|| {
-        format!("On {name}, the integrals could not be refined enough: their error is about {error:.2} standard errors.")
+        WarningKind::IntegrationError.says(format!("On {name}, the integrals could not be refined enough: their error is about {error:.2} standard errors."))
     })
 }
 
@@ -87,14 +82,14 @@ pub(super) fn infinite(
     margins: &[MarginFit],
     edges: &[EdgeFit],
     estimated: impl Fn(usize) -> bool,
-) -> Vec<String> {
+) -> Vec<Warning> {
     let warn = |owner: String, coefficients: &[Coefficient], cause: &str| {
         let terms: Vec<&String> = coefficients.iter().filter(|c| c.se.is_none()).map(|c| &c.term).collect();
         (!terms.is_empty()).then(|| {
-            format!(
+            WarningKind::InfiniteCoefficient.says(format!(
                 "{owner}: the coefficient of {} is possibly infinite, and has no estimate. {cause}.",
                 quoted(&terms)
-            )
+            ))
         })
     };
     let margins =

@@ -3,13 +3,28 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::text::is_hidden;
 use crate::error::{Error, Result};
 use crate::fit::{BaselinePoint, Baselines, EdgeFit, Fit, MarginFit, WaldTest};
+use crate::predict::Evaluation;
 use crate::simulate::{Failure, Performance, StudyResult};
+use crate::verify::Report;
+use crate::warning::WarningKind;
 
 pub(super) fn write(value: &impl Serialize, pretty: bool) -> Result<String> {
     let text = if pretty { serde_json::to_string_pretty(value) } else { serde_json::to_string(value) };
-    text.map(|text| text + "\n").map_err(|error| Error::failed("writing JSON", error.to_string()))
+    text.map(|text| escaped(text) + "\n").map_err(|error| Error::failed("writing JSON", error.to_string()))
+}
+
+/// JSON in which every character that could control a terminal is an escape. Such characters occur only in strings.
+fn escaped(json: String) -> String {
+    let needs_escape = |c: char| c != '\n' && is_hidden(c);
+    if !json.contains(needs_escape) {
+        return json;
+    }
+    json.chars()
+        .map(|c| if needs_escape(c) { format!("\\u{:04x}", u32::from(c)) } else { c.to_string() })
+        .collect()
 }
 
 /// `what` names the kind of file that is expected.
@@ -56,6 +71,7 @@ impl Fit {
             covariance: Covariance,
             model: String,
             warnings: Vec<String>,
+            warning_kinds: Vec<WarningKind>,
         }
         let (names, matrix) = self.covariance();
         let output = Output {
@@ -67,6 +83,7 @@ impl Fit {
             aic: self.aic(),
             bic: self.bic(),
             warnings: [self.warnings(), &baselines.warnings].concat(),
+            warning_kinds: [self.warning_kinds(), &baselines.warning_kinds].concat(),
             margins: self
                 .margins()
                 .iter()
@@ -82,6 +99,26 @@ impl Fit {
             model: self.model().to_toml(),
         };
         write(&output, true)
+    }
+}
+
+impl Evaluation {
+    /// What `metic evaluate --json` prints.
+    ///
+    /// # Errors
+    /// None in practice.
+    pub fn to_json(&self) -> Result<String> {
+        write(self, true)
+    }
+}
+
+impl Report {
+    /// What `metic verify --json` prints.
+    ///
+    /// # Errors
+    /// None in practice.
+    pub fn to_json(&self) -> Result<String> {
+        write(self, true)
     }
 }
 

@@ -18,6 +18,7 @@ use crate::limits::file::TEXT_SIZE;
 use crate::margin::Baseline;
 use crate::model::{Catalog, Model, Plan};
 use crate::vine::{Vine, VineEdge};
+use crate::warning::WarningKind;
 
 const KIND: &str = "metic fit";
 const FORMAT: u64 = 1;
@@ -50,6 +51,8 @@ struct SavedCovariates {
     levels: Vec<Option<Vec<String>>>,
     centre: Vec<f64>,
     spread: Vec<f64>,
+    #[serde(default)]
+    reach: Vec<f64>,
     basis: Vec<Vec<f64>>,
 }
 
@@ -76,9 +79,17 @@ impl Fit {
     /// If the baselines' variances are not finite, or the text would pass the limit of 1 GB on saved fits.
     pub fn save(&self) -> Result<String> {
         let Estimates { covariates, margins, vine, edges, coefficients } = &self.estimates;
-        let covariates = covariates.iter().cloned().map(|Covariates { coding, centre, spread, basis }| {
-            SavedCovariates { formula: coding.formula.text, levels: coding.levels, centre, spread, basis }
-        });
+        let covariates =
+            covariates.iter().cloned().map(|Covariates { coding, centre, spread, reach, basis }| {
+                SavedCovariates {
+                    formula: coding.formula.text,
+                    levels: coding.levels,
+                    centre,
+                    spread,
+                    reach,
+                    basis,
+                }
+            });
         let margins = margins.iter().map(|margin| SavedMargin {
             regression: margin.regression.clone(),
             follow_up: margin.follow_up,
@@ -140,7 +151,9 @@ pub(super) fn moderate<'a>(values: impl IntoIterator<Item = &'a f64>) -> bool {
 }
 
 impl Saved {
-    fn restore(self, catalog: &Catalog) -> Result<Fit> {
+    fn restore(mut self, catalog: &Catalog) -> Result<Fit> {
+        let warnings = &mut self.record.warnings;
+        warnings.kinds.resize(warnings.texts.len(), WarningKind::Other);
         let model = Model::from_toml(&self.model, catalog).map_err(|error| {
             let reason = if let Error::File { reason, .. } = error { reason } else { error.to_string() };
             let advice =
@@ -189,8 +202,15 @@ impl Saved {
             let family: Family =
                 if record.boundary { Independence.into() } else { planned.candidates[0].clone() };
             let width = |columns: usize| if family.is_independence() { 0 } else { columns + 1 };
+            // An independent edge may have been saved with a default formula that it does not use.
+            let Regression { formula, range } = &saved.regression;
+            let unused = family.is_independence()
+                && range.start == range.end
+                && range.end <= size
+                && *formula < covariates.len();
             require(
-                fits(&saved.regression, planned.formula, &width) && (0.0..=1.0).contains(&saved.strength),
+                (unused || fits(&saved.regression, planned.formula, &width))
+                    && (0.0..=1.0).contains(&saved.strength),
                 "edges",
             )?;
             vine.edges.push(VineEdge { pair: planned.pair, family, strength: saved.strength });
@@ -226,14 +246,17 @@ impl SavedCovariates {
     fn restore(self) -> Result<Covariates> {
         let formula = Formula::parse(&self.formula)?;
         require(self.levels.len() == formula.variables.len(), "factor levels")?;
-        let Self { centre, spread, basis, .. } = self;
+        let Self { centre, spread, reach, basis, .. } = self;
         let coding = Coding::new(formula, self.levels)?;
         let triangular = basis.iter().enumerate().all(|(index, recipe)| recipe.len() == index + 1);
         let sizes = [centre.len(), spread.len(), basis.len()] == [coding.columns.len(); 3];
         require(
-            sizes && triangular && moderate(basis.iter().flatten().chain(&centre).chain(&spread)),
+            sizes
+                && reach.len() <= centre.len()
+                && triangular
+                && moderate(basis.iter().flatten().chain(&centre).chain(&spread)),
             "covariate scales",
         )?;
-        Ok(Covariates { coding, centre, spread, basis })
+        Ok(Covariates { coding, centre, spread, reach, basis })
     }
 }

@@ -23,7 +23,7 @@ impl Event {
     /// The event `name`, whose times are in the column `time`. It has proportional hazards and no covariates.
     pub fn new(name: impl Into<String>, time: impl Into<String>) -> Self {
         let columns =
-            OutcomeColumns { name: name.into(), time: time.into(), status: None, event_value: None };
+            OutcomeColumns { name: name.into(), time: time.into(), status: None, event_values: Vec::new() };
         Self { columns, formula: String::new(), transform: Transform::default() }
     }
 
@@ -38,8 +38,14 @@ impl Event {
 
     /// The status that means an event. It is needed unless the column is 0/1, true/false or yes/no.
     #[must_use]
-    pub fn event_value(mut self, value: impl Into<String>) -> Self {
-        self.columns.event_value = Some(value.into());
+    pub fn event_value(self, value: impl Into<String>) -> Self {
+        self.event_values([value])
+    }
+
+    /// Several statuses that all mean an event, such as two causes of death.
+    #[must_use]
+    pub fn event_values<S: Into<String>>(mut self, values: impl IntoIterator<Item = S>) -> Self {
+        self.columns.event_values = values.into_iter().map(Into::into).collect();
         self
     }
 

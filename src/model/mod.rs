@@ -11,6 +11,7 @@ pub use event::Event;
 pub(crate) use plan::{EdgePlan, Plan};
 
 use crate::copula::Family;
+use crate::data::{Formula, ModelColumns};
 
 /// The events, their margins and the vine that joins them.
 ///
@@ -26,6 +27,7 @@ pub struct Model {
     pub(crate) truncate: Option<usize>,
     pub(crate) candidates: Vec<Family>,
     pub(crate) edge_formula: String,
+    pub(crate) origin: Option<String>,
 }
 
 /// How the trees after the first are completed.
@@ -51,6 +53,7 @@ impl Model {
             truncate: None,
             candidates: catalog::paper_families(),
             edge_formula: String::new(),
+            origin: None,
         }
     }
 
@@ -92,11 +95,22 @@ impl Model {
         Self { edge_formula: formula.into(), ..self }
     }
 
+    /// The column of dates at which follow-up starts. Times that are dates count days from it.
+    #[must_use]
+    pub fn origin(self, column: impl Into<String>) -> Self {
+        Self { origin: Some(column.into()), ..self }
+    }
+
     pub(crate) fn names(&self) -> Vec<String> {
         self.events.iter().map(|event| event.name().to_owned()).collect()
     }
 
-    pub(crate) fn outcome_columns(&self) -> Vec<&crate::data::OutcomeColumns> {
-        self.events.iter().map(|event| &event.columns).collect()
+    /// The columns that the model reads, when these are its `formulas`.
+    pub(crate) fn columns<'a>(&'a self, formulas: impl IntoIterator<Item = &'a Formula>) -> ModelColumns<'a> {
+        ModelColumns {
+            events: self.events.iter().map(|event| &event.columns).collect(),
+            origin: self.origin.as_deref(),
+            covariates: formulas.into_iter().flat_map(Formula::columns).collect(),
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::{Edge, Model, Structure};
 use crate::copula::{Family, Independence};
-use crate::data::Formula;
+use crate::data::{Formula, ModelColumns};
 use crate::error::{Error, Result, excerpt};
 use crate::limits;
 use crate::vine::structure::{Violation, admissible, spanning_tree, star};
@@ -14,12 +14,13 @@ use crate::vine::{Pair, Set, event_index};
 pub(crate) struct Plan<'a> {
     pub model: &'a Model,
     pub names: Vec<String>,
-    /// The distinct formulas. Margins and edges refer to them by index.
+    /// The distinct formulas that are in use. Margins and edges refer to them by index.
     pub formulas: Vec<Formula>,
     pub margin_formulas: Vec<usize>,
     /// The edges that the model lists, in its order.
     pub listed: Vec<EdgePlan>,
-    default_formula: usize,
+    /// The formulas of the edges that are not listed: of those that `truncate` leaves, and of the rest.
+    unlisted_formulas: [usize; 2],
 }
 
 /// An edge in its place, with its defaults filled in.
@@ -40,15 +41,21 @@ impl<'a> Plan<'a> {
             formulas: Vec::new(),
             margin_formulas: Vec::new(),
             listed: Vec::new(),
-            default_formula: 0,
+            unlisted_formulas: [0; 2],
         };
         plan.margin_formulas = model.events.iter().map(|e| plan.intern(&e.formula)).collect::<Result<_>>()?;
-        plan.default_formula = plan.intern(&model.edge_formula)?;
+        Formula::parse(&model.edge_formula)?;
         for edge in &model.edges {
             let resolved = plan.resolve(edge)?;
             plan.listed.push(resolved);
         }
-        plan.default_trees()?;
+        // Every regular vine has as many edges in each tree, so any one shows which defaults are needed.
+        for pair in plan.default_trees()?.concat() {
+            if !plan.listed.iter().any(|edge| edge.pair.matches(pair)) {
+                let formula = plan.default_formula(&plan.default_candidates(pair))?;
+                plan.unlisted_formulas[usize::from(plan.is_truncated(pair))] = formula;
+            }
+        }
         Ok(plan)
     }
 
@@ -59,13 +66,25 @@ impl<'a> Plan<'a> {
         Ok(known.unwrap_or(self.formulas.len() - 1))
     }
 
+    /// An independent edge has no coefficients, so it takes no covariates whose gaps would cost rows.
+    fn default_formula(&mut self, candidates: &[Family]) -> Result<usize> {
+        self.intern(if candidates.iter().all(Family::is_independence) {
+            ""
+        } else {
+            &self.model.edge_formula
+        })
+    }
+
     fn resolve(&mut self, edge: &Edge) -> Result<EdgePlan> {
         let fault = |reason: String| Err(Error::Edge { edge: excerpt(&edge.label()), reason });
         let index = |name: &String| event_index(&self.names, name);
         let given = Set::of(edge.given.iter().map(index).collect::<Result<Vec<_>>>()?);
         let pair = Pair { events: [index(&edge.pair[0])?, index(&edge.pair[1])?], given };
-        let formula = edge.formula.as_ref().map_or(Ok(self.default_formula), |text| self.intern(text))?;
         let candidates = edge.candidates.clone().unwrap_or_else(|| self.default_candidates(pair));
+        let formula = match &edge.formula {
+            Some(text) => self.intern(text)?,
+            None => self.default_formula(&candidates)?,
+        };
         let (terminal, end) = (self.names.len() - 1, &self.names[self.names.len() - 1]);
 
         if pair.span().len() != edge.given.len() + 2 {
@@ -119,7 +138,7 @@ impl<'a> Plan<'a> {
         self.listed.iter().find(|edge| edge.pair.matches(pair)).cloned().unwrap_or_else(|| EdgePlan {
             pair,
             candidates: self.default_candidates(pair),
-            formula: self.default_formula,
+            formula: self.unlisted_formulas[usize::from(self.is_truncated(pair))],
             pool: None,
         })
     }
@@ -178,8 +197,8 @@ impl<'a> Plan<'a> {
         groups
     }
 
-    pub(crate) fn covariate_columns(&self) -> Vec<&str> {
-        self.formulas.iter().flat_map(Formula::columns).collect()
+    pub(crate) fn columns(&self) -> ModelColumns<'_> {
+        self.model.columns(&self.formulas)
     }
 }
 
@@ -205,7 +224,7 @@ fn check_events(model: &Model) -> Result<()> {
         if model.events[..index].iter().any(|other| other.name() == event.name()) {
             return refuse(format!("two events are named `{name}`"));
         }
-        if columns.status.is_none() && (index + 1 == model.events.len() || columns.event_value.is_some()) {
+        if columns.status.is_none() && (index + 1 == model.events.len() || !columns.event_values.is_empty()) {
             return refuse(format!("the event `{name}` needs a status column"));
         }
     }

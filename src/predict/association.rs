@@ -5,13 +5,14 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::subjects::{Subject, Subjects};
+use super::subjects::{Subject, Subjects, room_for};
 use crate::data::Table;
 use crate::error::Result;
 use crate::fit::delta::{Gradient, Variances};
 use crate::fit::{Estimate, Fit, check_times};
 use crate::vine::concordance::Concordance;
 use crate::vine::{Inputs, Local};
+use crate::warning::WarningKind;
 
 /// A measure of association.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -52,6 +53,8 @@ pub struct Associations {
     pub values: Vec<Association>,
     /// What should be known before they are used.
     pub warnings: Vec<String>,
+    /// The kind of each warning.
+    pub warning_kinds: Vec<WarningKind>,
 }
 
 impl Fit {
@@ -106,9 +109,12 @@ impl Fit {
     ) -> Result<Associations> {
         let lifetimes: Vec<f64> = layout.iter().filter_map(|entry| entry.2).collect();
         check_times(&lifetimes)?;
-        let mut subjects =
-            table.map_or_else(|| Subjects::average(self), |table| Subjects::new(self, table, usize::MAX))?;
+        let mut subjects = table.map_or_else(
+            || Subjects::average(self, usize::MAX),
+            |table| Subjects::new(self, table, usize::MAX),
+        )?;
         subjects.warn_of_times([self.estimates.terminal()], &lifetimes);
+        let mut values = room_for(table.map_or(1, Table::rows), layout.len())?;
         // Only τ within a lifetime involves the baselines.
         let variances = match subjects.rows.len() * lifetimes.len() {
             0 => Variances::Coefficients(&self.covariance),
@@ -148,7 +154,6 @@ impl Fit {
         };
         let found: Vec<Vec<Estimate>> = (0..twins.len()).into_par_iter().map(of_subject).collect();
 
-        let mut values = Vec::new();
         for (row, twin) in subjects.for_each_row(|subject, _| twins[subject.index]).into_iter().enumerate() {
             for (k, &(edge, measure, time)) in layout.iter().enumerate() {
                 values.push(Association {
@@ -161,7 +166,7 @@ impl Fit {
             }
         }
         subjects.warn_of_gaps(twins.iter().map(|&twin| &found[twin]));
-        Ok(Associations { values, warnings: subjects.warnings })
+        Ok(Associations { values, warnings: subjects.warnings.texts, warning_kinds: subjects.warnings.kinds })
     }
 }
 

@@ -7,13 +7,15 @@ use serde::Serialize;
 use super::accuracy::{brier, concordant_pairs, standings};
 use super::landmark::{Histories, moved_on};
 use super::subjects::{Subject, Subjects};
-use crate::data::{Covariates, Sample, Table};
+use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::fit::options::Monitor;
+use crate::fit::prepare::Prepared;
 use crate::fit::{FitOptions, check_times, finite};
 use crate::margin::not_after;
 use crate::model::{Model, Plan};
 use crate::vine::Set;
+use crate::warning::{WarningKind, Warnings};
 
 /// How well a model predicts the terminal event among those who have reached a landmark.
 ///
@@ -58,6 +60,8 @@ pub struct Evaluation {
     pub predictions: Table,
     /// What should be known before the scores are used.
     pub warnings: Vec<String>,
+    /// The kind of each warning.
+    pub warning_kinds: Vec<WarningKind>,
 }
 
 impl CrossValidation {
@@ -94,15 +98,8 @@ impl CrossValidation {
         if times.is_empty() || times.iter().any(|time| time <= landmark) {
             return Err(Error::invalid(format!("give times that are all after the landmark, {landmark}")));
         }
-        let sample = Sample::new(
-            table,
-            &model.outcome_columns(),
-            &plan.covariate_columns(),
-            self.options.drop_invalid,
-        )?;
-        plan.formulas
-            .iter()
-            .try_for_each(|formula| Covariates::learn(formula.clone(), table, &sample.rows).map(drop))?;
+        let prepared = Prepared::new(&plan, table, self.options.drop_invalid)?;
+        let (others, sample) = (prepared.other_statuses(), &prepared.sample);
         if !(2..=sample.rows.len()).contains(folds) {
             return Err(Error::invalid(format!(
                 "the folds must number between 2 and the {} subjects",
@@ -120,7 +117,7 @@ impl CrossValidation {
         let mut predictors = vec![("covariates".to_owned(), Set::of([terminal]))];
         predictors.extend(singles.chain([("vine".to_owned(), Set::of(0..=terminal))]));
 
-        let (monitor, mut warnings) = (Monitor::new(&self.options, *folds), sample.warnings.clone());
+        let (monitor, mut warnings) = (Monitor::new(&self.options, *folds), prepared.warnings.clone());
         let mut survival = vec![vec![0.0; at_risk.len()]; predictors.len() * times.len()];
         for fold in 0..*folds {
             let task = monitor.task(format!("fold {}", fold + 1));
@@ -131,8 +128,9 @@ impl CrossValidation {
             let training: Vec<usize> =
                 (0..fold_of.len()).filter(|&subject| fold_of[subject] != fold).collect();
             let held_out: Vec<usize> = at_risk.clone().filter(|&subject| fold_of[subject] == fold).collect();
-            let (found, notes) =
-                self.predict(model, &rows(&training)?, &rows(&held_out)?, &predictors).map_err(|error| {
+            let (found, notes) = self
+                .predict(model, &others, &rows(&training)?, &rows(&held_out)?, &predictors)
+                .map_err(|error| {
                     Error::failed(
                         &task.name,
                         format!(
@@ -146,12 +144,9 @@ impl CrossValidation {
                     .zip(values)
                     .for_each(|(column, value)| column[subject - at_risk.start] = value);
             }
-            warnings.extend(
-                notes
-                    .iter()
-                    .filter(|note| !sample.warnings.contains(note))
-                    .map(|note| format!("Fold {}: {note}", fold + 1)),
-            );
+            // A doubt about the whole data is not raised again for each part of them.
+            let new = notes.iter().filter(|note| !prepared.warnings.kinds.contains(&note.kind));
+            warnings.extend(new.map(|note| note.kind.says(format!("Fold {}: {}", fold + 1, note.text))));
             monitor.advance(1);
         }
 
@@ -163,10 +158,10 @@ impl CrossValidation {
             .map(|(label, column)| score(label, column, &outcomes, &fold_of[at_risk.clone()]))
             .collect();
         let unscored = scores[..times.len()].iter().filter(|score| score.auc.is_none());
-        warnings
-            .extend(unscored.map(|score| {
-                format!("At time {} there are too few cases or controls to score.", score.time)
-            }));
+        warnings.extend(unscored.map(|score| {
+            WarningKind::Undetermined
+                .says(format!("At time {} there are too few cases or controls to score.", score.time))
+        }));
         let each_subject = |value: &dyn Fn(usize) -> usize| {
             scores.iter().flat_map(|_| at_risk.clone()).map(|s| value(s) as f64 + 1.0).collect::<Vec<_>>()
         };
@@ -177,7 +172,13 @@ impl CrossValidation {
             .with_text("predictor", each_score().map(|score| &score.predictor))?
             .with_numbers("time", each_score().map(|score| score.time))?
             .with_numbers("survival", survival.concat())?;
-        Ok(Evaluation { subjects: at_risk.len(), scores, predictions, warnings })
+        Ok(Evaluation {
+            subjects: at_risk.len(),
+            scores,
+            predictions,
+            warnings: warnings.texts,
+            warning_kinds: warnings.kinds,
+        })
     }
 
     /// Deals subjects, who are in order of their terminal times, so that each fold spans those times evenly.
@@ -196,14 +197,15 @@ impl CrossValidation {
     fn predict(
         &self,
         model: &Model,
+        others: &[Vec<String>],
         training: &Table,
         held_out: &Table,
         predictors: &[(String, Set)],
-    ) -> Result<(Vec<Vec<f64>>, Vec<String>)> {
+    ) -> Result<(Vec<Vec<f64>>, Warnings)> {
         let fit = model.fit_with(training, &self.options.silent())?;
         let (subjects, histories) = (
             Subjects::new(&fit, held_out, usize::MAX)?,
-            Histories::read(model, &[], held_out, self.landmark)?,
+            Histories::read(model, others, held_out, self.landmark)?,
         );
         let terminal = fit.estimates.terminal();
         let curve = |subject: Subject<'_>, row: usize, span: Set| -> Vec<f64> {
@@ -223,7 +225,7 @@ impl CrossValidation {
         let complete =
             |values: Option<Vec<f64>>| values.filter(|values| values.iter().all(|x| x.is_finite()));
         let found = found.into_iter().map(complete).collect::<Option<_>>();
-        Ok((found.ok_or_else(|| Error::data("a prediction is not finite"))?, fit.warnings().to_vec()))
+        Ok((found.ok_or_else(|| Error::data("a prediction is not finite"))?, fit.record.warnings.clone()))
     }
 }
 
@@ -242,7 +244,8 @@ fn score(
         by_fold.into_iter().map(concordant_pairs).fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
     let [cases, controls] =
         [true, false].map(|case| standings.iter().filter(|s| s.case == case && s.weight > 0.0).count());
-    let identified = controls > 0 || outcomes.last().is_some_and(|last| last.1);
+    // Without controls, nothing stands in for the subjects who were censored.
+    let identified = controls > 0 || cases == outcomes.len();
     let brier = finite(brier(&standings, survival)).filter(|_| identified);
     Score { predictor: predictor.clone(), time, auc: finite(concordant / pairs), brier, cases, controls }
 }

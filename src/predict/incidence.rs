@@ -86,8 +86,8 @@ impl Fit {
             }
             values
         };
-        Ok(subjects.predict(&grid(events.clone(), times), |subject, _| {
+        subjects.predict(&grid(events.clone(), times), |subject, _| {
             Some(events.clone().flat_map(|event| curve(subject, event)).collect())
-        }))
+        })
     }
 }

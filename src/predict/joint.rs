@@ -73,11 +73,11 @@ impl Fit {
         let (subjects, steps) = self.at_point(table, times)?;
         let likelihood = Likelihood::new(&self.estimates.vine, Set::of(0..steps.len()), Set::default());
         let variances = self.variances(table.rows())?;
-        Ok(subjects.predict(&[(None, None)], |subject, _| {
+        subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
             let log_p = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
             Some(vec![variances.bounded(&gradient, |variance| probability(log_p, variance))])
-        }))
+        })
     }
 
     /// The joint density of all events at `times`, which follow the order of [`margins`](Self::margins).
@@ -104,7 +104,7 @@ impl Fit {
             all / (all - before)
         };
         let sharpness = self.estimates.margins.iter().zip(times).map(sharpness).fold(1.0, f64::max);
-        Ok(subjects.predict(&[(None, None)], |subject, _| {
+        subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
             let mut log_density = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
             for (event, &time) in times.iter().enumerate() {
@@ -123,7 +123,7 @@ impl Fit {
             }
             let density = |variance| Estimate::mapped(log_density, variance, f64::exp, log_density.exp());
             Some(vec![variances.unbounded(&gradient, sharpness, density)])
-        }))
+        })
     }
 
     fn at_point(&self, table: &Table, times: &[f64]) -> Result<(Subjects<'_>, Vec<usize>)> {

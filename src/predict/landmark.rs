@@ -1,13 +1,15 @@
 //! The terminal event's survival given a subject's history up to a landmark m: `L(t) / L(m)`.
 
 use super::joint::Likelihood;
-use super::subjects::{Subject, Subjects, grid};
+use super::subjects::{Subject, Subjects, grid, places};
 use super::{Predictions, probability};
-use crate::data::{Outcome, Table, invalid_rows};
+use crate::data::{Impossible, ModelColumns, Outcome, Table, precedes};
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::fit::delta::Gradient;
+use crate::fit::estimates::Estimates;
 use crate::fit::{Estimate, Fit, check_times};
-use crate::margin::not_after;
+use crate::warning::{Warning, WarningKind};
+
 use crate::model::Model;
 use crate::vine::Set;
 
@@ -19,12 +21,11 @@ pub(super) struct Histories {
 
 impl Histories {
     /// A subject whose terminal columns are absent or empty is taken to be followed up to the landmark.
-    /// `others` holds the statuses that mean no event, for the events that have a list of them.
+    /// `others` holds, for each event, the statuses that meant none in the fit.
     pub(super) fn read(model: &Model, others: &[Vec<String>], table: &Table, landmark: f64) -> Result<Self> {
-        let events = model.outcome_columns();
-        let read = |event: usize, ends: Option<&[f64]>| {
-            others.get(event).map_or(Ok(()), |others| events[event].check_values(table, others, landmark))?;
-            events[event].read(table, ends, landmark)
+        let ModelColumns { events, origin, .. } = model.columns([]);
+        let read = |event: usize, ends: &[f64]| {
+            events[event].read_history(table, origin, &others[event], landmark, ends)
         };
         let (last, terminal) = (events.len() - 1, events[events.len() - 1]);
         for name in events[..last].iter().flat_map(|event| [&event.time].into_iter().chain(&event.status)) {
@@ -35,33 +36,49 @@ impl Histories {
                 return Err(Error::Column { column: excerpt(name), reason });
             }
         }
-        let cut = |mut outcome: Outcome| {
-            for (time, observed) in outcome.times.iter_mut().zip(&mut outcome.observed) {
-                if *time > landmark && !not_after(*time, landmark) {
-                    (*time, *observed) = (landmark, false);
-                }
+        let mut end = Outcome { times: vec![landmark; table.rows()], observed: vec![false; table.rows()] };
+        if [&terminal.time].into_iter().chain(&terminal.status).any(|name| table.column(name).is_ok()) {
+            end = read(last, &end.times)?;
+            let times = table.column(&terminal.time)?;
+            for row in (0..table.rows()).filter(|&row| times.is_missing(row) && !end.observed[row]) {
+                end.times[row] = landmark;
             }
-            outcome
-        };
-        let mut end = Outcome { times: vec![f64::NAN; table.rows()], observed: vec![false; table.rows()] };
-        if [Some(&terminal.time), terminal.status.as_ref()]
-            .into_iter()
-            .flatten()
-            .any(|name| table.column(name).is_ok())
-        {
-            end = read(last, None)?;
         }
-        for (time, _) in
-            end.times.iter_mut().zip(&end.observed).filter(|(time, observed)| time.is_nan() && !**observed)
-        {
-            *time = landmark;
-        }
-        let end = cut(end);
-        let mut outcomes =
-            (0..last).map(|event| read(event, Some(&end.times)).map(cut)).collect::<Result<Vec<_>>>()?;
+        let mut outcomes = (0..last).map(|event| read(event, &end.times)).collect::<Result<Vec<_>>>()?;
+        let ends = end.times.clone();
         outcomes.push(end);
-        invalid_rows(table, (&events, &outcomes), 0..table.rows(), Some("Correct or remove such rows"))?;
+        let faults: Vec<_> = (0..table.rows()).filter_map(|row| Impossible::find(&outcomes, row)).collect();
+        Impossible::refuse(&faults, table, &events, &outcomes, "Correct or remove such rows")?;
+        outcomes.iter_mut().for_each(|outcome| outcome.end_at(&ends));
         Ok(Self { outcomes, landmark })
+    }
+
+    /// Notes on those of `rows` whose history is shorter than the landmark, or earlier than any in the fit.
+    fn notes(&self, estimates: &Estimates, table: &Table, rows: &[usize]) -> Vec<Warning> {
+        let mut notes = Vec::new();
+        for (margin, outcome) in estimates.margins.iter().zip(&self.outcomes).take(estimates.terminal()) {
+            let (name, baseline) = (margin.event.name(), &margin.baseline);
+            let among = |holds: &dyn Fn(bool, f64) -> bool| {
+                let found: Vec<usize> = rows
+                    .iter()
+                    .copied()
+                    .filter(|&row| holds(outcome.observed[row], outcome.times[row]))
+                    .collect();
+                (!found.is_empty()).then(|| places(table, &found))
+            };
+            if let Some(rows) = among(&|seen, time| !seen && precedes(time, self.landmark)) {
+                notes.push(WarningKind::FollowUpEndsEarly.says(format!(
+                    "Follow-up for `{name}` ends before the landmark, and is censored at its own time, in {rows}."
+                )));
+            }
+            if let Some(rows) = among(&|seen, time| seen && baseline.step_at(time) == 0) {
+                notes.push(WarningKind::TimeOutOfRange.says(format!(
+                    "`{name}` comes earlier than in any subject of the fit, and counts as being at {}, in {rows}.",
+                    baseline.times[0]
+                )));
+            }
+        }
+        notes
     }
 
     fn has_ended(&self, row: usize) -> bool {
@@ -96,7 +113,7 @@ impl Fit {
     /// The terminal event's survival at `times`, given survival to `landmark` and the events seen by then.
     ///
     /// `table` holds covariates and the nonterminal events' columns. Whatever it records after the landmark is
-    /// ignored. A row whose terminal event has come by the landmark gets empty results.
+    /// ignored, and follow-up that ends before it is censored at its own time. A row whose terminal event has come by the landmark gets empty results.
     ///
     /// # Errors
     /// As [`survival`](Self::survival), or if the events' columns are absent or hold impossible times.
@@ -106,15 +123,17 @@ impl Fit {
         let histories = Histories::read(&self.model, &self.record.other_statuses, table, landmark)?;
         let (ended, alive): (Vec<usize>, Vec<usize>) =
             subjects.rows.iter().partition(|&&row| histories.has_ended(row));
-        let incomplete: Vec<usize> = alive.into_iter().filter(|&row| histories.is_incomplete(row)).collect();
+        let (incomplete, known): (Vec<usize>, Vec<usize>) =
+            alive.into_iter().partition(|&row| histories.is_incomplete(row));
         subjects.warn_of_rows(table, &ended, "the terminal event came by the landmark");
         subjects.warn_of_rows(table, &incomplete, "a time or a status is missing");
+        subjects.warnings.extend(histories.notes(&self.estimates, table, &known));
         subjects.warn_of_times([terminal], times);
         subjects.warnings.extend(times.iter().find(|&&time| time < landmark).map(|time| {
-            format!("The time {time} is before the landmark, so survival is 1. Times count from the origin, not from the landmark.")
+            WarningKind::TimeOutOfRange.says(format!("The time {time} is before the landmark, so survival is 1. Times count from the origin, not from the landmark."))
         }));
         let variances = self.variances(table.rows() * times.len())?;
-        Ok(subjects.predict(&grid(terminal..terminal + 1, times), |subject, row| {
+        subjects.predict(&grid(terminal..terminal + 1, times), |subject, row| {
             if histories.has_ended(row) || histories.is_incomplete(row) {
                 return None;
             }
@@ -130,6 +149,6 @@ impl Fit {
                 variances.bounded(&gradient, |variance| probability(log_p, variance))
             };
             Some(times.iter().map(survival).collect())
-        }))
+        })
     }
 }

@@ -42,14 +42,14 @@ impl Fit {
         let (mut subjects, events) = (Subjects::new(self, table, 0)?, 0..self.margins().len());
         let variances = self.variances(table.rows() * events.len() * times.len())?;
         subjects.warn_of_times(events.clone(), times);
-        Ok(subjects.predict(&grid(events.clone(), times), |subject, _| {
+        subjects.predict(&grid(events.clone(), times), |subject, _| {
             let curve = |event| {
                 times
                     .iter()
                     .map(move |&time| survival(subject, variances, event, subject.step_at(event, time)))
             };
             Some(events.clone().flat_map(curve).collect())
-        }))
+        })
     }
 
     /// Every event's marginal median time, for each row of `table`.
@@ -94,8 +94,7 @@ impl Fit {
                 upper: upper.filter(|_| resolved.get()),
             }
         };
-        Ok(subjects.predict(&layout, |subject, _| {
-            Some(events.clone().map(|event| median(subject, event)).collect())
-        }))
+        subjects
+            .predict(&layout, |subject, _| Some(events.clone().map(|event| median(subject, event)).collect()))
     }
 }

@@ -20,6 +20,7 @@ pub use evaluation::{CrossValidation, Evaluation, Score};
 use serde::Serialize;
 
 use crate::fit::Estimate;
+use crate::warning::WarningKind;
 
 /// One predicted quantity.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -43,6 +44,8 @@ pub struct Predictions {
     pub values: Vec<Prediction>,
     /// What should be known before they are used.
     pub warnings: Vec<String>,
+    /// The kind of each warning.
+    pub warning_kinds: Vec<WarningKind>,
 }
 
 /// A probability from its logarithm, with the interval formed on the scale of `ln(−ln p)`.

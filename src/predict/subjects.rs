@@ -1,5 +1,7 @@
 //! New data, coded as the fit's own were.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use rayon::prelude::*;
 
 use super::{Prediction, Predictions};
@@ -9,6 +11,7 @@ use crate::fit::delta::{Gradient, UNRESOLVED};
 use crate::fit::estimates::Estimates;
 use crate::fit::{Estimate, Fit};
 use crate::vine::Local;
+use crate::warning::{WarningKind, Warnings};
 
 /// The rows of a table that have all their covariates.
 pub(crate) struct Subjects<'a> {
@@ -18,7 +21,7 @@ pub(crate) struct Subjects<'a> {
     pub rows: Vec<usize>,
     total: usize,
     loaded: bool,
-    pub warnings: Vec<String>,
+    pub warnings: Warnings,
 }
 
 /// One of the [`Subjects`].
@@ -87,15 +90,26 @@ impl<'a> Subjects<'a> {
             rows,
             total: table.rows(),
             warnings: table.notes().iter().cloned().chain(table.numbering_note()).collect(),
-            ..Self::average(fit)?
+            ..Self::average(fit, trees)?
         };
         subjects.warn_of_rows(table, &missing, "a covariate is missing");
+        let mut far = BTreeMap::new();
+        for formula in BTreeSet::from_iter(used) {
+            far.extend(estimates.covariates[formula].far_outside(table, &subjects.rows)?);
+        }
+        for (name, rows) in far {
+            subjects.warnings.push(WarningKind::FarValue.says(format!(
+                "`{name}` lies far outside the values in the fit, in {}. Check its units, and list any code for a \
+                 missing value with --missing.",
+                places(table, &rows)
+            )));
+        }
         Ok(subjects)
     }
 
-    /// One subject with the mean covariates.
-    pub(crate) fn average(fit: &'a Fit) -> Result<Self> {
-        if fit.log_likelihood().is_none() {
+    /// One subject with the mean covariates, for a prediction from the first `trees` trees.
+    pub(crate) fn average(fit: &'a Fit, trees: usize) -> Result<Self> {
+        if !fit.is_fitted_through(trees) {
             return Err(Error::failed(
                 "prediction",
                 "part of this fit has no estimate; see the fit's warnings",
@@ -108,7 +122,7 @@ impl<'a> Subjects<'a> {
             rows: vec![0],
             total: 1,
             loaded: fit.evidence().is_err(),
-            warnings: Vec::new(),
+            warnings: Warnings::default(),
         })
     }
 
@@ -119,8 +133,10 @@ impl<'a> Subjects<'a> {
     pub(super) fn warn_of_rows(&mut self, table: &Table, rows: &[usize], cause: &str) {
         if !rows.is_empty() {
             let places = listed(rows.iter().map(|&row| table.row(row)), 5);
-            self.warnings
-                .push(format!("No results for {} where {cause}: {places}.", count(rows.len(), "row")));
+            self.warnings.push(
+                WarningKind::RowsWithoutResults
+                    .says(format!("No results for {} where {cause}: {places}.", count(rows.len(), "row"))),
+            );
         }
     }
 
@@ -144,8 +160,9 @@ impl<'a> Subjects<'a> {
         mut self,
         layout: &[(Option<usize>, Option<f64>)],
         work: impl Fn(Subject<'_>, usize) -> Option<Vec<Estimate>> + Sync,
-    ) -> Predictions {
-        let (mut values, found) = (Vec::with_capacity(self.total * layout.len()), self.for_each_row(work));
+    ) -> Result<Predictions> {
+        let mut values = room_for(self.total, layout.len())?;
+        let found = self.for_each_row(work);
         self.warn_of_gaps(found.iter().flatten().flatten());
         for (row, found) in found.into_iter().map(Option::flatten).enumerate() {
             let found = found.into_iter().flatten().chain(std::iter::repeat(Estimate::default()));
@@ -156,7 +173,7 @@ impl<'a> Subjects<'a> {
                 value,
             }));
         }
-        Predictions { values, warnings: self.warnings }
+        Ok(Predictions { values, warnings: self.warnings.texts, warning_kinds: self.warnings.kinds })
     }
 
     /// Warns of what is missing from the results of each row.
@@ -164,18 +181,41 @@ impl<'a> Subjects<'a> {
         let bare = |value: &Estimate| value.estimate.is_some() && value.lower.is_none();
         let rows = results.clone().filter(|values| self.loaded && values.iter().any(bare)).count();
         if rows > 0 {
-            self.warnings
-                .push(format!("Some intervals are empty in {}, because {UNRESOLVED}", count(rows, "row")));
+            self.warnings.push(
+                WarningKind::EmptyIntervals.says(format!(
+                    "Some intervals are empty in {}, because {UNRESOLVED}",
+                    count(rows, "row")
+                )),
+            );
         }
         let rows = results.filter(|values| values.contains(&Estimate::default())).count();
         if rows > 0 {
-            self.warnings.push(format!(
+            self.warnings.push(WarningKind::Undetermined.says(format!(
                 "Some results are empty in {}, because the fit does not determine them: they rest on a possibly \
                  infinite coefficient, or lie beyond what the data show.",
                 count(rows, "row")
-            ));
+            )));
         }
     }
+}
+
+/// "2 rows: line 3, line 8".
+pub(super) fn places(table: &Table, rows: &[usize]) -> String {
+    format!("{}: {}", count(rows.len(), "row"), listed(rows.iter().map(|&row| table.row(row)), 5))
+}
+
+/// An empty vector for `each` results in every row. It is an error if the work would run out of memory.
+pub(super) fn room_for<T>(rows: usize, each: usize) -> Result<Vec<T>> {
+    let (mut values, size) = (Vec::new(), rows.saturating_mul(each));
+    // The results are held a second time while they are gathered, and again when they become a table.
+    if values.try_reserve_exact(size.saturating_mul(2)).is_err() {
+        return Err(Error::invalid(format!(
+            "{} with {each} results each need more memory than there is. Ask for fewer rows or times at once",
+            count(rows, "row")
+        )));
+    }
+    values.shrink_to(size);
+    Ok(values)
 }
 
 /// Every event with every time.

@@ -121,7 +121,7 @@ impl Distribution {
     pub(super) fn column(&self, draws: Vec<f64>) -> Column {
         match self {
             Self::Categorical { levels, .. } => {
-                Column::parse(draws.iter().map(|&index| &levels[index as usize]))
+                Column::parse(draws.iter().map(|&index| &levels[index as usize])).0
             }
             _ => Column::Numbers(draws),
         }

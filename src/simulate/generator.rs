@@ -37,6 +37,11 @@ pub(super) struct Generator<'a> {
 impl<'a> Generator<'a> {
     pub(super) fn new(truth: &'a Truth) -> Result<Self> {
         let plan = Plan::new(&truth.model)?;
+        if truth.model.origin.is_some() {
+            return Err(Error::invalid(
+                "a truth cannot have an `origin`, since its times are drawn as numbers",
+            ));
+        }
         for (owner, distribution) in truth.covariates.iter().chain(&truth.baselines) {
             distribution.check(owner)?;
         }
@@ -214,11 +219,13 @@ impl<'a> Generator<'a> {
                 _ => row[event].min(end(row)),
             };
             table = table.with_numbers(&columns.time, draws.chunks(width).map(time))?;
-            table = match (&columns.status, columns.event_value.as_deref()) {
+            table = match (&columns.status, columns.event_values.first().map(String::as_str)) {
                 (None, _) => table,
                 (Some(status), None) => table.with_numbers(status, seen().map(f64::from))?,
                 (Some(status), Some(value)) => {
-                    let other = if value.eq_ignore_ascii_case("censored") { "other" } else { "censored" };
+                    let is_taken =
+                        columns.event_values.iter().any(|value| value.eq_ignore_ascii_case("censored"));
+                    let other = if is_taken { "other" } else { "censored" };
                     table.with_text(status, seen().map(|seen| if seen { value } else { other }))?
                 }
             };
@@ -249,6 +256,6 @@ fn codings(truth: &Truth, plan: &Plan<'_>) -> Result<Vec<Coding>> {
         let column: Column = distribution.column(values.into_iter().cycle().take(rows.len()).collect());
         table = table.with_column(name, column)?;
     }
-    plan.covariate_columns().into_iter().try_for_each(|name| table.column(name).map(drop))?;
+    plan.columns().covariates.into_iter().try_for_each(|name| table.column(name).map(drop))?;
     plan.formulas.iter().map(|formula| Coding::learn(formula.clone(), &table, &rows)).collect()
 }

@@ -10,7 +10,7 @@ use super::generator::Generator;
 use crate::error::{Error, Result};
 use crate::fit::options::Monitor;
 use crate::fit::summary::coefficient_name;
-use crate::fit::{EdgeStatus, Estimate, Fit, FitOptions, check_times, finite};
+use crate::fit::{EdgeFit, EdgeStatus, Estimate, Fit, FitOptions, check_times, finite};
 use crate::limits;
 
 /// A simulation study of the estimator under a [`Truth`].
@@ -130,9 +130,10 @@ impl Study {
             let fit = truth
                 .model
                 .fit_with(&generator.table(self.subjects, self.seed, replication)?, &self.options.silent());
-            let boundary = fit
-                .as_ref()
-                .is_ok_and(|fit| fit.edges().iter().any(|edge| edge.status == EdgeStatus::Boundary));
+            let boundary = fit.as_ref().is_ok_and(|fit| {
+                fit.edges().iter().any(|edge| edge.status == EdgeStatus::Boundary)
+                    && !fit.edges().iter().any(EdgeFit::has_failed)
+            });
             let found = fit.and_then(|fit| estimates(&fit, &generator, &targets, &times));
             monitor.advance(1);
             Ok(Run {
@@ -193,6 +194,9 @@ fn estimates(
     targets: &[(String, f64, Source)],
     times: &[f64],
 ) -> Result<Vec<Option<(f64, f64, bool)>>> {
+    if let Some(edge) = fit.edges().iter().find(|edge| edge.has_failed()) {
+        return Err(Error::failed(format!("edge {}", edge.label()), "no candidate found a maximum"));
+    }
     let (events, baselines) = (fit.margins().len(), fit.baselines(times)?.margins);
     let edge = |index: usize| {
         let pair = generator.vine.edges[index].pair;

@@ -9,10 +9,10 @@ use crate::common::*;
 const FLAGS: [&str; 6] =
     ["--terminal", "death_days,death", "--event", "recurrence_days,recurrence", "--family", "frank"];
 
-struct Run {
-    code: i32,
-    out: String,
-    err: String,
+pub struct Run {
+    pub code: i32,
+    pub out: String,
+    pub err: String,
 }
 
 fn command(folder: &Path, arguments: &[&str]) -> Command {
@@ -26,7 +26,7 @@ fn command(folder: &Path, arguments: &[&str]) -> Command {
     command
 }
 
-fn run(folder: &Path, arguments: &[&str], input: &[u8]) -> Run {
+pub fn run(folder: &Path, arguments: &[&str], input: &[u8]) -> Run {
     let mut child = command(folder, arguments).spawn().unwrap();
     // The command may refuse its arguments before it reads anything.
     child.stdin.take().unwrap().write_all(input).ok();
@@ -39,7 +39,7 @@ fn colon() -> String {
     include_str!("../../data/colon.csv").lines().take(150).map(|line| format!("{line}\n")).collect()
 }
 
-fn folder_with(files: &[(&str, &[u8])]) -> tempfile::TempDir {
+pub fn folder_with(files: &[(&str, &[u8])]) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
     files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
     folder
@@ -177,20 +177,100 @@ fn a_full_disk_is_an_error_without_a_panic() {
     assert_mentions(&String::from_utf8_lossy(&output.stderr), &["cannot write"]);
 }
 
-#[cfg(unix)]
-#[test]
-fn an_interrupt_leaves_the_saved_fit_whole() {
-    let folder = folder_with(&[("fit.json", b"earlier")]);
-    let mut child =
-        command(folder.path(), &[&["fit", "-", "--save", "fit.json"], &FLAGS[..]].concat()).spawn().unwrap();
+/// The exit code of a fit that is sent `signal` while it reads. The shell runs `prelude` first.
+#[cfg(target_os = "linux")]
+fn signalled(folder: &Path, prelude: &str, signal: &str) -> Option<i32> {
+    let script = format!("{prelude}; exec \"$0\" fit - --save fit.json {}", FLAGS.join(" "));
+    let mut shell = Command::new("sh");
+    shell.current_dir(folder).args(["-c", &script, env!("CARGO_BIN_EXE_metic")]);
+    let mut child = shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     // More than a pipe holds, so that the command is running by the time the write returns.
-    child.stdin.as_mut().unwrap().write_all(colon().repeat(30).as_bytes()).unwrap();
-    let input = child.stdin.take();
+    let mut input = child.stdin.take().unwrap();
+    input.write_all((colon() + &"\n".repeat(200_000)).as_bytes()).unwrap();
     assert!(
-        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+        Command::new("sh")
+            .args(["-c", &format!("kill -{signal} {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
     );
-    assert_eq!(child.wait().unwrap().code(), Some(130));
-    drop(input);
+    // The input stays open if the signal is to end the command, so that the command cannot finish first.
+    let _open = (prelude == "true").then_some(input);
+    child.wait().unwrap().code()
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_signal_leaves_the_saved_fit_whole_unless_it_is_ignored() {
+    let folder = folder_with(&[("fit.json", b"earlier")]);
+    assert_eq!(signalled(folder.path(), "true", "TERM"), Some(130));
     assert_eq!(std::fs::read(folder.path().join("fit.json")).unwrap(), b"earlier");
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+    for signal in ["HUP", "INT"] {
+        assert_eq!(signalled(folder.path(), &format!("trap '' {signal}"), signal), Some(0));
+    }
+}
+
+#[test]
+fn an_output_that_fails_costs_no_other() {
+    let folder = folder_with(&[("colon.csv", colon().as_bytes())]);
+    std::fs::create_dir(folder.path().join("taken")).unwrap();
+    let found = fit(folder.path(), "colon.csv", &["--save", "taken", "--save-model", "model.toml"]);
+    assert_eq!((found.code, found.out), (2, fit(folder.path(), "colon.csv", &[]).out));
+    assert_mentions(&found.err, &["taken", "folder"]);
+    assert!(folder.path().join("model.toml").exists());
+}
+
+#[test]
+fn json_escapes_what_would_control_a_terminal() {
+    let name = "d\u{9b}\u{202e}\u{7f}";
+    let folder =
+        folder_with(&[("colon.csv", colon().replacen(",recurrence,", &format!(",{name},"), 1).as_bytes())]);
+    let event = format!("recurrence_days,{name}");
+    for command in [&["fit"][..], &["verify"], &["evaluate", "--landmark", "365", "--times", "730"]] {
+        let flags = ["colon.csv", FLAGS[0], FLAGS[1], "--event", &event, "--family", "frank", "--json"];
+        let found = run(folder.path(), &[command, &flags].concat(), b"").out;
+        assert!(!found.contains(['\u{9b}', '\u{202e}', '\u{7f}']), "{command:?}");
+        assert!(serde_json::from_str::<serde_json::Value>(&found).unwrap().to_string().contains(name));
+    }
+}
+
+#[test]
+fn flags_name_several_statuses_dates_and_missing_codes() {
+    let files = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/field");
+    let fit = |data: &str, terminal: &str, more: &[&str], input: &str| {
+        let flags = ["fit", data, "--terminal", terminal, "--event", "rtime,rel", "--formula", "arm + age"];
+        run(&files, &[&flags[..], more].concat(), input.as_bytes())
+            .out
+            .split("\n# ")
+            .next()
+            .unwrap()
+            .to_owned()
+    };
+    let clean = fit("base.csv", "dtime,death", &[], "");
+    assert_mentions(&clean, &["-0.9666", "-0.7532"]);
+    assert_eq!(fit("status012.csv", "dtime,death=1,2", &[], ""), clean);
+    assert_eq!(fit("dates.csv", "dtime,death", &["--origin", "start"], ""), clean);
+    assert_mentions(&fit("age999.csv", "dtime,death", &["--missing", "-99,999"], ""), &["190 subjects"]);
+    let mut worded = Vec::new();
+    let table =
+        derived(&field("base.csv"), "death", "death", |_, x| ["Alive", "Dead, any cause"][x as usize]);
+    metic::io::write_csv(&table, &mut worded).unwrap();
+    assert_eq!(fit("-", "dtime,death=Dead, any cause", &[], str::from_utf8(&worded).unwrap()), clean);
+}
+
+#[test]
+fn many_predictions_are_printed_in_blocks_that_join() {
+    let rows = format!("age\n{}NA\n61\n", "NA\n".repeat(500));
+    let folder = folder_with(&[
+        ("colon.csv", colon().as_bytes()),
+        ("many.csv", rows.as_bytes()),
+        ("one.csv", b"age\n61\n"),
+    ]);
+    assert_eq!(fit(folder.path(), "colon.csv", &["--formula", "age", "--save", "fit.json"]).code, 0);
+    let times = (1..=1000).map(|time| time.to_string()).collect::<Vec<_>>().join(",");
+    let [many, one] = ["many.csv", "one.csv"]
+        .map(|data| run(folder.path(), &["predict", "fit.json", data, "--times", &times], b""));
+    assert_eq!((many.out.lines().count(), many.err.lines().count()), (1 + 502 * 2000, 1));
+    assert!(many.out.ends_with(&one.out.split_once("upper").unwrap().1.replace("\n1,", "\n502,")));
 }

@@ -132,3 +132,43 @@ pub fn many_events(count: usize) -> String {
     }
     text
 }
+
+/// `table` with one cell changed.
+pub fn edited(table: &Table, name: &str, row: usize, cell: &str) -> Table {
+    let mut cells = table.text(name).unwrap();
+    cells[row] = cell.into();
+    with_cells(table, name, cells)
+}
+
+pub fn csv(text: &str) -> Table {
+    metic::io::TableReader::new().read_from(text.as_bytes()).unwrap()
+}
+
+/// One of the files with the faults that real ones have. `base.csv` is clean.
+pub fn field(name: &str) -> Table {
+    read(&format!("tests/data/field/{name}"))
+}
+
+/// The terminal event of those files.
+pub fn field_death() -> Event {
+    Event::new("death", "dtime").status("death")
+}
+
+/// Their model under Clayton, with this terminal event and one formula for both margins.
+pub fn field_model_with(death: Event, formula: &str) -> Model {
+    let relapse = Event::new("rel", "rtime").status("rel").formula(formula);
+    Model::new(death.formula(formula)).event(relapse).candidates([metic::copula::Clayton.into()])
+}
+
+pub fn field_model(formula: &str) -> Model {
+    field_model_with(field_death(), formula)
+}
+
+/// There is a warning of this kind that mentions all of `parts`.
+#[track_caller]
+pub fn assert_doubts(fit: &Fit, kind: metic::WarningKind, parts: &[&str]) {
+    let of_kind = fit.warnings().iter().zip(fit.warning_kinds()).filter(|entry| *entry.1 == kind);
+    let texts: Vec<String> = of_kind.map(|entry| entry.0.clone()).collect();
+    assert!(!texts.is_empty(), "no {kind:?} among {:?}", fit.warnings());
+    assert_warns(&texts, parts);
+}

@@ -206,7 +206,7 @@ fn faults_are_named_with_their_line() {
         (b"\"a,b\n1,2\n", &["line 1:", "quote"]),
         (b"a,b\n1,2\n3,\x004\n", &["line 3:", "zero byte"]),
         (b"\xff\xfea\0,\0b", &["UTF-16", "cut off"]),
-        (b"\x1f\x8b\x08\0", &["gzip", ".rds", "CSV"]),
+        (b"\x1f\x8b\x08\0", &["gzip", "cut off"]),
         (b"<stata_dta><header>", &["Stata", "CSV"]),
         (b"\x72\x02\x01\0", &["Stata", "CSV"]),
         (b"$FL2@(#) SPSS", &["SPSS", "CSV"]),

@@ -13,13 +13,6 @@ fn fit(table: &Table) -> metic::Result<Fit> {
     colon_model("rx + age").fit(table)
 }
 
-/// `table` with one cell changed.
-fn edited(table: &Table, name: &str, row: usize, cell: &str) -> Table {
-    let mut cells = table.text(name).unwrap();
-    cells[row] = cell.into();
-    with_cells(table, name, cells)
-}
-
 #[test]
 fn spellings_of_a_status_agree() {
     let (table, clean) = (colon(), fit(&colon()).unwrap());

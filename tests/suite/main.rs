@@ -4,7 +4,9 @@
 mod command;
 mod common;
 mod copulas;
+mod doubts;
 mod extension;
+mod field;
 mod files;
 mod fitting;
 mod formula_checks;
@@ -12,6 +14,8 @@ mod hard_data;
 mod prediction;
 mod problems;
 mod properties;
+#[cfg(feature = "cli")]
+mod released;
 #[cfg(feature = "report")]
 mod report;
 mod saved;

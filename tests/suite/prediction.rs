@@ -117,6 +117,16 @@ fn landmark_survival_matches_a_simulation() {
         |times: &[f64; 4]| (times[0] - 0.15).abs() < 0.03 && times[1..].iter().all(|&time| time > 0.3005);
     assert_eq!(found[0].estimate, Some(1.0));
     assert_share(found[1].estimate.unwrap(), similar, |times| times[3] > 1.0005);
+
+    // Follow-up for e3 ends well before the landmark, so it may have come since.
+    let found = values(LARGE.fit.landmark_survival(
+        &edited(&edited(&history, "e1", 0, "0"), "e3_time", 0, "0.05"),
+        0.3,
+        &[1.0],
+    ));
+    let similar =
+        |times: &[f64; 4]| times.iter().zip([0.15, 0.3, 0.05, 0.3]).all(|(time, end)| *time > end + 5e-4);
+    assert_share(found[0].estimate.unwrap(), similar, |times| times[3] > 1.0005);
 }
 
 #[test]
@@ -147,35 +157,37 @@ fn both_kinds_of_tau_match_a_simulation() {
     }
 }
 
-/// Delta-method errors against the spread of the estimates over independent samples.
+/// Delta-method errors against the root sum of squares of each subject's influence, found by refitting.
+///
+/// In data that hold every subject many times, one copy more and one fewer give a central difference.
 #[test]
-fn standard_errors_of_predictions_match_their_spread() {
-    let (truth, count) = (preset("paper-2"), 60);
-    let subject = Table::new()
-        .with_numbers("t1_time", [25.0])
-        .and_then(|t| t.with_numbers("t1", [1])?.with_numbers("t2_time", [30.0])?.with_numbers("t2", [0]))
-        .unwrap();
-    let one = |replication: u64| {
-        let fit = truth.model().fit(&truth.replicate(200, 1, replication).unwrap()).unwrap();
+fn standard_errors_of_predictions_match_refits() {
+    const COPIES: usize = 10;
+    let (truth, subjects) = (preset("paper-2"), 40);
+    let (table, subject) = (truth.simulate(subjects, 1).unwrap(), csv("t1_time,t1,t2_time,t2\n25,1,20,0\n"));
+    let predict = |changed: usize, copies: usize| {
+        let rows = (0..subjects).flat_map(|row| vec![row; if row == changed { copies } else { COPIES }]);
+        let fit = truth.model().fit(&table.select(&rows.collect::<Vec<_>>()).unwrap()).unwrap();
         let taus =
             fit.association(None, Some(&[80.0])).unwrap().values.into_iter().skip(6).map(|value| value.value);
         let others = [
-            fit.landmark_survival(&subject, 30.0, &[45.0]),
+            fit.landmark_survival(&subject, 30.0, &[60.0]),
             fit.cumulative_incidence(&subject, &[60.0]),
             fit.joint_survival(&subject, &[50.0, 40.0, 60.0]),
+            fit.survival(&subject, &[60.0]),
         ];
         taus.chain(others.into_iter().flat_map(values)).collect::<Vec<Estimate>>()
     };
-    let all: Vec<_> = (1..=count).map(one).collect();
-    assert_eq!(all[0].len(), 6);
-    for k in 0..6 {
-        let mean = |value: &dyn Fn(Estimate) -> f64| {
-            all.iter().map(|found| value(found[k])).sum::<f64>() / count as f64
+    let refits: Vec<_> =
+        (0..subjects).map(|row| [COPIES + 1, COPIES - 1].map(|copies| predict(row, copies))).collect();
+    let found = predict(0, COPIES);
+    assert_eq!(found.len(), 9);
+    for (k, value) in found.iter().enumerate() {
+        let influence = |[more, fewer]: &[Vec<Estimate>; 2]| {
+            0.5 * (more[k].estimate.unwrap() - fewer[k].estimate.unwrap())
         };
-        let centre = mean(&|x| x.estimate.unwrap());
-        let ratio =
-            (mean(&|x| x.se.unwrap().powi(2)) / mean(&|x| (x.estimate.unwrap() - centre).powi(2))).sqrt();
-        assert!(ratio.ln().abs() < 3.0 / (2.0 * count as f64).sqrt(), "quantity {k}: {ratio}");
+        let variance: f64 = refits.iter().map(|refit| COPIES as f64 * influence(refit).powi(2)).sum();
+        approx::assert_relative_eq!(value.se.unwrap(), variance.sqrt(), max_relative = 0.01);
     }
 }
 

@@ -1,6 +1,7 @@
 //! What must hold for any data and any model.
 
-use metic::{Catalog, Fit, Table};
+use metic::WarningKind::{self, *};
+use metic::{Catalog, Error, Fit, Table};
 use rayon::prelude::*;
 
 use crate::common::{assert_same, assert_warns, estimates};
@@ -12,20 +13,38 @@ fn is_quick(problem: &Problem) -> bool {
     problem.events.len() < 4 || deaths > 0.4 * problem.table.rows() as f64
 }
 
-/// Fits that have no warning but one of ties.
-fn regular(seeds: std::ops::Range<u64>) -> Vec<(Problem, Fit)> {
+/// The fits whose every coefficient has an estimate. At least `least` of the problems must give one.
+fn regular(seeds: std::ops::Range<u64>, least: usize) -> Vec<(Problem, Fit)> {
     let fit = |seed: u64| {
         let problem = Some(Problem::new(seed, [60.0, 150.0])).filter(is_quick)?;
-        let fit = problem
-            .model()
-            .fit(&problem.table)
-            .ok()
-            .filter(|fit| fit.warnings().iter().all(|text| text.contains("ties")))?;
-        Some((problem, fit))
+        let fit = problem.model().fit(&problem.table).unwrap();
+        let is_regular =
+            fit.warning_kinds().iter().all(|kind| matches!(kind, Ties | SparseTerm | SparseEdge));
+        is_regular.then_some((problem, fit))
     };
     let fits: Vec<_> = seeds.into_par_iter().filter_map(fit).collect();
-    assert!(fits.len() >= 5);
+    assert!(fits.len() >= least, "{} fits", fits.len());
     fits
+}
+
+/// A NaN would become an empty value on its way out, so every empty value must have a warning that explains it.
+#[track_caller]
+fn assert_whole_or_explained(
+    values: impl IntoIterator<Item = [Option<f64>; 4]>,
+    kinds: &[WarningKind],
+    causes: &[WarningKind],
+    seed: u64,
+) {
+    let is_explained = causes.iter().any(|cause| kinds.contains(cause));
+    for value in values {
+        match value {
+            [Some(estimate), Some(se), Some(lower), Some(upper)] => {
+                let is_ordered = lower <= estimate + 1e-12 && estimate <= upper + 1e-12;
+                assert!(se >= 0.0 && is_ordered && (upper - lower).is_finite(), "seed {seed}: {value:?}");
+            }
+            _ => assert!(is_explained, "seed {seed}: {value:?} with {kinds:?}"),
+        }
+    }
 }
 
 #[test]
@@ -35,32 +54,56 @@ fn tiny_problems_end_in_finite_results_or_a_clear_error() {
         let fit = match problem.model().fit(&problem.table) {
             Ok(fit) => fit,
             Err(error) => {
-                assert!(
-                    ["edge", "margin", "`"].iter().any(|name| error.to_string().contains(name)),
-                    "{error}"
-                );
+                let is_clear = match &error {
+                    Error::Data { reason, .. } => reason.contains("never occurs"),
+                    Error::Design { terms, .. } => !terms.is_empty(),
+                    Error::Failed { stage, .. } => stage.starts_with("margin ") || stage.starts_with("edge "),
+                    _ => false,
+                };
+                assert!(is_clear, "seed {seed}: {error}");
                 return false;
             }
         };
+        let edges = fit.edges().iter().flat_map(|edge| &edge.coefficients);
+        let coefficients = fit.margins().iter().flat_map(|margin| &margin.coefficients).chain(edges);
+        let values = coefficients.map(|c| [c.estimate, c.se, c.lower, c.upper]);
+        assert_whole_or_explained(
+            values,
+            fit.warning_kinds(),
+            &[InfiniteCoefficient, Boundary, NoMaximum],
+            seed,
+        );
+
         let (rows, times) = (problem.table.select(&[0]).unwrap(), [0.0, 0.3, 50.0]);
         let predictions = [
             fit.survival(&rows, &times),
             fit.cumulative_incidence(&rows, &times),
             fit.landmark_survival(&rows, 0.05, &times),
         ];
-        let shown = format!("{fit:?} {:?} {predictions:?}", fit.baselines(&times));
-        assert!(
-            !shown.contains("NaN") && !shown.contains("(inf") && !shown.contains("-inf"),
-            "seed {seed}: {shown}"
-        );
+        for found in predictions {
+            let Ok(found) = found else {
+                assert_eq!(fit.log_likelihood(), None, "seed {seed}");
+                continue;
+            };
+            let values =
+                found.values.iter().map(|x| [x.value.estimate, x.value.se, x.value.lower, x.value.upper]);
+            // Only an infinite coefficient can leave a prediction undetermined.
+            let cause = if fit.warning_kinds().contains(&InfiniteCoefficient) {
+                Undetermined
+            } else {
+                RowsWithoutResults
+            };
+            assert_whole_or_explained(values, &found.warning_kinds, &[cause, RowsWithoutResults], seed);
+        }
         true
     });
-    assert!(fitted.count() > 30);
+    let fitted = fitted.count();
+    assert!(fitted >= 70, "{fitted} fits");
 }
 
 #[test]
 fn row_order_units_and_covariate_scales_change_nothing() {
-    for (problem, fit) in regular(0..12) {
+    for (problem, fit) in regular(0..12, 5) {
         let refit = |table: &Table| problem.model().fit(table).unwrap();
         let (mut order, mut random): (Vec<usize>, _) = ((0..problem.table.rows()).collect(), Random::new(1));
         order.sort_by_cached_key(|_| random.below(1 << 30));
@@ -103,7 +146,7 @@ fn row_order_units_and_covariate_scales_change_nothing() {
 
 #[test]
 fn the_order_of_listing_changes_nothing() {
-    for (Problem { table, mut events, mut edges }, fit) in regular(12..28) {
+    for (Problem { table, mut events, mut edges }, fit) in regular(12..28, 8) {
         let terminal = events.len() - 1;
         events[..terminal].reverse();
         edges.reverse();
@@ -122,7 +165,9 @@ fn any_number_of_threads_gives_the_same_bits() {
     for (model, table) in small.chain([large]) {
         let run = |threads: usize| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            pool.install(|| model.fit(&table).and_then(|fit| fit.to_json(&fit.baselines(&[0.5])?, &[])))
+            pool.install(|| {
+                model.fit(&table).and_then(|fit| fit.to_json(&fit.baselines(&[0.5])?, &[])).unwrap()
+            })
         };
         assert_eq!(run(1), run(5));
     }
@@ -131,7 +176,7 @@ fn any_number_of_threads_gives_the_same_bits() {
 #[test]
 fn saving_and_loading_round_trips() {
     for problem in (34..50).map(|seed| Problem::new(seed, [20.0, 80.0])) {
-        let Ok(fit) = problem.model().fit(&problem.table) else { continue };
+        let fit = problem.model().fit(&problem.table).unwrap();
         let saved = fit.save().unwrap();
         let loaded = Fit::load(&saved, &Catalog::new()).unwrap();
         assert_eq!(

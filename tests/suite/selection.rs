@@ -142,8 +142,9 @@ fn a_candidate_that_fails_is_listed_and_passed_over() {
         (EdgeStatus::Failed, "frank")
     );
     assert_warns(fit.warnings(), &["undefined", "failed"]);
-    let error = colon_model("").candidates([Undefined.into()]).fit(&table).unwrap_err();
-    assert!(matches!(&error, Error::Failed { stage, .. } if stage == "edge recurrence,death"), "{error}");
+    let alone = colon_model("").candidates([Undefined.into()]).fit(&table).unwrap();
+    assert_doubts(&alone, metic::WarningKind::NoMaximum, &["edge recurrence,death", "not finite"]);
+    assert_eq!((alone.edges()[0].candidates[0].status, alone.log_likelihood()), (EdgeStatus::Failed, None));
 }
 
 #[test]

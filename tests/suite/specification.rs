@@ -13,7 +13,10 @@ fn terms(formula: &str) -> metic::Result<Vec<String>> {
 
 #[test]
 fn formulas_follow_r() {
-    let cases: [(&str, &[&str]); 8] = [
+    let cases: [(&str, &[&str]); 11] = [
+        ("C(rx, Treatment(reference='Obs')) + C(sex)", &["rx=Lev", "rx=Lev+5FU", "sex=1"]),
+        ("base::as.factor(sex) + Q('age')", &["sex=1", "age"]),
+        ("np.log(age) + I(age**2)", &["np.log(age)", "I(age**2)"]),
         ("~ 1", &[]),
         ("1 + age + `age` + sex:sex", &["age", "sex"]),
         ("(age + sex) * node4", &["age", "sex", "node4", "age:node4", "sex:node4"]),
@@ -58,6 +61,15 @@ fn numeric_levels_sort_by_value() {
 fn faulty_formulas_name_their_fault() {
     let cases = [
         ("age +", "ends too soon"),
+        ("survival::pspline(age)", "spline"),
+        (".", "name each covariate"),
+        ("rx,age", "join terms with `+`"),
+        ("log(age, 2)", "one argument"),
+        ("age**2", "I(age^2)"),
+        ("poly(age, 2)", "age + I(age^2)"),
+        ("offset(age)", "fixed coefficient"),
+        ("C(rx, Sum)", "contrasts"),
+        ("d$age", "data frame"),
         ("age^2", "I(age^2)"),
         ("age - 1", "cannot be removed"),
         ("death ~ age", "right-hand side"),

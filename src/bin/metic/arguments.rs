@@ -86,6 +86,9 @@ pub struct Reading {
     /// The sheet of a workbook that has several
     #[arg(long, value_name = "NAME")]
     pub sheet: Option<String>,
+    /// The codes for a missing value, in place of NA, NULL and the like; an empty cell is always missing
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',', allow_hyphen_values = true)]
+    pub missing: Option<Vec<String>>,
 }
 
 #[derive(Debug, Args)]
@@ -107,12 +110,15 @@ pub struct ModelArguments {
 #[derive(Debug, Args)]
 #[group(id = "flags")]
 pub struct ModelFlags {
-    /// The terminal event's columns; STATUS=VALUE says which value is the event
+    /// The terminal event's columns; STATUS=VALUE,… says which values are the event
     #[arg(long, value_name = "TIME,STATUS")]
     pub terminal: Option<String>,
     /// A nonterminal event's columns; without STATUS, an empty time means no event
     #[arg(long, value_name = "TIME[,STATUS]")]
     pub event: Vec<String>,
+    /// The column of starting dates, from which times that are dates count days
+    #[arg(long, value_name = "COLUMN")]
+    pub origin: Option<String>,
     /// The covariates of every margin, as in R
     #[arg(long, value_name = "F")]
     pub formula: Option<String>,

@@ -1,57 +1,69 @@
 //! What each command does.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use metic::predict::CrossValidation;
 use metic::simulate::{Study, StudyResult};
-use metic::{Fit, FitOptions};
+use metic::{Fit, FitOptions, Table, WarningKind};
 
 use crate::arguments::{
     AssociationArguments, EvaluateArguments, FitArguments, ModelArguments, PredictArguments, Reading,
     SimulateArguments, StudyArguments, VerifyArguments,
 };
+use crate::failure::{About, Failure};
 use crate::input;
-use crate::output::{About, Failure, Files, print, print_csv, print_json, warn, with_progress, write};
+use crate::output::{Files, print, print_csv, print_more_csv, warn, with_progress, write};
 
 type Outcome = Result<(), Failure>;
+
+/// The most predictions that are held at once. More are printed a block of rows at a time.
+const MOST_AT_ONCE: usize = 1_000_000;
 
 pub fn fit(arguments: &FitArguments) -> Outcome {
     let FitArguments { data, times, test, save, save_model, report, plots, .. } = arguments;
     let mut files = Files::reading([data].into_iter().chain(&arguments.model.model))?;
     [save, save_model, report, plots].into_iter().flatten().try_for_each(|path| files.claim(path))?;
-    let (model, table) = (arguments.model.read()?, input::table(data, &arguments.reading)?);
+    let (model, table) = arguments.model.read(data, &arguments.reading)?;
     let fit =
         with_progress(arguments.model.options(), |options| model.fit_with(&table, &options)).about(data)?;
     let tests = test.iter().map(|hypothesis| fit.test(hypothesis)).collect::<metic::Result<Vec<_>>>()?;
     let baselines = fit.baselines(times)?;
     warn(&[fit.warnings(), &baselines.warnings].concat());
 
-    if let Some(path) = save {
-        write(path, fit.save()?)?;
+    // One output that fails costs none of the others.
+    let saved = save.iter().try_for_each(|path| write(path, fit.save()?));
+    let model_saved = save_model.iter().try_for_each(|path| write(path, fit.model().to_toml()));
+    let reported = write_report(&fit, &table, arguments, &mut files);
+    let printed = if arguments.json {
+        print(fit.to_json(&baselines, &tests)?)
+    } else {
+        let mut text = fit.to_string();
+        text.extend((!times.is_empty()).then(|| format!("\n{baselines}")));
+        text.extend(tests.iter().map(|test| format!("\n{test}\n")));
+        text.extend(chosen_model(&fit));
+        print(text)
+    };
+    Failure::of_all([saved, model_saved, reported, printed])
+}
+
+fn write_report(fit: &Fit, table: &Table, arguments: &FitArguments, files: &mut Files) -> Outcome {
+    let FitArguments { report, plots, .. } = arguments;
+    if report.is_none() && plots.is_none() {
+        return Ok(());
     }
-    if let Some(path) = save_model {
-        write(path, fit.model().to_toml())?;
-    }
-    if report.is_some() || plots.is_some() {
-        let page = metic::io::report::Page::new(&fit, &table)?;
-        report.iter().try_for_each(|path| write(path, page.html()))?;
-        if let Some(folder) = plots {
-            std::fs::create_dir_all(folder).map_err(|error| {
-                Failure::usage(format!("{}: the folder cannot be made: {error}", folder.display()))
-            })?;
-            // Every name is claimed first, so that a clash leaves no partial set of plots.
-            page.plots().iter().try_for_each(|plot| files.claim(&folder.join(&plot.file_name)))?;
-            page.plots().iter().try_for_each(|plot| write(&folder.join(&plot.file_name), &plot.svg))?;
-        }
-    }
-    if arguments.json {
-        return print(fit.to_json(&baselines, &tests)?);
-    }
-    let mut text = fit.to_string();
-    text.extend((!times.is_empty()).then(|| format!("\n{baselines}")));
-    text.extend(tests.iter().map(|test| format!("\n{test}\n")));
-    text.extend(chosen_model(&fit));
-    print(text)
+    let page = metic::io::report::Page::new(fit, table)?;
+    let write_plots = |folder: &PathBuf| {
+        std::fs::create_dir_all(folder).map_err(|error| {
+            Failure::usage(format!("{}: the folder cannot be made: {error}", folder.display()))
+        })?;
+        // Every name is claimed first, so that a clash leaves no partial set of plots.
+        page.plots().iter().try_for_each(|plot| files.claim(&folder.join(&plot.file_name)))?;
+        page.plots().iter().try_for_each(|plot| write(&folder.join(&plot.file_name), &plot.svg))
+    };
+    Failure::of_all([
+        report.iter().try_for_each(|path| write(path, page.html())),
+        plots.iter().try_for_each(write_plots),
+    ])
 }
 
 /// The chosen model as a model file, if there was a choice of families or of structure.
@@ -69,15 +81,56 @@ pub fn predict(arguments: &PredictArguments) -> Outcome {
     let PredictArguments { newdata, times, .. } = arguments;
     Files::reading([&arguments.fit, newdata])?;
     let (fit, table) = (input::text(&arguments.fit, Fit::load)?, input::table(newdata, &arguments.reading)?);
-    let (quantity, predictions) = match arguments.landmark {
-        Some(landmark) => ("survival", fit.landmark_survival(&table, landmark, times)),
-        None if arguments.incidence => ("incidence", fit.cumulative_incidence(&table, times)),
-        None if arguments.median => ("median", fit.medians(&table)),
-        None => ("survival", fit.survival(&table, times)),
+    let quantity = if arguments.incidence {
+        "incidence"
+    } else if arguments.median {
+        "median"
+    } else {
+        "survival"
     };
-    let predictions = predictions.about(newdata)?;
-    warn(&predictions.warnings);
-    print_csv(&predictions.to_table(&fit, quantity)?)
+    let predict = |table: &Table, times: &[f64]| {
+        let predictions = match arguments.landmark {
+            Some(landmark) => fit.landmark_survival(table, landmark, times),
+            None if arguments.incidence => fit.cumulative_incidence(table, times),
+            None if arguments.median => fit.medians(table),
+            None => fit.survival(table, times),
+        };
+        predictions.about(newdata)
+    };
+    let rows_at_once = MOST_AT_ONCE.div_ceil(fit.margins().len() * times.len().max(1));
+    if table.rows() <= rows_at_once || arguments.median {
+        let predictions = predict(&table, times)?;
+        warn(&predictions.warnings);
+        return print_csv(&predictions.to_table(&fit, quantity)?);
+    }
+
+    // A call without times finds every fault in the rows, before any of them is printed.
+    let whole = predict(&table, &[])?;
+    warn(&whole.warnings);
+    let rows: Vec<usize> = (0..table.rows()).collect();
+    for block in rows.chunks(rows_at_once) {
+        let (first, last) = (block[0] + 1, block[0] + block.len());
+        let mut predictions = predict(&table.select(block)?, times)?;
+        for (kind, text) in predictions.warning_kinds.iter().zip(&predictions.warnings) {
+            match kind {
+                WarningKind::Undetermined | WarningKind::EmptyIntervals => {
+                    warn(&[format!("Rows {first} to {last}: {text}")])
+                }
+                WarningKind::TimeOutOfRange if first == 1 && !whole.warnings.contains(text) => {
+                    warn(std::slice::from_ref(text))
+                }
+                _ => {}
+            }
+        }
+        predictions.values.iter_mut().for_each(|value| value.row += block[0]);
+        let part = predictions.to_table(&fit, quantity)?;
+        if first == 1 {
+            print_csv(&part)?;
+        } else if !print_more_csv(&part)? {
+            break;
+        }
+    }
+    Ok(())
 }
 
 pub fn association(arguments: &AssociationArguments) -> Outcome {
@@ -96,19 +149,20 @@ pub fn evaluate(arguments: &EvaluateArguments) -> Outcome {
     let EvaluateArguments { data, landmark, times, folds, seed, predictions, .. } = arguments;
     let mut files = Files::reading([data].into_iter().chain(&arguments.model.model))?;
     predictions.iter().try_for_each(|path| files.claim(path))?;
-    let (model, table) = (arguments.model.read()?, input::table(data, &arguments.reading)?);
+    let (model, table) = arguments.model.read(data, &arguments.reading)?;
     let plan = CrossValidation::new(*landmark, times).folds(*folds).seed(*seed);
     let evaluation =
         with_progress(arguments.model.options(), |options| plan.options(options).run(&model, &table))
             .about(data)?;
     warn(&evaluation.warnings);
-    if let Some(path) = predictions {
+    let written = predictions.iter().try_for_each(|path| {
         let mut text = Vec::new();
         metic::io::write_csv(&evaluation.predictions, &mut text)
             .map_err(|error| Failure::failed(error.to_string()))?;
-        write(path, text)?;
-    }
-    if arguments.json { print_json(&evaluation) } else { print(evaluation) }
+        write(path, text)
+    });
+    let printed = if arguments.json { print(evaluation.to_json()?) } else { print(evaluation) };
+    Failure::of_all([written, printed])
 }
 
 pub fn simulate(arguments: &SimulateArguments) -> Outcome {
@@ -162,12 +216,12 @@ pub fn verify(arguments: &VerifyArguments) -> Outcome {
             metic::verify::fit(&fit)?
         }
     };
-    if arguments.json { print_json(&report) } else { print(lines(&report.to_string())) }?;
+    if arguments.json { print(report.to_json()?) } else { print(lines(&report.to_string())) }?;
     if report.passed() { Ok(()) } else { Err(Failure::failed("a check failed")) }
 }
 
 fn fitted(data: &Path, model: &ModelArguments, reading: &Reading) -> Result<Fit, Failure> {
-    let (options, model, table) = (model.options(), model.read()?, input::table(data, reading)?);
+    let (options, (model, table)) = (model.options(), model.read(data, reading)?);
     with_progress(options, |options| model.fit_with(&table, &options)).about(data)
 }
 

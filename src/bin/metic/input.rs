@@ -7,11 +7,7 @@ use metic::simulate::Truth;
 use metic::{Catalog, Event, FitOptions, Model, Table};
 
 use crate::arguments::{Mark, ModelArguments, ModelFlags, Reading, TruthArguments};
-use crate::output::{About, Failure};
-
-pub fn is_standard_input(path: &Path) -> bool {
-    path == Path::new("-")
-}
+use crate::failure::{About, Failure, is_standard_input};
 
 pub fn table(path: &Path, reading: &Reading) -> Result<Table, Failure> {
     let mut reader = TableReader::new();
@@ -20,6 +16,9 @@ pub fn table(path: &Path, reading: &Reading) -> Result<Table, Failure> {
     }
     if let Some(sheet) = &reading.sheet {
         reader = reader.sheet(sheet);
+    }
+    if let Some(codes) = &reading.missing {
+        reader = reader.missing(codes);
     }
     if is_standard_input(path) { reader.read_from(std::io::stdin().lock()) } else { reader.read_path(path) }
         .about(path)
@@ -44,8 +43,15 @@ pub fn truth(arguments: &TruthArguments) -> Result<Truth, Failure> {
 }
 
 impl ModelArguments {
-    pub fn read(&self) -> Result<Model, Failure> {
-        self.model.as_ref().map_or_else(|| self.flags.model(), |path| text(path, Model::from_toml))
+    /// The model, and the table in `data`.
+    pub fn read(&self, data: &Path, reading: &Reading) -> Result<(Model, Table), Failure> {
+        if let Some(path) = &self.model {
+            return Ok((text(path, Model::from_toml)?, table(data, reading)?));
+        }
+        // Faulty flags are refused before a large file is read.
+        self.flags.model(&Table::new())?;
+        let table = table(data, reading)?;
+        Ok((self.flags.model(&table)?, table))
     }
 
     pub fn options(&self) -> FitOptions {
@@ -54,7 +60,7 @@ impl ModelArguments {
 }
 
 impl ModelFlags {
-    fn model(&self) -> Result<Model, Failure> {
+    fn model(&self, table: &Table) -> Result<Model, Failure> {
         let (Some(terminal), false) = (&self.terminal, self.event.is_empty()) else {
             return Err(Failure::usage(
                 "give --model FILE, or --terminal TIME,STATUS with at least one --event TIME[,STATUS]",
@@ -64,7 +70,7 @@ impl ModelFlags {
         let transform = catalog.transform(self.transform.as_deref().unwrap_or("ph"))?;
         let mut names = Vec::new();
         let mut event = |flag: &str| {
-            let event = event(flag, &names)?;
+            let event = event(flag, &names, table)?;
             names.push(event.name().to_owned());
             Ok::<_, Failure>(
                 event.formula(self.formula.as_deref().unwrap_or("")).transform(transform.clone()),
@@ -81,13 +87,14 @@ impl ModelFlags {
         if let Some(structure) = &self.structure {
             model = model.structure(structure.parse()?);
         }
+        model = self.origin.iter().fold(model, Model::origin);
         Ok(self.truncate.into_iter().fold(model, Model::truncate))
     }
 }
 
-/// Reads `TIME[,STATUS[=VALUE]]`. The event is named for its status column, or its time column if it has none,
+/// Reads `TIME[,STATUS[=VALUE,…]]`. The event is named for its status column, or its time column if it has none,
 /// or by the whole flag if that name is `taken`.
-fn event(flag: &str, taken: &[String]) -> Result<Event, Failure> {
+fn event(flag: &str, taken: &[String], table: &Table) -> Result<Event, Failure> {
     let (columns, value) =
         flag.split_once('=').map_or((flag, None), |(columns, value)| (columns, Some(value.trim())));
     let (time, status) = match columns.split(',').map(str::trim).collect::<Vec<_>>()[..] {
@@ -101,5 +108,15 @@ fn event(flag: &str, taken: &[String]) -> Result<Event, Failure> {
     };
     let name = Some(status.unwrap_or(time)).filter(|name| !taken.iter().any(|other| other == name));
     let event = status.into_iter().fold(Event::new(name.unwrap_or(flag), time), Event::status);
-    Ok(value.into_iter().fold(event, Event::event_value))
+    let (Some(status), Some(value)) = (status, value) else { return Ok(event) };
+    // A status such as `Dead, other cause` is one value.
+    let is_one_value = || {
+        table
+            .text(status)
+            .is_ok_and(|cells| cells.iter().any(|cell| cell.to_lowercase() == value.to_lowercase()))
+    };
+    Ok(match value.contains(',') && !is_one_value() {
+        true => event.event_values(value.split(',').map(str::trim)),
+        false => event.event_value(value),
+    })
 }

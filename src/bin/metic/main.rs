@@ -2,14 +2,16 @@
 
 mod arguments;
 mod commands;
+mod failure;
 mod input;
 mod output;
+mod signals;
 
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command};
 use clap::Parser;
-use output::Failure;
+use failure::Failure;
 
 /// More threads than this only exhaust the system.
 const MOST_THREADS: usize = 512;
@@ -23,12 +25,7 @@ fn main() -> ExitCode {
 }
 
 fn run(threads: usize, command: &Command) -> Result<(), Failure> {
-    // Without a handler, Ctrl-C could leave a temporary file behind, but never a half-written result.
-    ctrlc::set_handler(|| {
-        metic::io::stop_writes();
-        std::process::exit(130);
-    })
-    .ok();
+    signals::handle();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
     pool.map_err(|error| Failure::usage(format!("cannot start the threads: {error}. Try --threads 1")))?
         .install(|| match command {

@@ -4,64 +4,14 @@ use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
+
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use metic::io::printable;
-use metic::{Error, FitOptions, Table};
+use metic::{FitOptions, Table};
 
-use crate::input::is_standard_input;
-
-/// A message for the user, and the exit code that goes with it.
-#[derive(Debug)]
-pub struct Failure {
-    message: String,
-    code: u8,
-}
-
-impl Failure {
-    pub fn usage(message: impl Into<String>) -> Self {
-        Self { message: message.into(), code: 2 }
-    }
-
-    pub fn failed(message: impl Into<String>) -> Self {
-        Self { message: message.into(), code: 1 }
-    }
-
-    pub fn report(self) -> ExitCode {
-        tell("error", &self.message);
-        self.code.into()
-    }
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        if error.is_bad_input() { Self::usage(error.to_string()) } else { Self::failed(error.to_string()) }
-    }
-}
-
-/// Puts a file's name before an error that concerns the file.
-pub trait About<T> {
-    fn about(self, path: &Path) -> Result<T, Failure>;
-}
-
-impl<T> About<T> for metic::Result<T> {
-    fn about(self, path: &Path) -> Result<T, Failure> {
-        self.map_err(|error| match error {
-            Error::Invalid { .. } | Error::Edge { .. } | Error::Formula { .. } | Error::Failed { .. } => {
-                error.into()
-            }
-            _ if is_standard_input(path) => Failure::usage(format!("standard input: {error}")),
-            _ => Failure::usage(format!("{}: {error}", path.display())),
-        })
-    }
-}
-
-fn tell(kind: &str, message: &str) {
-    // If standard error is closed, there is no one left to tell.
-    writeln!(io::stderr(), "{kind}: {}", printable(message)).ok();
-}
+use crate::failure::{About, Failure, is_standard_input, tell};
 
 pub fn warn(warnings: &[String]) {
     warnings.iter().for_each(|warning| tell("warning", warning));
@@ -85,10 +35,17 @@ pub fn print_csv(table: &Table) -> Result<(), Failure> {
     to_standard_output(|out| metic::io::write_csv(table, out))
 }
 
-pub fn print_json(value: &impl serde::Serialize) -> Result<(), Failure> {
+/// Continues the CSV that [`print_csv`] began. It is `false` if the reader has gone.
+pub fn print_more_csv(table: &Table) -> Result<bool, Failure> {
+    let mut is_read = false;
     to_standard_output(|out| {
-        serde_json::to_writer_pretty(&mut *out, value).map_err(io::Error::from).and_then(|()| writeln!(out))
-    })
+        let mut text = Vec::new();
+        metic::io::write_csv(table, &mut text)?;
+        out.write_all(text.splitn(2, |&byte| byte == b'\n').nth(1).unwrap_or_default())?;
+        is_read = true;
+        Ok(())
+    })?;
+    Ok(is_read)
 }
 
 /// The files that a command reads and writes, so that it writes over none of them.

@@ -1,5 +1,6 @@
 //! Model formulas, in R's notation.
 
+mod advice;
 pub(super) mod expression;
 mod parser;
 mod token;

@@ -4,18 +4,16 @@ use std::ops::Range;
 
 use super::expression::{FUNCTIONS, Step};
 use super::token::{Token, tokens};
-use super::{Formula, Source, Variable, fault};
-use crate::error::{Error, Result, excerpt, suggestion};
+use super::{Formula, Source, Variable, advice, fault};
+use crate::error::{Error, Result, excerpt};
 use crate::limits;
-
-const RIGHT_SIDE_ONLY: &str = "give only the right-hand side, since the times and statuses are named apart";
 
 /// Terms in order. The empty term is the intercept.
 type Terms = Vec<Vec<usize>>;
 
 pub(super) fn parse(text: &str) -> Result<Formula> {
     let tokens = tokens(text).map_err(|reason| fault(text, reason))?;
-    let mut parser = Parser { text, tokens, next: 0, depth: 0, variables: Vec::new() };
+    let mut parser = Parser { text, tokens, next: 0, depth: 0, in_call: false, variables: Vec::new() };
     parser.take('~');
     let mut terms = if parser.peek().is_none() { Vec::new() } else { parser.sum()? };
     if parser.peek().is_some() {
@@ -30,6 +28,8 @@ struct Parser<'a> {
     tokens: Vec<(Token, Range<usize>)>,
     next: usize,
     depth: usize,
+    /// Whether the next token is within the brackets of a function.
+    in_call: bool,
     variables: Vec<Variable>,
 }
 
@@ -58,21 +58,7 @@ impl Parser<'_> {
         let Some((token, place)) = self.tokens.get(self.next) else {
             return fault(self.text, "it ends too soon: a term or a `)` is missing");
         };
-        let advice = match token {
-            Token::Sign('~') => RIGHT_SIDE_ONLY,
-            Token::Sign('-') | Token::Number(0.0) => {
-                "terms and the intercept cannot be removed; for arithmetic use I(), as in I(age - 60)"
-            }
-            Token::Sign('^' | '/') | Token::Number(_) => {
-                "for arithmetic use I(), as in I(age^2), and write interactions out with `*` or `:`"
-            }
-            Token::Sign('<' | '>' | '=' | '!' | '&' | '|') => {
-                "a formula has no comparisons; add such a column to the data"
-            }
-            Token::Sign(',') => "a function takes one argument; for another base use log2 or log10",
-            Token::Name(_) => "join terms with `+`, and put backticks around a name that has spaces",
-            _ => "a formula has terms joined by `+`, `:` and `*`; put backticks around an odd name",
-        };
+        let advice = advice::on_token(token, self.in_call);
         fault(self.text, format!("unexpected `{}`: {advice}", excerpt(&self.text[place.clone()])))
     }
 
@@ -123,8 +109,14 @@ impl Parser<'_> {
         let name = self.take_name().ok_or_else(|| self.unexpected())?;
         let variable = if !self.take('(') {
             Variable { label: name.clone(), source: Source::Column(name) }
-        } else if name == "factor" || name == "as.factor" {
+        } else if ["factor", "as.factor", "as_factor", "C"].contains(&name.as_str()) {
             self.factor()?
+        } else if name == "Q"
+            && let Some(Token::Text(column)) = self.peek().cloned()
+        {
+            self.next += 1;
+            self.close()?;
+            Variable { label: column.clone(), source: Source::Column(column) }
         } else {
             let mut steps = Vec::new();
             self.call(&name, &mut steps)?;
@@ -137,43 +129,58 @@ impl Parser<'_> {
         Ok(vec![vec![index]])
     }
 
+    /// The arguments and closing bracket of R's `factor`, or of Python's `C`.
     fn factor(&mut self) -> Result<Variable> {
-        let text = self.text;
-        let usage = || fault(text, "write a factor as factor(x) or factor(x, ref = \"level\")");
-        let column = self.take_name().ok_or_else(usage)?;
+        let usage =
+            "write a factor as factor(x) or factor(x, ref = \"level\"), without other levels or contrasts";
+        let (column, reference) = self.factor_arguments().ok_or_else(|| fault(self.text, usage))?;
+        Ok(Variable { label: column.clone(), source: Source::Factor { column, reference } })
+    }
+
+    fn factor_arguments(&mut self) -> Option<(String, Option<String>)> {
+        let column = self.take_name()?;
         let mut reference = None;
         if self.take(',') {
-            if self.take_name().as_deref() != Some("ref") || !self.take('=') {
-                return Err(usage());
-            }
-            let sign = if self.take('-') { -1.0 } else { 1.0 };
-            reference = Some(match self.peek() {
-                Some(Token::Text(level) | Token::Name(level)) if sign > 0.0 => level.clone(),
-                Some(Token::Number(level)) => (sign * level).to_string(),
-                _ => return Err(usage()),
+            reference = Some(match self.take_name()?.as_str() {
+                "ref" if self.take('=') => self.level()?,
+                "Treatment" if self.take('(') => {
+                    let named = self.take_name();
+                    named.is_none_or(|name| name == "reference" && self.take('=')).then_some(())?;
+                    self.level().filter(|_| self.take(')'))?
+                }
+                _ => return None,
             });
-            self.next += 1;
         }
-        self.close().map_err(|_| usage())?;
-        Ok(Variable { label: column.clone(), source: Source::Factor { column, reference } })
+        self.take(')').then_some((column, reference))
+    }
+
+    fn level(&mut self) -> Option<String> {
+        let sign = if self.take('-') { -1.0 } else { 1.0 };
+        let level = match self.peek()? {
+            Token::Text(level) | Token::Name(level) if sign > 0.0 => level.clone(),
+            Token::Number(level) => (sign * level).to_string(),
+            _ => return None,
+        };
+        self.next += 1;
+        Some(level)
     }
 
     /// A function's argument and closing bracket.
     fn call(&mut self, name: &str, steps: &mut Vec<Step>) -> Result<()> {
-        let names = FUNCTIONS.map(|(name, _)| name);
-        let Some(index) = names.iter().position(|known| *known == name) else {
-            let hint = match name {
-                "Surv" => RIGHT_SIDE_ONLY.into(),
-                "strata" | "cluster" | "frailty" | "offset" | "tt" => "the model has no such terms".into(),
-                "relevel" => "write factor(x, ref = \"level\")".into(),
-                "scale" | "poly" => "use arithmetic, as in I((age - 60) / 10) or I(age^2)".into(),
-                _ => suggestion(name, &[&names[..], &["factor"]].concat()),
-            };
-            return Err(fault(self.text, format!("unknown function `{}`: {hint}", excerpt(name))));
+        let bare =
+            ["np.", "numpy.", "math."].iter().find_map(|module| name.strip_prefix(module)).unwrap_or(name);
+        let Some(index) = FUNCTIONS.iter().position(|(known, _)| *known == bare) else {
+            return Err(fault(
+                self.text,
+                format!("unknown function `{}`: {}", excerpt(name), advice::on_function(bare)),
+            ));
         };
+        let outer = std::mem::replace(&mut self.in_call, true);
         self.nested(|parser| parser.arithmetic(0, steps))?;
         steps.push(Step::Function(index));
-        self.close()
+        self.close()?;
+        self.in_call = outer;
+        Ok(())
     }
 
     /// Sums at `level` 0, and products at level 1.

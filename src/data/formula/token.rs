@@ -27,7 +27,14 @@ pub(super) fn tokens(text: &str) -> Result<Vec<(Token, Range<usize>)>, String> {
                 let token = if first == '`' { Token::Name(inner.into()) } else { Token::Text(inner.into()) };
                 (token, inner.len() + 2)
             }
+            _ if rest.starts_with("**") => (Token::Sign('^'), 2),
+            // A function means the same with its package before it.
+            _ if !word.is_empty() && rest[word.len()..].starts_with("::") => {
+                start += word.len() + 2;
+                continue;
+            }
             _ if word.is_empty() => (Token::Sign(first), first.len_utf8()),
+            _ if word == "." => (Token::Sign('.'), 1),
             _ => number(rest, word).unwrap_or_else(|| (Token::Name(word.into()), word.len())),
         };
         tokens.push((token, start..start + length));

@@ -1,6 +1,6 @@
 //! From a model file to a model.
 
-use super::section::{Section, parse};
+use super::section::{Section, TOP_KEYS, parse};
 use crate::copula::Family;
 use crate::data::Formula;
 use crate::error::{Error, Result};
@@ -34,18 +34,9 @@ impl<'a> Located<'a> {
                 "this version of metic reads format {FORMAT}; a newer file needs a newer metic"
             )));
         }
-        top.only(&[
-            "format",
-            "structure",
-            "truncate",
-            "family",
-            "edge_formula",
-            "terminal",
-            "event",
-            "edge",
-            "covariate",
-            "censoring",
-        ])?;
+        top.only(
+            &[&TOP_KEYS[..], &["family", "terminal", "event", "edge", "covariate", "censoring"]].concat(),
+        )?;
         let terminal =
             top.get("terminal").ok_or_else(|| top.fault("there is no [terminal] block"))?.section()?;
         let (mut events, edges) = (top.blocks("event")?, top.blocks("edge")?);
@@ -60,6 +51,7 @@ impl<'a> Located<'a> {
         model.truncate = top.get("truncate").map(|entry| entry.count()).transpose()?;
         model.candidates = families(top, catalog)?.unwrap_or(model.candidates);
         model.edge_formula = formula(top, "edge_formula")?.unwrap_or_default().to_owned();
+        model.origin = top.text("origin")?.map(str::to_owned);
         model.edges = edges.iter().map(|&block| edge(block, &model, catalog)).collect::<Result<_>>()?;
         let located = Self { model, events, edges };
         Plan::new(&located.model).map_err(|error| located.place(error))?;
@@ -124,7 +116,13 @@ fn event(block: Section<'_>, catalog: &Catalog) -> Result<Event> {
     let (time, status) = (block.need("time")?.text()?, block.text("status")?);
     let mut event = Event::new(block.text("name")?.or(status).unwrap_or(time), time);
     event.columns.status = status.map(str::to_owned);
-    event.columns.event_value = block.get("event_value").map(|entry| entry.cell()).transpose()?;
+    if let Some(entry) = block.get("event_value") {
+        event.columns.event_values =
+            entry.list().into_iter().map(|item| item.cell()).collect::<Result<_>>()?;
+        if event.columns.event_values.is_empty() {
+            return Err(entry.fault("`event_value` must give at least one status"));
+        }
+    }
     if let Some(entry) = block.get("transform") {
         event.transform = entry.place(catalog.transform(entry.text()?))?;
     }

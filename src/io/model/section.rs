@@ -5,6 +5,9 @@ use toml::de::{DeTable, DeValue};
 
 use crate::error::{Error, Result, excerpt};
 
+/// The settings that only the top of a file may hold.
+pub(super) const TOP_KEYS: [&str; 5] = ["format", "structure", "truncate", "edge_formula", "origin"];
+
 #[derive(Clone, Copy)]
 pub(super) struct Section<'a> {
     text: &'a str,
@@ -50,7 +53,7 @@ impl<'a> Section<'a> {
     /// Refuses any key but these.
     pub(super) fn only(self, keys: &[&str]) -> Result<Self> {
         match self.entries().find(|entry| !keys.contains(&entry.key)) {
-            Some(entry) if ["structure", "truncate", "edge_formula"].contains(&entry.key) => Err(entry
+            Some(entry) if TOP_KEYS.contains(&entry.key) => Err(entry
                 .fault(format!("the key `{}` belongs at the top of the file, above every block", entry.key))),
             Some(entry) => Err(entry.fault(Error::unknown("key", entry.key, keys))),
             None => Ok(self),

@@ -20,6 +20,7 @@ impl Model {
             ("truncate", self.truncate.map(|tree| Value::Integer(tree.try_into().unwrap_or(i64::MAX)))),
             ("family", Some(names(&self.candidates)).filter(|found| *found != names(&paper_families()))),
             ("edge_formula", text(&self.edge_formula)),
+            ("origin", self.origin.as_deref().map(Value::from)),
         ];
         let mut blocks = vec![block("", top)];
         let event = |header: &str, Event { columns, formula, transform }: &Event| {
@@ -27,7 +28,7 @@ impl Model {
                 ("name", text(&columns.name)),
                 ("time", text(&columns.time)),
                 ("status", columns.status.as_deref().map(Value::from)),
-                ("event_value", columns.event_value.as_deref().map(Value::from)),
+                ("event_value", one_or_list(columns.event_values.iter().map(String::as_str))),
                 ("formula", text(formula)),
                 ("transform", text(transform.name()).filter(|_| transform.name() != "ph")),
             ];
@@ -40,20 +41,16 @@ impl Model {
             let families = edge.candidates.as_deref();
             let unusual =
                 families.unwrap_or(&self.candidates).iter().find(|family| !family.has_default_link());
+            // An independent edge that gives no formula takes none from the top of the file.
+            let is_independent = families.unwrap_or(&self.candidates).iter().all(Family::is_independence);
+            let is_implied =
+                |formula: &&str| *formula == self.edge_formula && (!is_independent || formula.is_empty());
             let keys = [
                 ("pair", Some(list(edge.pair.iter().map(String::as_str)))),
                 ("given", (!edge.given.is_empty()).then(|| list(edge.given.iter().map(String::as_str)))),
-                (
-                    "family",
-                    families.map(
-                        |families| if let [one] = families { one.name().into() } else { names(families) },
-                    ),
-                ),
+                ("family", families.and_then(|families| one_or_list(families.iter().map(Family::name)))),
                 ("link", unusual.map(|family| family.link().name().into())),
-                (
-                    "formula",
-                    edge.formula.as_deref().filter(|formula| *formula != self.edge_formula).map(Value::from),
-                ),
+                ("formula", edge.formula.as_deref().filter(|formula| !is_implied(formula)).map(Value::from)),
                 ("pool", edge.pool.as_deref().map(Value::from)),
             ];
             blocks.push(block("[[edge]]\n", keys));
@@ -69,6 +66,10 @@ fn text(text: &str) -> Option<Value> {
 
 fn list<'a>(items: impl Iterator<Item = &'a str>) -> Value {
     Value::Array(items.map(Value::from).collect())
+}
+
+fn one_or_list<'a>(mut items: impl ExactSizeIterator<Item = &'a str>) -> Option<Value> {
+    if items.len() > 1 { Some(list(items)) } else { items.next().map(Value::from) }
 }
 
 fn block<const N: usize>(header: &str, keys: [(&str, Option<Value>); N]) -> String {

@@ -1,6 +1,6 @@
 //! The Aalen–Johansen estimate of a nonterminal event's cumulative incidence, with the terminal event competing.
 
-use crate::data::Outcome;
+use crate::data::{Outcome, precedes};
 use crate::margin::not_after;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -16,7 +16,7 @@ enum Exit {
 pub(super) fn incidence(event: &Outcome, terminal: &Outcome, times: &[f64]) -> Vec<f64> {
     let exit = |(subject, &time): (usize, &f64)| match event.observed[subject] {
         true => (time, Exit::Event),
-        false if terminal.observed[subject] && not_after(terminal.times[subject], time) => {
+        false if terminal.observed[subject] && !precedes(time, terminal.times[subject]) => {
             (time, Exit::Terminal)
         }
         false => (time, Exit::Censored),

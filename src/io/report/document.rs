@@ -23,7 +23,7 @@ pub(super) fn compose(fit: &Fit, data: &Table, sample: &Sample) -> Result<Page> 
     document.vine();
     document.margins();
     document.edges();
-    if fit.log_likelihood().is_some() {
+    if fit.is_fitted_through(1) {
         document.survival(data, sample)?;
         document.check(data, sample)?;
     } else {

@@ -22,7 +22,7 @@ use crate::fit::Fit;
 ///
 /// It shows the warnings, the vine, the coefficients, marginal survival for typical covariates, a check of the
 /// fitted cumulative incidence, and the comparison of families. With the feature `files` it ends with the chosen
-/// model file. It has no curves if an edge could not be fitted.
+/// model file. It has no curves if an edge of the first tree could not be fitted.
 ///
 /// ```
 /// use metic::io::report::Page;

@@ -17,9 +17,8 @@ pub(super) fn fitted(fit: &Fit, table: &Table) -> Result<Sample> {
 
 fn matching(fit: &Fit, table: &Table) -> std::result::Result<Sample, String> {
     let estimates = &fit.estimates;
-    let columns: Vec<&str> = estimates.covariates.iter().flat_map(|c| c.coding.formula.columns()).collect();
-    let sample = Sample::new(table, &fit.model.outcome_columns(), &columns, true)
-        .map_err(|error| error.to_string())?;
+    let columns = fit.model.columns(estimates.covariates.iter().map(|covariates| &covariates.coding.formula));
+    let sample = Sample::new(table, &columns, true).map_err(|error| error.to_string())?;
     if sample.rows.len() != fit.subjects() {
         return Err(format!("it has {}, not {}", count(sample.rows.len(), "usable row"), fit.subjects()));
     }

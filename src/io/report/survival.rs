@@ -39,7 +39,7 @@ pub(super) fn chart(
 
     // The typical values need not occur together, so an expression such as log(a − b) may be undefined at them.
     let subjects =
-        if covariates.is_empty() { Subjects::average(fit) } else { Subjects::new(fit, &profiles, 0) };
+        if covariates.is_empty() { Subjects::average(fit, 0) } else { Subjects::new(fit, &profiles, 0) };
     let (steps, mut curves) = (steps(&margin.baseline), Vec::new());
     match subjects {
         Ok(subjects) => {

@@ -1,6 +1,9 @@
 //! Notes on rows that were read in one way, and may have been meant in another.
 
+use super::workbook::SheetText;
 use crate::data::Table;
+use crate::error::{count, excerpt};
+use crate::warning::{Warning, WarningKind};
 
 /// A note on a last row that is labelled as a total, which would count as a subject.
 pub(super) fn summary_row(table: &Table, lines: &[u32]) -> Option<String> {
@@ -13,4 +16,17 @@ pub(super) fn summary_row(table: &Table, lines: &[u32]) -> Option<String> {
     is_summary.then(|| {
         format!("line {}: the row `{label}` was read as data. If it is a summary, remove it", lines[last])
     })
+}
+
+/// A warning for each column whose formulas seem never to have been calculated.
+pub(super) fn placeholders(sheet: &SheetText, names: &[String]) -> Vec<Warning> {
+    let warning = |&(column, cells): &(usize, usize)| {
+        Some(WarningKind::UncalculatedFormulas.says(format!(
+            "column `{}` has the result 0 in {}, and the workbook is marked for recalculation. A program probably \
+             saved the formulas without calculating them. Open the workbook in a spreadsheet, and save it again",
+            excerpt(names.get(column)?),
+            count(cells, "formula")
+        )))
+    };
+    sheet.placeholders.iter().filter_map(warning).collect()
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::input::out_of_memory;
 use super::notation::{Decimal, Evidence};
-use crate::data::{Column, cell};
+use crate::data::{Column, Spellings};
 use crate::error::Result;
 
 /// A column in the making.
@@ -17,6 +17,7 @@ pub(super) enum Gathered {
         numbers: Vec<f64>,
         evidence: Evidence,
         thousands: Option<Decimal>,
+        spellings: Spellings,
     },
     /// A cell was no number, so the column has to be read again as text.
     NotNumbers,
@@ -28,7 +29,12 @@ pub(super) enum Gathered {
 
 impl Gathered {
     pub(super) fn numbers(thousands: Option<Decimal>) -> Self {
-        Self::Numbers { numbers: Vec::new(), evidence: Evidence::default(), thousands }
+        Self::Numbers {
+            numbers: Vec::new(),
+            evidence: Evidence::default(),
+            thousands,
+            spellings: Spellings::default(),
+        }
     }
 
     pub(super) fn text() -> Self {
@@ -38,7 +44,12 @@ impl Gathered {
     /// An empty column that reads cells as this one does, with room for `rows`.
     pub(super) fn fresh(&self, rows: usize) -> Result<Self> {
         let mut fresh = match self {
-            Self::Numbers { thousands, .. } => Self::numbers(*thousands),
+            Self::Numbers { thousands, spellings, .. } => Self::Numbers {
+                numbers: Vec::new(),
+                evidence: Evidence::default(),
+                thousands: *thousands,
+                spellings: spellings.fresh(),
+            },
             Self::Text { .. } => Self::text(),
             other => other.clone(),
         };
@@ -51,15 +62,21 @@ impl Gathered {
         Ok(fresh)
     }
 
-    pub(super) fn push(&mut self, text: &str) {
-        match self {
-            Self::Numbers { numbers, evidence, thousands } => match evidence.read(text, *thousands) {
-                Some(number) => numbers.push(number),
-                None if cell::is_missing(text) => numbers.push(f64::NAN),
-                None => *self = Self::NotNumbers,
-            },
-            Self::Text { codes, .. } if cell::is_missing(text) => codes.push(Column::MISSING),
-            Self::Text { codes, known } => {
+    /// Adds a cell, or `None` for a missing value.
+    pub(super) fn push(&mut self, cell: Option<&str>) {
+        match (&mut *self, cell) {
+            (Self::Numbers { numbers, .. }, None) => numbers.push(f64::NAN),
+            (Self::Numbers { numbers, evidence, thousands, spellings }, Some(text)) => {
+                match evidence.read(text, *thousands) {
+                    Some(number) => {
+                        spellings.see(numbers.len(), text);
+                        numbers.push(number);
+                    }
+                    None => *self = Self::NotNumbers,
+                }
+            }
+            (Self::Text { codes, .. }, None) => codes.push(Column::MISSING),
+            (Self::Text { codes, known }, Some(text)) => {
                 let text: Cow<str> = match text.contains('\r') {
                     true => text.replace("\r\n", "\n").replace('\r', "\n").into(),
                     false => text.into(),
@@ -68,7 +85,7 @@ impl Gathered {
                 let code = known.get(&*text).copied();
                 codes.push(code.unwrap_or_else(|| *known.entry(text.into_owned()).or_insert(next)));
             }
-            Self::Skipped | Self::NotNumbers => {}
+            (Self::Skipped | Self::NotNumbers, _) => {}
         }
     }
 
@@ -76,9 +93,10 @@ impl Gathered {
     pub(super) fn append(&mut self, later: Self) {
         match (&mut *self, later) {
             (
-                Self::Numbers { numbers, evidence, .. },
-                Self::Numbers { numbers: more, evidence: shown, .. },
+                Self::Numbers { numbers, evidence, spellings, .. },
+                Self::Numbers { numbers: more, evidence: shown, spellings: spelled, .. },
             ) => {
+                spellings.append(numbers.len(), &spelled);
                 numbers.extend(more);
                 evidence.merge(shown);
             }
@@ -100,10 +118,12 @@ impl Gathered {
         if let Self::Numbers { evidence, .. } = self { Some(*evidence) } else { None }
     }
 
-    pub(super) fn finish(self) -> Option<Column> {
+    pub(super) fn finish(self) -> Option<(Column, Spellings)> {
         match self {
-            Self::Numbers { numbers, .. } => Some(Column::Numbers(numbers)),
-            Self::Text { codes, known } => Some(Column::Text { codes, values: in_order(known) }),
+            Self::Numbers { numbers, spellings, .. } => Some((Column::Numbers(numbers), spellings)),
+            Self::Text { codes, known } => {
+                Some((Column::of_texts(codes, in_order(known)), Spellings::default()))
+            }
             Self::Skipped | Self::NotNumbers => None,
         }
     }

@@ -1,7 +1,7 @@
 //! Which of a file's first records is the header.
 
+use super::missing::MissingCodes;
 use super::notation::is_number;
-use crate::data::cell;
 
 /// What a cell holds.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -13,10 +13,10 @@ pub(super) enum Kind {
 }
 
 impl Kind {
-    pub(super) fn of(text: &str) -> Self {
+    pub(super) fn of(text: &str, missing: &MissingCodes) -> Self {
         match text {
             "" => Self::Empty,
-            _ if cell::is_missing(text) => Self::Missing,
+            _ if missing.contains(text) => Self::Missing,
             _ if is_number(text) => Self::Number,
             _ => Self::Text,
         }
@@ -98,6 +98,11 @@ pub(super) fn find(records: &[Sampled]) -> usize {
         }
     }
     header
+}
+
+/// Whether record `k` holds nothing but names, some of which are above numbers.
+pub(super) fn is_plain(records: &[Sampled], k: usize) -> bool {
+    !records[k].has_values() && text_over_numbers(records, k) > 0
 }
 
 /// Whether record `k` is a row of data, so that the file has no header.

@@ -4,12 +4,15 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 
+use flate2::read::MultiGzDecoder;
+
 use super::encoding::{self, decode};
 use super::records::line_breaks;
 use super::{refusal, signature};
 use crate::error::{Error, Result};
 use crate::limits::{enforce, file};
 
+const GZIP: &[u8] = b"\x1f\x8b";
 const BLOCK: usize = 1 << 20;
 const TOO_LARGE: &str = "too many bytes in the file";
 
@@ -52,14 +55,26 @@ pub(super) fn read_file(path: &Path, purpose: Purpose) -> Result<Vec<u8>> {
     read_stream(file, size, purpose)
 }
 
-/// Reads in blocks, so that input which can never be a table is refused long before the limit on size.
+/// The bytes of a stream, unpacked if they are gzip. The limits hold for what is unpacked.
 pub(super) fn read_stream(mut stream: impl Read, expected: usize, purpose: Purpose) -> Result<Vec<u8>> {
+    let mut start = Vec::new();
+    stream.by_ref().take(GZIP.len() as u64).read_to_end(&mut start).map_err(unreadable)?;
+    let mut whole = start.as_slice().chain(stream);
+    if start == GZIP {
+        read_blocks(&mut MultiGzDecoder::new(whole), expected, purpose)
+    } else {
+        read_blocks(&mut whole, expected, purpose)
+    }
+}
+
+/// Reads in blocks, so that input which can never be a table is refused long before the limit on size.
+fn read_blocks(stream: &mut dyn Read, expected: usize, purpose: Purpose) -> Result<Vec<u8>> {
     let (mut bytes, mut line_length, mut lines) = (Vec::new(), 0, 0);
     bytes.try_reserve_exact(expected + BLOCK).map_err(|_| out_of_memory())?;
     loop {
         let start = bytes.len();
         bytes.try_reserve(BLOCK).map_err(|_| out_of_memory())?;
-        let length = stream.by_ref().take(BLOCK as u64).read_to_end(&mut bytes).map_err(unreadable)?;
+        let length = stream.take(BLOCK as u64).read_to_end(&mut bytes).map_err(unreadable)?;
         enforce(bytes.len(), purpose.limit(), TOO_LARGE)?;
         if length < BLOCK {
             return Ok(bytes);
@@ -88,6 +103,9 @@ pub(super) fn out_of_memory() -> Error {
 fn unreadable(error: io::Error) -> Error {
     match error.kind() {
         ErrorKind::NotFound => refusal("there is no such file"),
+        ErrorKind::UnexpectedEof | ErrorKind::InvalidInput => {
+            refusal(format!("the gzip file is cut off or damaged: {error}"))
+        }
         ErrorKind::OutOfMemory => out_of_memory(),
         _ => refusal(format!("the file cannot be read: {error}")),
     }

@@ -3,7 +3,9 @@
 use std::collections::HashSet;
 
 use super::header::{self, Kind, Sampled};
-use super::records::{Dialect, Records};
+use super::missing::MissingCodes;
+use super::notation::is_number;
+use super::records::{Dialect, Records, line_breaks};
 use super::{refusal, refusal_at};
 use crate::error::{Result, count, excerpt};
 use crate::limits::file;
@@ -18,6 +20,7 @@ const SAMPLED_BYTES: usize = 1 << 18;
 #[derive(Debug)]
 pub(super) struct Layout<'a> {
     pub dialect: Dialect,
+    pub missing: &'a MissingCodes,
     /// One for each cell of a row. It is empty where the header gives none.
     pub names: Vec<String>,
     /// Whether the first records show each column to be text.
@@ -32,15 +35,25 @@ pub(super) struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    pub(super) fn detect(text: &'a str, known: Option<Dialect>, notes: &mut Vec<String>) -> Result<Self> {
+    pub(super) fn detect(
+        text: &'a str,
+        known: Option<Dialect>,
+        missing: &'a MissingCodes,
+        notes: &mut Vec<String>,
+    ) -> Result<Self> {
         let (stated, text, first_line) = match declared_delimiter(text) {
             Some((delimiter, rest)) if known.is_none() => (Some(Dialect::new(delimiter)), rest, 2),
             _ => (known, text, 1),
         };
-        let (dialect, sample) = match stated {
-            Some(dialect) => (dialect, sample(text, dialect, first_line)?),
-            None => best_dialect(text)?,
+        let sample_of = |text: &'a str, first_line: usize| match stated {
+            Some(dialect) => Ok((dialect, sample(text, dialect, first_line, missing)?)),
+            None => best_dialect(text, missing),
         };
+        let has_header =
+            |text: &'a str| sample_of(text, 1).is_ok_and(|(_, sample)| starts_with_header(&sample));
+        let (comments, text) = text.split_at(comments_end(text, has_header));
+        let first_line = first_line + line_breaks(comments);
+        let (dialect, sample) = sample_of(text, first_line)?;
         if sample.is_empty() {
             return Err(refusal("the file is empty"));
         }
@@ -54,12 +67,16 @@ impl<'a> Layout<'a> {
             let reason = "this looks like data, not a header. Put the names of the columns in the first row";
             return Err(refusal_at(records.line, reason));
         }
-        if index > 0 {
+        let mut titles = comments
+            .lines()
+            .filter(|line| !line.trim().is_empty())
+            .chain(sample[..index].iter().map(|title| title.raw));
+        if let Some(first) = titles.next() {
             notes.push(format!(
                 "the header is on line {}. Left out above it as a title: {}, from `{}`",
                 records.line,
-                count(index, "line"),
-                excerpt(sample[0].raw.trim_end_matches(char::from(dialect.delimiter)))
+                count(1 + titles.count(), "line"),
+                excerpt(&first.trim_end_matches(char::from(dialect.delimiter)).replace('\t', " "))
             ));
         }
         let rows = &sample[index + 1..];
@@ -75,6 +92,7 @@ impl<'a> Layout<'a> {
         let is_text = (0..names.len()).map(|k| rows.iter().any(|row| row.kinds.get(k) == Some(&Kind::Text)));
         Ok(Self {
             dialect,
+            missing,
             is_text: is_text.collect(),
             header_line: records.line,
             header_end: records.last_line(),
@@ -111,6 +129,25 @@ impl<'a> Layout<'a> {
     }
 }
 
+/// Where the lines that start with `#` above the header end. The last such line may be the header itself.
+fn comments_end<'a>(text: &'a str, has_header: impl Fn(&'a str) -> bool) -> usize {
+    let (mut last_start, mut end) = (None, 0);
+    for line in text.split_inclusive('\n') {
+        if line.trim_start_matches('"').starts_with('#') {
+            last_start = Some(end);
+        } else if !line.trim_matches(|c: char| c.is_whitespace() || ",;".contains(c)).is_empty() {
+            break;
+        }
+        end += line.len();
+    }
+    let Some(last_start) = last_start else { return 0 };
+    [end, last_start].into_iter().find(|&start| has_header(&text[start..])).unwrap_or(0)
+}
+
+fn starts_with_header(sample: &[Sampled]) -> bool {
+    !sample.is_empty() && header::is_plain(sample, header::find(sample))
+}
+
 /// Excel's `sep=;` line, and the text after it.
 fn declared_delimiter(text: &str) -> Option<(u8, &str)> {
     let (line, rest) = text.split_once('\n')?;
@@ -124,7 +161,12 @@ fn declared_delimiter(text: &str) -> Option<(u8, &str)> {
     }
 }
 
-fn sample(text: &str, dialect: Dialect, first_line: usize) -> Result<Vec<Sampled<'_>>> {
+fn sample<'a>(
+    text: &'a str,
+    dialect: Dialect,
+    first_line: usize,
+    missing: &MissingCodes,
+) -> Result<Vec<Sampled<'a>>> {
     // Under a wrong delimiter, one stray quote could make a single cell of the whole file.
     let text = &text[..text.floor_char_boundary(2 * file::LINE_LENGTH)];
     let (mut records, mut sample) = (Records::new(text, dialect, first_line), Vec::new());
@@ -133,7 +175,7 @@ fn sample(text: &str, dialect: Dialect, first_line: usize) -> Result<Vec<Sampled
         && records.advance()?
     {
         let cells = || records.cells().take(file::COLUMNS + 1);
-        let kinds: Vec<Kind> = cells().map(Kind::of).collect();
+        let kinds: Vec<Kind> = cells().map(|cell| Kind::of(cell, missing)).collect();
         let is_unsplit =
             |(cell, kind): &(&str, &Kind)| **kind == Kind::Text && cell.contains(['\t', ';', ',', '|', '"']);
         let unsplit = cells().zip(&kinds).filter(is_unsplit).count();
@@ -144,7 +186,7 @@ fn sample(text: &str, dialect: Dialect, first_line: usize) -> Result<Vec<Sampled
 }
 
 /// The dialect under which the first records look most like a table.
-fn best_dialect(text: &str) -> Result<(Dialect, Vec<Sampled<'_>>)> {
+fn best_dialect<'a>(text: &'a str, missing: &MissingCodes) -> Result<(Dialect, Vec<Sampled<'a>>)> {
     let start = text.trim_start();
     let start = &start[..start.floor_char_boundary(SAMPLED_BYTES / 4)];
     let present = DELIMITERS.into_iter().filter(|&delimiter| start.contains(char::from(delimiter)));
@@ -156,10 +198,10 @@ fn best_dialect(text: &str) -> Result<(Dialect, Vec<Sampled<'_>>)> {
     dialects.push(Dialect::new(0));
     let mut best = (f64::NEG_INFINITY, Dialect::new(0), Vec::new());
     for mut dialect in dialects {
-        let mut records = sample(text, dialect, 1)?;
+        let mut records = sample(text, dialect, 1, missing)?;
         if records.iter().any(|record| record.raw.contains('"')) && escapes_quotes(text, dialect.delimiter) {
             dialect.backslash = true;
-            records = sample(text, dialect, 1)?;
+            records = sample(text, dialect, 1, missing)?;
         }
         let score = score(&records, dialect);
         if score > best.0 {
@@ -215,7 +257,7 @@ fn has_row_names(header: &Sampled, rows: &[Sampled], dialect: Dialect) -> bool {
     // R quotes a row's number, but no other number. Failing that sign, an empty last cell is the extra one.
     let quotes_one_number = quoted
         && first.kinds[0] == Kind::Number
-        && first.raw.split(char::from(dialect.delimiter)).any(|cell| Kind::of(cell) == Kind::Number);
+        && first.raw.split(char::from(dialect.delimiter)).any(is_number);
     let last_is_used = rows.iter().any(|row| row.kinds.last() != Some(&Kind::Empty));
     header::usual_width(rows) == header.len() + 1
         && header.count(Kind::Empty) == 0

@@ -10,6 +10,7 @@ mod gather;
 mod header;
 mod input;
 mod layout;
+mod missing;
 mod notation;
 mod reader;
 mod records;

@@ -169,11 +169,11 @@ pub(super) fn is_number(text: &str) -> bool {
     Evidence::default().read(text, None).is_some()
 }
 
-fn has_three_digits_after(text: &str, mark: Decimal) -> bool {
+pub(super) fn has_three_digits_after(text: &str, mark: Decimal) -> bool {
     matches!(text.as_bytes(), [.., _, byte, _, _, _] if char::from(*byte) == mark.mark())
 }
 
-fn with_decimal_comma(text: &str) -> Option<f64> {
+pub(super) fn with_decimal_comma(text: &str) -> Option<f64> {
     let comma = text.bytes().position(|byte| byte == b',')?;
     // Whole files are written this way, so the copy stays off the heap.
     let mut buffer = [0; 64];

@@ -7,11 +7,14 @@ use super::body::Body;
 use super::gather::Gathered;
 use super::input::Purpose;
 use super::layout::Layout;
+use super::missing::MissingCodes;
 use super::notation::{Decimal, Evidence, Verdict};
 use super::records::Dialect;
+use super::workbook::SheetText;
 use super::{doubts, encoding, input, refusal, refusal_at, signature, workbook};
 use crate::data::{Column, Table, cell};
 use crate::error::{Result, excerpt};
+use crate::warning::WarningKind;
 
 /// Reads a table from delimited text or a workbook, as [`TableReader`] does without options.
 ///
@@ -35,6 +38,7 @@ pub fn read_table(path: impl AsRef<Path>) -> Result<Table> {
 pub struct TableReader {
     decimal: Option<Decimal>,
     sheet: Option<String>,
+    missing: MissingCodes,
 }
 
 impl TableReader {
@@ -55,7 +59,13 @@ impl TableReader {
         Self { sheet: Some(name.into()), ..self }
     }
 
-    /// Reads a file.
+    /// Replaces the codes that mean a missing value, such as `NA`, in every column. An empty cell stays missing.
+    #[must_use]
+    pub fn missing<S: Into<String>>(self, codes: impl IntoIterator<Item = S>) -> Self {
+        Self { missing: MissingCodes::listed(codes.into_iter().map(Into::into)), ..self }
+    }
+
+    /// Reads a file, which may be compressed with gzip.
     ///
     /// # Errors
     /// If it cannot be read, holds no table, has a ragged row or a name twice, or passes a limit. The error
@@ -75,19 +85,20 @@ impl TableReader {
     fn read_bytes(&self, bytes: &[u8]) -> Result<Table> {
         let mut notes = Vec::new();
         if signature::is_workbook(bytes) {
-            let text = workbook::sheet_as_text(bytes, self.sheet.as_deref(), &mut notes)?;
-            let layout = Layout::detect(&text, Some(Dialect::new(workbook::DELIMITER)), &mut notes)?;
-            return self.table(&layout, true, notes);
+            let sheet = workbook::read_sheet(bytes, self.sheet.as_deref(), &mut notes)?;
+            let dialect = Some(Dialect::new(workbook::DELIMITER));
+            let layout = Layout::detect(&sheet.text, dialect, &self.missing, &mut notes)?;
+            return self.table(&layout, Some(&sheet), notes);
         }
         let text = encoding::decode_noting(bytes, &mut notes)?;
         signature::refuse_markup(&text)?;
         if self.sheet.is_some() {
             return Err(refusal("this is a text file, which has no sheets. Leave out --sheet"));
         }
-        self.table(&Layout::detect(&text, None, &mut notes)?, false, notes)
+        self.table(&Layout::detect(&text, None, &self.missing, &mut notes)?, None, notes)
     }
 
-    fn table(&self, layout: &Layout, is_sheet: bool, mut notes: Vec<String>) -> Result<Table> {
+    fn table(&self, layout: &Layout, sheet: Option<&SheetText>, mut notes: Vec<String>) -> Result<Table> {
         let start = |(k, name): (usize, &String)| match layout.is_text[k] {
             _ if k == 0 && name.is_empty() => Gathered::Skipped,
             true => Gathered::text(),
@@ -104,7 +115,7 @@ impl TableReader {
             )
         }));
 
-        let verdicts = self.verdicts(layout, &columns, is_sheet, &mut notes);
+        let verdicts = self.verdicts(layout, &columns, sheet.is_some(), &mut notes);
         let again = |(column, verdict): (&Gathered, &Verdict)| match (column, verdict) {
             (Gathered::NotNumbers, _) | (_, Verdict::Unsettled(_)) => Gathered::text(),
             (_, Verdict::Thousands(mark)) => Gathered::numbers(Some(*mark)),
@@ -121,7 +132,7 @@ impl TableReader {
 
         let mut table = Table::new();
         for (k, (column, verdict)) in columns.into_iter().zip(verdicts).enumerate() {
-            let Some(mut column) = column.finish() else { continue };
+            let Some((mut column, spellings)) = column.finish() else { continue };
             if verdict == Verdict::Unsettled(Decimal::Point) {
                 withhold_points(&mut column);
             }
@@ -137,12 +148,14 @@ impl TableReader {
                     lines[row]
                 ));
             }
-            table = table.with_column(&name, column)?;
+            table = table.with_spelled_column(&name, column, spellings)?;
         }
         if table.names().is_empty() {
             return Err(refusal_at(layout.header_line, "the header names no column"));
         }
         notes.extend(doubts::summary_row(&table, &lines));
+        let mut notes: Vec<_> = notes.into_iter().map(|note| WarningKind::FileReading.says(note)).collect();
+        notes.extend(sheet.into_iter().flat_map(|sheet| doubts::placeholders(sheet, &layout.names)));
         Ok(table.with_origin(lines, last_line.saturating_sub(layout.header_end + filled), notes))
     }
 

@@ -8,7 +8,7 @@ const UNPACK: &str = "Unpack it first";
 const FROM_R: &str = "Export the data as CSV, with write.csv";
 const FROM_STATA: &str = "Export the data as CSV, with `export delimited`";
 const FROM_SAS: &str = "Export the data as CSV, with PROC EXPORT";
-const GZIP: &str = "Unpack it, or if it comes from R, export the data as CSV with write.csv";
+const UNPACK_OR_FROM_R: &str = "Unpack it, or if it comes from R, export the data as CSV with write.csv";
 
 /// The first bytes, the format and the remedy.
 const FOREIGN: &[(&[u8], &str, &str)] = &[
@@ -23,9 +23,9 @@ const FOREIGN: &[(&[u8], &str, &str)] = &[
     (b"X\n\0\0\0", "an R data file (.rds)", FROM_R),
     (b"RDX2\n", "an R data file (.RData)", FROM_R),
     (b"RDX3\n", "an R data file (.RData)", FROM_R),
-    (b"\x1f\x8b", "a gzip file, such as .csv.gz, .rds or .RData", GZIP),
-    (b"\xfd7zXZ\0", "an xz file, such as .csv.xz, .rds or .RData", GZIP),
-    (b"BZh91AY", "a bzip2 file, such as .csv.bz2, .rds or .RData", GZIP),
+    (b"\x1f\x8b", "a file that was compressed twice", UNPACK),
+    (b"\xfd7zXZ\0", "an xz file, such as .csv.xz, .rds or .RData", UNPACK_OR_FROM_R),
+    (b"BZh91AY", "a bzip2 file, such as .csv.bz2, .rds or .RData", UNPACK_OR_FROM_R),
     (b"\x28\xb5\x2f\xfd", "a zstd file", UNPACK),
     (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
     (b"PAR1\x15", "a Parquet file", EXPORT),

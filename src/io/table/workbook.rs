@@ -1,6 +1,6 @@
 //! One sheet of a workbook, as delimited text whose line numbers are the sheet's row numbers.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::io::{self, Cursor, Read};
 
@@ -24,6 +24,16 @@ type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 struct Sheet {
     cells: Vec<Cell>,
     text: String,
+    /// For each column with formulas, their number, if all have the result 0.
+    zeros: BTreeMap<u32, Option<usize>>,
+}
+
+/// A sheet as delimited text.
+#[derive(Debug)]
+pub(super) struct SheetText {
+    pub text: String,
+    /// The columns of the text whose formulas hold a placeholder for their results, and the number of those.
+    pub placeholders: Vec<(usize, usize)>,
 }
 
 #[derive(Debug)]
@@ -34,7 +44,25 @@ struct Cell {
     place: std::ops::Range<u32>,
 }
 
-pub(super) fn sheet_as_text(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<String>) -> Result<String> {
+pub(super) fn read_sheet(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<String>) -> Result<SheetText> {
+    let mut sheet = choose_sheet(bytes, wanted, notes)?.into_text()?;
+    if !sheet.placeholders.is_empty() && !awaits_calculation(bytes) {
+        sheet.placeholders.clear();
+    }
+    Ok(sheet)
+}
+
+/// Whether the workbook asks to be recalculated when it is opened, as one written by a script does.
+fn awaits_calculation(bytes: &[u8]) -> bool {
+    let settings = || {
+        let mut archive = ZipArchive::new(Cursor::new(bytes)).ok()?;
+        io::read_to_string(archive.by_name("xl/workbook.xml").ok()?).ok()
+    };
+    let settings = settings().unwrap_or_default().replace(['"', '\''], "");
+    ["fullCalcOnLoad=1", "fullCalcOnLoad=true", "calcCompleted=0"].iter().any(|mark| settings.contains(mark))
+}
+
+fn choose_sheet(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<String>) -> Result<Sheet> {
     let mut workbook = open(bytes)?;
     let all = workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
     let (names, visible): (Vec<String>, Vec<bool>) =
@@ -50,7 +78,7 @@ pub(super) fn sheet_as_text(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<
             return Err(refusal(format!("the sheet `{}` is empty", excerpt(wanted))));
         }
         notes.extend(merged_rows(&mut workbook, name, &sheet));
-        return sheet.into_text();
+        return Ok(sheet);
     }
     let (mut used, mut tables, mut chosen) = (Vec::new(), Vec::new(), None);
     for (name, visible) in names.iter().zip(visible) {
@@ -81,7 +109,7 @@ pub(super) fn sheet_as_text(bytes: &[u8], wanted: Option<&str>, notes: &mut Vec<
         ));
     }
     notes.extend(merged_rows(&mut workbook, name, &sheet));
-    sheet.into_text()
+    Ok(sheet)
 }
 
 /// A note on cells merged down a column. They show a value in each row, but hold it only in the first.
@@ -135,6 +163,11 @@ impl Sheet {
 
         let mut reader = workbook.worksheet_cells_reader(name).map_err(damaged)?;
         while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
+            if cell.formula.is_some() {
+                let is_zero = matches!(cell.value, DataRef::Float(0.0) | DataRef::Int(0));
+                let zeros = sheet.zeros.entry(cell.pos.1).or_insert(Some(0));
+                *zeros = zeros.filter(|_| is_zero).map(|zeros| zeros + 1);
+            }
             match cell.value {
                 // Programs other than spreadsheets save a formula without its result.
                 DataRef::Empty if cell.formula.is_some() => {
@@ -184,7 +217,7 @@ impl Sheet {
         &self.text[cell.place.start as usize..cell.place.end as usize]
     }
 
-    fn into_text(self) -> Result<String> {
+    fn into_text(self) -> Result<SheetText> {
         let columns: BTreeSet<u32> = self.cells.iter().map(|cell| cell.column).collect();
         let area = self.rows().count().saturating_mul(columns.len());
         enforce(area, file::SHEET_CELLS, "too many cells in the sheet")?;
@@ -202,7 +235,9 @@ impl Sheet {
                 }
             }
         }
-        Ok(text)
+        let placeholders =
+            columns.iter().enumerate().filter_map(|(k, column)| Some((k, (*self.zeros.get(column)?)?)));
+        Ok(SheetText { text, placeholders: placeholders.collect() })
     }
 }
 

@@ -6,6 +6,7 @@ use std::io::{self, Write};
 use rayon::prelude::*;
 
 use crate::data::{Column, Table, cell};
+use crate::io::text::is_hidden;
 
 /// The number of cells that one thread formats at a time.
 const BLOCK: usize = 1 << 15;
@@ -78,9 +79,7 @@ fn block(table: &Table, texts: &[Vec<String>], rows: std::ops::Range<usize>) -> 
 
 /// Text that neither a spreadsheet nor a terminal acts on.
 fn inert(text: &str) -> String {
-    let is_control =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    let text = text.replace(is_control, " ");
+    let text = text.replace(is_hidden, " ");
     // Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
     let guard = |piece: &str| {
         let start = piece.trim_start_matches(|c: char| c.is_whitespace() || c == '"');

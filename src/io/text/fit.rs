@@ -36,7 +36,7 @@ impl Grid {
 
     pub(crate) fn of_candidates(edge: &EdgeFit) -> Self {
         let row = |candidate: &crate::fit::Candidate| {
-            let chosen = (candidate.family == edge.family).then_some("chosen");
+            let chosen = (candidate.family == edge.family && !edge.has_failed()).then_some("chosen");
             let status = match candidate.status {
                 EdgeStatus::Converged => None,
                 EdgeStatus::Boundary => Some("boundary"),
@@ -87,6 +87,9 @@ impl EdgeFit {
 
     /// Sentences on the edge's strength and accuracy.
     pub(crate) fn remarks(&self) -> Vec<String> {
+        if self.has_failed() {
+            return vec!["No maximum, and so no estimate. See the warnings.".into()];
+        }
         if self.log_likelihood.is_none() {
             return vec![
                 "Not fitted, because a margin or edge that it rests on has no estimate. See the warnings."

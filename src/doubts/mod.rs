@@ -1,0 +1,99 @@
+//! Doubts about the data, raised before the fit.
+//!
+//! A check takes an [`Inspection`] and gives warnings. Each says what was seen, in which column, and what to do.
+//! No check changes the fit. To add one, write its function, list it in [`CHECKS`], and measure its false alarms
+//! with `benches/alarms.rs`.
+
+mod covariates;
+mod follow_up;
+mod left_out;
+mod repeats;
+mod sparse;
+mod statuses;
+mod times;
+
+use rayon::prelude::*;
+
+use crate::data::{Covariates, ModelColumns, Outcome, OutcomeColumns, Sample, Table};
+use crate::margin::Baseline;
+use crate::model::Plan;
+use crate::warning::{Warning, Warnings};
+
+type Check = fn(&Inspection<'_>) -> Vec<Warning>;
+
+const CHECKS: &[Check] = &[
+    repeats::repeated_subjects,
+    left_out::missing_values,
+    left_out::impossible_times,
+    left_out::by_outcome,
+    statuses::censoring_flag,
+    statuses::doubtful_codes,
+    statuses::no_status_column,
+    follow_up::ends_early,
+    follow_up::runs_past_terminal,
+    follow_up::ends_at_event,
+    follow_up::event_includes_terminal,
+    times::units,
+    times::ties,
+    covariates::similar_levels,
+    covariates::far_values,
+    covariates::outcome_as_covariate,
+    sparse::terms,
+    sparse::edges,
+    sparse::lone_pools,
+];
+
+/// What the checks may look at.
+pub(crate) struct Inspection<'a> {
+    pub plan: &'a Plan<'a>,
+    pub table: &'a Table,
+    pub columns: &'a ModelColumns<'a>,
+    pub sample: &'a Sample,
+    /// The coding of each of the plan's formulas.
+    pub covariates: &'a [Covariates],
+    /// Each event's distinct times.
+    pub baselines: &'a [Baseline],
+}
+
+impl Inspection<'_> {
+    /// The notes of the table's reader, and then the warnings of every check.
+    pub(crate) fn warnings(&self) -> Warnings {
+        let found: Vec<Warning> = CHECKS.par_iter().flat_map_iter(|check| check(self)).collect();
+        self.table.notes().iter().cloned().chain(found).collect()
+    }
+
+    fn subjects(&self) -> usize {
+        self.sample.rows.len()
+    }
+
+    fn terminal(&self) -> (&OutcomeColumns, &Outcome) {
+        let last = self.columns.events.len() - 1;
+        (self.columns.events[last], &self.sample.outcomes[last])
+    }
+
+    /// Each event's columns, and its outcomes among the subjects.
+    fn events(&self) -> impl Iterator<Item = (&OutcomeColumns, &Outcome)> {
+        self.columns.events.iter().copied().zip(&self.sample.outcomes)
+    }
+
+    fn nonterminal(&self) -> impl Iterator<Item = (&OutcomeColumns, &Outcome)> {
+        self.events().take(self.columns.events.len() - 1)
+    }
+
+    /// The number of subjects for whom something holds.
+    fn how_many(&self, holds: impl Fn(usize) -> bool) -> usize {
+        (0..self.subjects()).filter(|&subject| holds(subject)).count()
+    }
+}
+
+/// The words of a column's name, in lower case. `OS_CNSR`, `os.cnsr` and `osCnsr1` all have `os` and `cnsr`.
+fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    for c in name.chars() {
+        if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(if c.is_alphabetic() { c } else { ' ' });
+    }
+    spaced.split_whitespace().map(str::to_lowercase).collect()
+}

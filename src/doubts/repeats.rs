@@ -1,0 +1,72 @@
+//! Signs that a subject has more than one row.
+
+use super::Inspection;
+use crate::data::Column;
+use crate::data::long_form::{ONE_ROW_EACH, groups, is_identifier};
+use crate::error::count;
+use crate::warning::{Warning, WarningKind};
+
+pub(super) fn repeated_subjects(data: &Inspection<'_>) -> Vec<Warning> {
+    let mut columns = data.table.names().iter().zip(data.table.columns());
+    let sign = columns.find_map(|(name, column)| repeated_identifier(data, name, column));
+    let text = |sign| format!("{sign}. Each row was taken as its own subject. {ONE_ROW_EACH}.");
+    sign.or_else(|| repeated_outcomes(data))
+        .map(|sign| WarningKind::RepeatedSubjects.says(text(sign)))
+        .into_iter()
+        .collect()
+}
+
+/// A name such as `site_id` may number subjects or anything else. It numbers subjects if its repeats share their
+/// terminal times.
+fn repeated_identifier(data: &Inspection<'_>, name: &str, column: &Column) -> Option<String> {
+    let lower = name.to_lowercase();
+    let is_label =
+        ["id", "nr", "no", "num", "number", "code", "key", "name"].iter().any(|end| lower.ends_with(end));
+    if !is_identifier(name) && !is_label {
+        return None;
+    }
+    let mut repeated = groups(column);
+    repeated.retain(|rows| rows.len() > 1);
+    let ends = data.sample.recorded.last()?;
+    let share_an_end = |rows: &&Vec<usize>| rows.iter().all(|&row| ends.times[row] == ends.times[rows[0]]);
+    // Many subjects are censored at the end of a study, so only a shared death is a sign.
+    let deaths: Vec<&Vec<usize>> =
+        repeated.iter().filter(|rows| rows.iter().any(|&row| ends.observed[row])).collect();
+    let agreeing = deaths.iter().copied().filter(share_an_end).count();
+    let is_sign = if is_identifier(name) {
+        !repeated.is_empty()
+    } else {
+        agreeing >= 3 && 5 * agreeing >= 4 * deaths.len()
+    };
+    is_sign.then(|| format!("`{name}` has {} in more than one row", count(repeated.len(), "value")))
+}
+
+/// Rows that agree in all their times, among subjects who have an event before their terminal time.
+///
+/// Coarse times agree by chance, but then subjects who share one time mostly differ in the other.
+fn repeated_outcomes(data: &Inspection<'_>) -> Option<String> {
+    let (terminal, ends) = data.terminal();
+    let has_two_times =
+        |&i: &usize| data.nonterminal().any(|(_, event)| event.observed[i] && event.times[i] < ends.times[i]);
+    // Equal outcomes are neighbours in the order of the subjects.
+    let subjects: Vec<usize> = (0..data.subjects()).filter(has_two_times).collect();
+    let is_twin = |pair: &&[usize]| {
+        data.events().all(|(_, event)| {
+            event.times[pair[0]] == event.times[pair[1]] && event.observed[pair[0]] == event.observed[pair[1]]
+        })
+    };
+    let twins = subjects.windows(2).filter(is_twin).count();
+    let tied = subjects
+        .windows(2)
+        .filter(|pair| ends.times[pair[0]] == ends.times[pair[1]] && ends.observed[pair[1]])
+        .count();
+    let distinct_ends = subjects.chunk_by(|&a, &b| ends.times[a] == ends.times[b]).count();
+    let patterns = subjects.len() - twins;
+    (twins >= 8 && 3 * twins >= 2 * tied && distinct_ends >= 20 && patterns <= 2 * distinct_ends).then(|| {
+        format!(
+            "In {}, `{}` and every other time and status repeat those of another row",
+            count(twins, "row"),
+            terminal.time
+        )
+    })
+}

@@ -1,0 +1,130 @@
+//! Parts of the model that rest on too little. The sandwich is far too small there.
+
+use super::Inspection;
+use crate::copula::Family;
+use crate::data::Coding;
+use crate::error::{count, listed};
+use crate::model::EdgePlan;
+use crate::warning::{Warning, WarningKind};
+
+/// Fewer events than this are a handful.
+const ENOUGH: usize = 5;
+
+impl Inspection<'_> {
+    fn dependent_edges(&self) -> Vec<EdgePlan> {
+        let pairs = self.plan.default_trees().unwrap_or_default().concat();
+        let edges = pairs.into_iter().map(|pair| self.plan.edge(pair));
+        edges.filter(|edge| !edge.candidates.iter().all(Family::is_independence)).collect()
+    }
+
+    /// The subjects in whom all of `events` were seen.
+    fn having(&self, events: &[usize]) -> Vec<usize> {
+        (0..self.subjects())
+            .filter(|&i| events.iter().all(|&event| self.sample.outcomes[event].observed[i]))
+            .collect()
+    }
+}
+
+/// A term is estimated from the events on either side of it: in a level and out of it, or at a covariate's
+/// commonest value and away from it.
+pub(super) fn terms(data: &Inspection<'_>) -> Vec<Warning> {
+    let margins = data.plan.names.iter().zip(&data.plan.margin_formulas).enumerate();
+    let mut owners: Vec<(String, usize, Vec<usize>)> = margins
+        .map(|(event, (name, &formula))| (format!("Margin {name}"), formula, data.having(&[event])))
+        .collect();
+    let margins = owners.len();
+    for edge in data.dependent_edges().into_iter().filter(|edge| edge.pool.is_none()) {
+        owners.push((
+            format!("Edge {}", edge.pair.label(&data.plan.names)),
+            edge.formula,
+            data.having(&edge.pair.events),
+        ));
+    }
+    let groups: Vec<Vec<Group>> =
+        data.covariates.iter().map(|covariates| groups(data, &covariates.coding)).collect();
+
+    let mut warnings = Vec::new();
+    for (index, (owner, formula, subjects)) in owners.iter().enumerate() {
+        let noun = if index < margins { "event" } else { "subject" };
+        let describe = |group: &Group| {
+            let events = subjects.iter().filter(|&&subject| group.members[subject]).take(ENOUGH).count();
+            // A margin's group without events has no finite estimate, and the fit says so.
+            (events < ENOUGH && (events > 0 || index >= margins))
+                .then(|| format!("{} ({})", group.name, count(events, noun)))
+        };
+        let few: Vec<String> = groups[*formula].iter().filter_map(describe).collect();
+        if !few.is_empty() {
+            warnings.push(WarningKind::SparseTerm.says(format!(
+                "{owner}: a handful of {} carry {}. Standard errors and p-values are far too small there. Merge \
+                 rare levels, or remove the term.",
+                if index < margins { "events" } else { "subjects with both events" },
+                listed(few.iter(), 5),
+            )));
+        }
+    }
+    warnings
+}
+
+/// Subjects whose events a coefficient needs.
+struct Group {
+    name: String,
+    members: Vec<bool>,
+}
+
+fn groups(data: &Inspection<'_>, coding: &Coding) -> Vec<Group> {
+    let (rows, mut groups) = (&data.sample.rows, Vec::new());
+    for (coded, values) in coding.columns.iter().zip(coding.evaluate(data.table, rows).unwrap_or_default()) {
+        // A value that half of the subjects share is the median.
+        let usual = *values.clone().select_nth_unstable_by(rows.len() / 2, f64::total_cmp).1;
+        let apart: Vec<bool> = values.iter().map(|&value| value != usual).collect();
+        let is_binary = values
+            .iter()
+            .find(|&&value| value != usual)
+            .is_some_and(|&other| values.iter().all(|&value| value == usual || value == other));
+        if is_binary && !coded.has_level() {
+            let members = apart.iter().map(|apart| !apart).collect();
+            groups.push(Group { name: format!("`{}` at {usual}", coded.name), members });
+        }
+        let members =
+            if coded.has_level() { values.iter().map(|&value| value != 0.0).collect() } else { apart };
+        groups.push(Group { name: format!("`{}`", coded.name), members });
+    }
+    // Every level is compared with the reference, which has no column.
+    for (index, variable) in coding.formula.variables.iter().enumerate() {
+        let (Some(levels), Ok(found)) = (&coding.levels[index], coding.variable(index, data.table, rows))
+        else {
+            continue;
+        };
+        let members = found.iter().map(|&level| level == 0.0).collect();
+        groups.push(Group { name: format!("the reference `{}={}`", variable.label, levels[0]), members });
+    }
+    groups
+}
+
+/// Dependence shows in the subjects who have both events. The edges of a pool share theirs.
+pub(super) fn edges(data: &Inspection<'_>) -> Vec<Warning> {
+    let (edges, mut warnings) = (data.dependent_edges(), Vec::new());
+    for edge in &edges {
+        let pool = edges
+            .iter()
+            .filter(|other| other.pair == edge.pair || edge.pool.is_some() && other.pool == edge.pool);
+        let both: usize = pool.map(|edge| data.having(&edge.pair.events).len()).sum();
+        if both < ENOUGH {
+            let [a, b] = edge.pair.events.map(|event| &data.plan.names[event]);
+            warnings.push(WarningKind::SparseEdge.says(format!(
+                "Both `{a}` and `{b}` were seen in {}, too few to estimate their dependence. The edge's estimate and \
+                 interval cannot be trusted. Give it the family `independence`, or leave an event out.",
+                count(both, "subject")
+            )));
+        }
+    }
+    warnings
+}
+
+/// Pools of a single edge, whose labels are probably mistyped.
+pub(super) fn lone_pools(data: &Inspection<'_>) -> Vec<Warning> {
+    let labels = || data.plan.listed.iter().filter_map(|edge| edge.pool.as_ref());
+    let lone = labels().filter(|&label| labels().filter(|&other| other == label).count() == 1);
+    let text = |label| format!("The pool `{label}` has one edge, so nothing is pooled. Check its label.");
+    lone.map(|label| WarningKind::LonePool.says(text(label))).collect()
+}

@@ -1,0 +1,74 @@
+//! Statuses that may not mean what the model takes them to.
+
+use super::{Inspection, words};
+use crate::data::{OutcomeColumns, coincide};
+use crate::error::{count, quoted};
+use crate::warning::{Warning, WarningKind};
+
+/// A status whose name says that 1 is no event, as CDISC's `CNSR` does. An `event_value` settles the matter.
+pub(super) fn censoring_flag(data: &Inspection<'_>) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    for (event, outcome) in data.events().filter(|(event, _)| event.event_values.is_empty()) {
+        let Some(status) = event.status.as_ref().filter(|status| names_no_event(status)) else { continue };
+        warnings.push(WarningKind::CensoringFlag.says(format!(
+            "The name `{status}` suggests that 1 (or yes) means no event, but it was read as the event, in {}. If it \
+             means censored, write {time},{status}=0, or event_value = 0 in the model file. If it is the event, \
+             write 1 there.",
+            count(data.how_many(|subject| outcome.observed[subject]), "subject"),
+            time = event.time,
+        )));
+    }
+    warnings
+}
+
+fn names_no_event(name: &str) -> bool {
+    let words = words(name);
+    let means_censored = |word: &String| {
+        ["cnsr", "censor", "censur", "zensier"].iter().any(|stem| word.contains(stem))
+            || (word.ends_with("cens")
+                || ["alive", "living", "survived", "survivor", "eventfree"].contains(&word.as_str()))
+    };
+    let negates = |word: &String| {
+        ["not", "non", "un", "dead"].contains(&word.as_str())
+            || ["uncens", "noncens", "notcens"].iter().any(|start| word.starts_with(start))
+    };
+    words.iter().any(means_censored) && !words.iter().any(negates)
+}
+
+/// Several codes that count as censored, and values of the event that match no code.
+pub(super) fn doubtful_codes(data: &Inspection<'_>) -> Vec<Warning> {
+    let mut texts = Vec::new();
+    for (OutcomeColumns { name, status, .. }, codes) in data.columns.events.iter().zip(&data.sample.codes) {
+        let Some(status) = status else { continue };
+        if codes.others.len() > 1 {
+            texts.push(format!(
+                "For `{name}`, all of these statuses count as censored: {}. If another value of `{status}` is also \
+                 the event, list it in `event_value`, or as TIME,STATUS=A,B.",
+                quoted(&codes.others)
+            ));
+        }
+        if !codes.unused.is_empty() {
+            texts.push(format!(
+                "For `{name}`, no row of `{status}` holds the event's value {}. Check its spelling.",
+                quoted(&codes.unused)
+            ));
+        }
+    }
+    texts.into_iter().map(|text| WarningKind::StatusCodes.says(text)).collect()
+}
+
+/// A column of event times alone, many of which are the end of follow-up.
+pub(super) fn no_status_column(data: &Inspection<'_>) -> Vec<Warning> {
+    let (ends, mut warnings) = (&data.terminal().1.times, Vec::new());
+    for (event, outcome) in data.nonterminal().filter(|(event, _)| event.status.is_none()) {
+        let at_end = data.how_many(|i| outcome.observed[i] && coincide(outcome.times[i], ends[i]));
+        if 10 * at_end > data.subjects() {
+            warnings.push(WarningKind::NoStatusColumn.says(format!(
+                "`{}` has no status column, so every time counts as an event, yet {at_end} of them equal the \
+                 terminal time. If those are censored, name the status column.",
+                event.name
+            )));
+        }
+    }
+    warnings
+}

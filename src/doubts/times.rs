@@ -1,0 +1,77 @@
+//! The scale that times were recorded on.
+
+use super::Inspection;
+use crate::data::coincide;
+use crate::warning::{Warning, WarningKind};
+
+/// How many of one unit make another: weeks in a month, days in a week, and so on.
+const CONVERSIONS: [f64; 7] = [4.35, 7.0, 12.0, 24.0, 30.44, 52.18, 365.25];
+
+/// A subject without the event is mostly censored at the terminal time, so the ratio of the two shows their units.
+pub(super) fn units(data: &Inspection<'_>) -> Vec<Warning> {
+    let ((terminal, ends), mut warnings) = (data.terminal(), Vec::new());
+    for ((event, _), recorded) in data.nonterminal().zip(&data.sample.recorded) {
+        let censored = data.sample.rows.iter().zip(&ends.times).filter(|(row, _)| !recorded.observed[**row]);
+        let mut pairs: Vec<[f64; 2]> = censored.map(|(&row, &end)| [recorded.times[row], end]).collect();
+        let subjects = pairs.len();
+        // Many subjects at the one end of a study show no more than one does.
+        pairs.retain(|pair| pair[0] > 0.0 && pair[1] > 0.0);
+        pairs.dedup();
+        let Some(ratio) = common_ratio(&pairs) else { continue };
+        let (larger, smaller) =
+            if ratio > 1.0 { (&terminal.time, &event.time) } else { (&event.time, &terminal.time) };
+        warnings.push(WarningKind::TimeUnits.says(format!(
+            "Among the {subjects} subjects without `{}`, `{larger}` is about {:.1} times `{smaller}`, where the two \
+             should be equal. They seem to be in different units. Give all times in one unit.",
+            event.name,
+            ratio.max(ratio.recip()),
+        )));
+    }
+    warnings
+}
+
+/// The ratio of the second time to the first, if it is far from one and four in five of the pairs share it.
+fn common_ratio(pairs: &[[f64; 2]]) -> Option<f64> {
+    if pairs.len() < 3 {
+        return None;
+    }
+    let mut ratios: Vec<f64> = pairs.iter().map(|[time, end]| end / time).collect();
+    let median = *ratios.select_nth_unstable_by(pairs.len() / 2, f64::total_cmp).1;
+    let size = median.max(median.recip());
+    let is_shared = |ratio: f64, rounding: f64| {
+        let agrees = |&&[time, end]: &&[f64; 2]| {
+            let (small, large) = if median > 1.0 { (time, end) } else { (end, time) };
+            !coincide(small, large) && (small - large / ratio).abs() <= 0.02 * small + rounding
+        };
+        let agreeing: Vec<&[f64; 2]> = pairs.iter().filter(agrees).collect();
+        let varies = |side: usize| agreeing.chunk_by(|a, b| a[side] == b[side]).count() >= 3;
+        5 * agreeing.len() >= 4 * pairs.len() && varies(0) && varies(1)
+    };
+    if size < 1.5 {
+        return None;
+    }
+    // Times in the larger unit may have been rounded to whole numbers.
+    let rounded =
+        CONVERSIONS.into_iter().find(|&ratio| (size / ratio).ln().abs() < 0.5 && is_shared(ratio, 1.0));
+    let found = is_shared(size, 0.0).then_some(size).or(rounded)?;
+    Some(if median > 1.0 { found } else { found.recip() })
+}
+
+pub(super) fn ties(data: &Inspection<'_>) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    for (name, baseline) in data.plan.names.iter().zip(data.baselines) {
+        let Some((&events, time)) = baseline.events.iter().zip(&baseline.times).max_by_key(|entry| entry.0)
+        else {
+            continue;
+        };
+        let share = f64::from(events) / data.subjects() as f64;
+        if events > 1 && share > 0.05 {
+            warnings.push(WarningKind::Ties.says(format!(
+                "{:.0}% of subjects have `{name}` at the one time {time}. Heavy ties bias the estimates; use finer \
+                 times if you have them.",
+                100.0 * share,
+            )));
+        }
+    }
+    warnings
+}
