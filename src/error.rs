@@ -113,6 +113,8 @@ pub enum Error {
     Invalid {
         /// The fault and its remedy.
         reason: String,
+        /// The event, or the edge's pair written `a,b`, if the fault lies in one.
+        owner: Option<String>,
     },
     /// Input past a documented limit.
     #[error("{what}: the limit is {limit}")]
@@ -153,11 +155,21 @@ impl Error {
     }
 
     pub(crate) fn invalid(reason: impl Into<String>) -> Self {
-        Self::Invalid { reason: reason.into() }
+        Self::Invalid { reason: reason.into(), owner: None }
+    }
+
+    pub(crate) fn invalid_in(owner: &str, reason: impl Into<String>) -> Self {
+        Self::Invalid { reason: reason.into(), owner: Some(owner.to_owned()) }
     }
 
     pub(crate) fn data(reason: impl Into<String>) -> Self {
         Self::Data { reason: reason.into() }
+    }
+
+    /// A fault of a file as a whole.
+    #[cfg(feature = "files")]
+    pub(crate) fn file(reason: impl Into<String>) -> Self {
+        Self::File { line: None, reason: reason.into() }
     }
 
     pub(crate) fn failed(stage: impl Into<String>, reason: impl Into<String>) -> Self {

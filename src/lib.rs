@@ -80,8 +80,13 @@ pub mod io;
 mod limits;
 pub mod margin;
 mod model;
+mod parallel;
 pub mod predict;
+mod progress;
 pub mod simulate;
+mod solver;
+mod stages;
+mod variance;
 pub mod verify;
 mod vine;
 mod warning;
@@ -89,11 +94,11 @@ mod warning;
 pub use data::Table;
 pub use dual::Scalar;
 pub use error::{Error, Result, Row};
-pub use fit::{
-    BaselinePoint, Baselines, Candidate, Coefficient, EdgeFit, EdgeStatus, Estimate, Fit, FitOptions,
-    MarginFit, Progress, WaldTest,
-};
+pub use fit::{BaselinePoint, Baselines, Coefficient, EdgeFit, Fit, MarginFit, WaldTest};
 pub use model::{Catalog, Edge, Event, Model, Structure};
+pub use progress::Progress;
+pub use stages::{Candidate, EdgeStatus, FitOptions};
+pub use variance::Estimate;
 pub use warning::WarningKind;
 pub use {nalgebra, num_dual};
 

@@ -115,6 +115,11 @@ impl Family {
         increasing_root(gap, start, [-1e6, 1e6])
     }
 
+    /// The names of the family and of its link, which together tell it from any other.
+    pub(crate) fn identity(&self) -> [&str; 2] {
+        [self.name(), self.link.name()]
+    }
+
     pub(crate) fn is_independence(&self) -> bool {
         self.independence
     }

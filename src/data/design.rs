@@ -3,6 +3,8 @@
 //! Columns are centred and made orthonormal, `z = (x − centre) T` with T upper triangular. Newton's method
 //! then sees the same problem under any shift or scale of a covariate, and the user's coefficients are `T b`.
 
+use nalgebra::DMatrix;
+
 use super::coding::constant;
 use super::{Coding, Formula, Table};
 use crate::dual::{add_scaled, dot};
@@ -29,6 +31,8 @@ pub(crate) struct Covariates {
 pub(crate) struct Design {
     values: Vec<f64>,
     width: usize,
+    /// Each subject's stratum. It is empty if there is only one.
+    strata: Vec<u32>,
 }
 
 impl Design {
@@ -42,6 +46,11 @@ impl Design {
     #[inline]
     pub(crate) fn slopes(&self, subject: usize) -> &[f64] {
         &self.row(subject)[1..]
+    }
+
+    #[inline]
+    pub(crate) fn stratum(&self, subject: usize) -> usize {
+        self.strata.get(subject).map_or(0, |&stratum| stratum as usize)
     }
 
     pub(crate) fn rows(&self) -> usize {
@@ -58,45 +67,56 @@ impl Covariates {
     pub(crate) fn learn(formula: Formula, table: &Table, rows: &[usize]) -> Result<(Self, Design)> {
         let coding = Coding::learn(formula, table, rows)?;
         let columns = coding.evaluate(table, rows)?;
-        let size = rows.len() as f64;
         let mut covariates =
             Self { coding, centre: Vec::new(), spread: Vec::new(), reach: Vec::new(), basis: Vec::new() };
-        let mut orthonormal = Vec::<Vec<f64>>::new();
-        for (k, column) in columns.iter().enumerate() {
-            let centre = column[0] + column.iter().map(|x| x - column[0]).sum::<f64>() / size;
-            let mut rest: Vec<f64> = column.iter().map(|x| x - centre).collect();
-            let spread = (dot(&rest, &rest) / size).sqrt();
-            if spread <= 1e-14 * centre.abs() + 1e-140 {
-                return Err(constant(&covariates.coding.formula, &covariates.coding.columns[k].name));
-            }
-            covariates.reach.push((rest.iter().fold(0.0, |most, x| x.abs().max(most)) / spread).ceil());
-            let mut recipe = vec![0.0; k + 1];
-            recipe[k] = 1.0;
-            for (earlier, earlier_recipe) in orthonormal.iter().zip(&covariates.basis) {
-                let share = dot(&rest, earlier) / size;
-                add_scaled(&mut rest, -share, earlier);
-                add_scaled(&mut recipe, -share, earlier_recipe);
-            }
-            let left = (dot(&rest, &rest) / size).sqrt();
-            covariates.spread.push(spread);
-            if left < NEARLY_COLLINEAR * spread {
-                let exact = left < 1e-13 * (spread + centre.abs());
-                return Err(covariates.collinear(&recipe, exact));
-            }
-            rest.iter_mut().chain(&mut recipe).for_each(|x| *x /= left);
-            orthonormal.push(rest);
-            covariates.centre.push(centre);
-            covariates.basis.push(recipe);
-        }
-        drop(orthonormal);
+        let standardised = covariates.standardise(&columns, rows.len())?;
+        covariates.orthonormalise(standardised)?;
         let design = covariates.scaled(&columns, rows.len());
         Ok((covariates, design))
+    }
+
+    /// Sets each column's centre, spread and reach, and gives the centred columns scaled to length one.
+    fn standardise(&mut self, columns: &[Vec<f64>], rows: usize) -> Result<DMatrix<f64>> {
+        let (size, mut standardised) = (rows as f64, Vec::with_capacity(rows * columns.len()));
+        for (column, coded) in columns.iter().zip(&self.coding.columns) {
+            let centre = column[0] + column.iter().map(|x| x - column[0]).sum::<f64>() / size;
+            let centred: Vec<f64> = column.iter().map(|x| x - centre).collect();
+            let spread = (dot(&centred, &centred) / size).sqrt();
+            if spread <= 1e-14 * centre.abs() + 1e-140 {
+                return Err(constant(&self.coding.formula, &coded.name));
+            }
+            self.centre.push(centre);
+            self.spread.push(spread);
+            self.reach.push((centred.iter().fold(0.0, |most, x| x.abs().max(most)) / spread).ceil());
+            standardised.extend(centred.iter().map(|x| x / (spread * size.sqrt())));
+        }
+        Ok(DMatrix::from_vec(rows, columns.len(), standardised))
+    }
+
+    /// Sets T from the QR decomposition. R's diagonal is the share of each column that those before it leave.
+    fn orthonormalise(&mut self, standardised: DMatrix<f64>) -> Result<()> {
+        let r = standardised.qr().unpack_r();
+        for k in 0..self.len() {
+            // Column k, less its regression on those before it.
+            let mut recipe = vec![0.0; k + 1];
+            recipe[k] = self.spread[k].recip();
+            for (j, earlier) in self.basis.iter().enumerate() {
+                add_scaled(&mut recipe, -r[(j, k)], earlier);
+            }
+            let left = r.get((k, k)).copied().unwrap_or(0.0);
+            if left.abs() < NEARLY_COLLINEAR {
+                return Err(self
+                    .collinear(&recipe, left.abs() < 1e-13 * (1.0 + self.centre[k].abs() / self.spread[k])));
+            }
+            self.basis.push(recipe.iter().map(|x| x / left).collect());
+        }
+        Ok(())
     }
 
     /// `recipe` combines the columns so far into nearly nothing.
     fn collinear(&self, recipe: &[f64], exact: bool) -> Error {
         let last = recipe.len() - 1;
-        let involved = (0..=last).filter(|&k| (recipe[k] * self.spread[k]).abs() > 1e-5 * self.spread[last]);
+        let involved = (0..=last).filter(|&k| (recipe[k] * self.spread[k]).abs() > 1e-5);
         let terms: Vec<String> = involved.map(|k| self.coding.columns[k].name.clone()).collect();
         let remedy = match terms.iter().all(|term| term.contains(':')) {
             true => "Give the interaction its main effects, as a*b does, or remove a term",
@@ -146,7 +166,7 @@ impl Covariates {
                 row[k + 1] = dot(&self.basis[k], &centred);
             }
         }
-        Design { values, width }
+        Design { values, width, strata: Vec::new() }
     }
 
     pub(crate) fn len(&self) -> usize {

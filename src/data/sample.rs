@@ -1,10 +1,11 @@
 //! The rows of a table that a fit can use.
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 
 use super::status::Codes;
 use super::{Impossible, Outcome, OutcomeColumns, Table, dates, long_form};
 use crate::error::{Error, Result, excerpt, quoted};
+use crate::parallel;
 
 /// The columns that a model reads.
 #[derive(Debug, Clone)]
@@ -64,7 +65,7 @@ impl Sample {
         let ends = &recorded[events.len() - 1].times;
         outcomes.iter_mut().for_each(|outcome| outcome.end_at(ends));
         let rows = canonical_order(&used, events, &outcomes);
-        let outcomes: Vec<Outcome> = outcomes.into_par_iter().map(|outcome| outcome.select(&rows)).collect();
+        let outcomes: Vec<Outcome> = parallel::map(outcomes, |outcome| outcome.select(&rows));
         for (event, outcome) in events.iter().zip(&outcomes).rev() {
             if !outcome.observed.contains(&true) {
                 return Err(event.never_occurs(table));
@@ -79,7 +80,7 @@ impl<'a> ModelColumns<'a> {
         let (others, terminal) = self.events.split_at(self.events.len() - 1);
         let terminal = terminal[0].read(table, self.origin, None)?;
         let others: Vec<_> =
-            others.par_iter().map(|event| event.read(table, self.origin, Some(&terminal.0.times))).collect();
+            parallel::map(others, |event| event.read(table, self.origin, Some(&terminal.0.times)));
         let outcomes = others.into_iter().chain([Ok(terminal)]).collect::<Result<_>>()?;
         match self.origin {
             Some(origin) if !self.events.iter().any(|event| dates::has_dates(table, &event.time)) => {

@@ -12,16 +12,15 @@ mod sparse;
 mod statuses;
 mod times;
 
-use rayon::prelude::*;
-
 use crate::data::{Covariates, ModelColumns, Outcome, OutcomeColumns, Sample, Table};
 use crate::margin::Baseline;
 use crate::model::Plan;
+use crate::parallel;
 use crate::warning::{Warning, Warnings};
 
-type Check = fn(&Inspection<'_>) -> Vec<Warning>;
+type Doubt = fn(&Inspection<'_>) -> Vec<Warning>;
 
-const CHECKS: &[Check] = &[
+const CHECKS: &[Doubt] = &[
     repeats::repeated_subjects,
     left_out::missing_values,
     left_out::impossible_times,
@@ -58,7 +57,7 @@ pub(crate) struct Inspection<'a> {
 impl Inspection<'_> {
     /// The notes of the table's reader, and then the warnings of every check.
     pub(crate) fn warnings(&self) -> Warnings {
-        let found: Vec<Warning> = CHECKS.par_iter().flat_map_iter(|check| check(self)).collect();
+        let found: Vec<Warning> = parallel::map(CHECKS, |check| check(self)).concat();
         self.table.notes().iter().cloned().chain(found).collect()
     }
 

@@ -5,7 +5,7 @@ use num_dual::{Dual2_64, Dual2SVec64, Dual64, DualSVec64, HyperDualSVec64};
 use super::Scalar;
 
 /// First derivatives in three variables: a pair copula's two arguments and its parameter.
-pub(crate) type Gradient = DualSVec64<3>;
+pub(crate) type FirstOrder = DualSVec64<3>;
 /// Second derivatives in two variables.
 pub(crate) type Hessian = Dual2SVec64<2>;
 /// The block of second derivatives between two variables and a third.
@@ -43,17 +43,17 @@ macro_rules! erase {
     };
 }
 
-erase!(plain: f64, first: Dual64, second: Dual2_64, gradient: Gradient, hessian: Hessian, mixed: Mixed);
+erase!(plain: f64, first: Dual64, second: Dual2_64, gradient: FirstOrder, hessian: Hessian, mixed: Mixed);
 
 /// Starts variables of the vector types, and reads their results.
 pub(crate) mod seed {
-    use super::{Gradient, Hessian, Mixed};
+    use super::{FirstOrder, Hessian, Mixed};
 
-    pub(crate) fn gradient(x: [f64; 3]) -> [Gradient; 3] {
-        std::array::from_fn(|k| Gradient::from_re(x[k]).derivative(k))
+    pub(crate) fn gradient(x: [f64; 3]) -> [FirstOrder; 3] {
+        std::array::from_fn(|k| FirstOrder::from_re(x[k]).derivative(k))
     }
 
-    pub(crate) fn slopes(y: &Gradient) -> [f64; 3] {
+    pub(crate) fn slopes(y: &FirstOrder) -> [f64; 3] {
         y.eps.0.map_or([0.0; 3], Into::into)
     }
 

@@ -1,33 +1,22 @@
-//! Stage-wise estimation, and its results.
+//! What a user holds: a [`Fit`], with its tables, Wald tests and warnings.
+//!
+//! In: a model and a table, which go through `stages` and `variance`. Out: results on the user's scale.
+//!
+//! - A fit *in memory* has its subjects' equations, and so exact variances. A *loaded* fit has a digest in their
+//!   place, until it is given its data again.
+//! - A *term* is one column of a design, as the user knows it. An *owner* is the event or edge that it belongs to.
 
-pub(crate) mod blocks;
-pub(crate) mod bordered;
-pub(crate) mod cohort;
-pub(crate) mod covariance;
-pub(crate) mod delta;
-pub(crate) mod estimates;
-pub(crate) mod first;
+mod baselines;
+mod contrasts;
 mod fitted;
-pub(crate) mod later;
-pub(crate) mod newton;
-pub(crate) mod options;
-mod passes;
-pub(crate) mod prepare;
-pub(crate) mod record;
-mod refine;
+mod hypothesis;
+mod intervals;
 mod results;
-pub(crate) mod sandwich;
-mod selection;
-mod stages;
-pub(crate) mod summary;
-pub(crate) mod timeline;
+mod summary;
 mod wald;
-mod warnings;
 
+pub(crate) use baselines::check_times;
 pub use fitted::Fit;
-pub(crate) use fitted::check_times;
-pub use options::{FitOptions, Progress};
-pub(crate) use results::finite;
-pub use results::{
-    BaselinePoint, Baselines, Candidate, Coefficient, EdgeFit, EdgeStatus, Estimate, MarginFit, WaldTest,
-};
+#[cfg(feature = "files")]
+pub(crate) use intervals::VarianceSources;
+pub use results::{BaselinePoint, Baselines, Coefficient, EdgeFit, MarginFit, WaldTest};

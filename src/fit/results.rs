@@ -1,57 +1,12 @@
 //! The tables of a fit. A value that does not exist is `None`, never NaN.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::selection::Entry;
-use crate::copula::Family;
-use crate::dual::normal::{Z_95, two_sided_p};
+use crate::dual::normal::two_sided_p;
+use crate::stages::{Candidate, EdgeStatus};
+use crate::variance::{Estimate, finite};
 use crate::vine::structure::label;
 use crate::warning::WarningKind;
-
-/// A quantity with its standard error and 95% interval.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Estimate {
-    /// The value.
-    pub estimate: Option<f64>,
-    /// Its standard error.
-    pub se: Option<f64>,
-    /// The interval's lower end.
-    pub lower: Option<f64>,
-    /// The interval's upper end.
-    pub upper: Option<f64>,
-}
-
-pub(crate) fn finite(x: f64) -> Option<f64> {
-    x.is_finite().then_some(x + 0.0)
-}
-
-impl Estimate {
-    /// A value that holds by construction.
-    pub(crate) fn exact(value: f64) -> Self {
-        Self::normal(value, Some(0.0))
-    }
-
-    /// A normal interval. Without a variance there is no estimate either.
-    pub(crate) fn normal(value: f64, variance: Option<f64>) -> Self {
-        Self::mapped(value, variance, |x| x, 1.0)
-    }
-
-    /// The normal interval of `value`, carried through a monotone `map` whose slope there is `slope`.
-    pub(crate) fn mapped(value: f64, variance: Option<f64>, map: impl Fn(f64) -> f64, slope: f64) -> Self {
-        let (Some(se), Some(estimate)) = (variance.map(f64::sqrt), finite(map(value))) else {
-            return Self::default();
-        };
-        let [a, b] = [-Z_95, Z_95].map(|z| map(value + z * se));
-        let [lower, upper] = if a > b || (slope < 0.0 && (a + b).is_nan()) { [b, a] } else { [a, b] };
-        Self {
-            estimate: Some(estimate),
-            se: finite(se * slope.abs()),
-            lower: finite(lower),
-            upper: finite(upper),
-        }
-    }
-}
 
 /// One regression coefficient, with its sandwich standard error.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -112,54 +67,6 @@ pub struct MarginFit {
     pub coefficients: Vec<Coefficient>,
     /// A test of each term that has several coefficients, such as a factor.
     pub tests: Vec<WaldTest>,
-}
-
-/// How an edge's fit ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum EdgeStatus {
-    /// At a maximum inside the family's range.
-    Converged,
-    /// Without an estimate of its own. If it has a log-likelihood, it is taken as independent. Otherwise it has no
-    /// maximum, or rests on something that has none.
-    Boundary,
-    /// Without a maximum. Only a [`Candidate`] has this status.
-    Failed,
-}
-
-/// A family that was tried on an edge. On pooled edges its figures are those of the whole pool.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Candidate {
-    /// The family's name.
-    pub family: String,
-    /// How its fit ended.
-    pub status: EdgeStatus,
-    /// Its maximised log-likelihood.
-    pub log_likelihood: Option<f64>,
-    /// Twice the number of the edge's coefficients, less twice the log-likelihood.
-    pub aic: Option<f64>,
-}
-
-impl Candidate {
-    pub(crate) fn failed(family: &Family) -> Self {
-        Self { family: family.name().to_owned(), status: EdgeStatus::Failed, log_likelihood: None, aic: None }
-    }
-
-    pub(crate) fn new(entry: &Entry, width: usize) -> Self {
-        let status = match entry.result {
-            Err(_) => EdgeStatus::Failed,
-            Ok(_) if entry.boundary => EdgeStatus::Boundary,
-            Ok(_) => EdgeStatus::Converged,
-        };
-        Self {
-            family: entry.family.name().to_owned(),
-            status,
-            log_likelihood: entry.result.ok(),
-            aic: entry.aic(width),
-        }
-    }
 }
 
 /// One edge's regression.

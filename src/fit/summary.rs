@@ -1,76 +1,13 @@
 //! From internal estimates to tables on the user's scale.
 
-use super::covariance::{Covariance, Weights};
-use super::estimates::{Estimates, Regression};
-use super::record::Record;
 use super::wald::wald;
-use super::{Coefficient, EdgeFit, EdgeStatus, Estimate, MarginFit, WaldTest};
-use crate::dual::dot;
-use crate::model::Model;
+use super::{Coefficient, EdgeFit, MarginFit, WaldTest};
+use crate::error::quoted;
+use crate::model::{INTERCEPT, Model};
+use crate::stages::{EdgeStatus, Estimates, Record};
+use crate::variance::{Covariance, Estimate, Functional};
 use crate::vine::Local;
-
-pub(crate) const INTERCEPT: &str = "(Intercept)";
-
-/// A coefficient's name across the model. `owner` is an event, or an edge's pair.
-pub(crate) fn coefficient_name(owner: &str, term: &str) -> String {
-    format!("{owner}[{term}]")
-}
-
-/// A smooth function of the coefficients, to first order.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Functional {
-    pub value: f64,
-    pub weights: Weights,
-}
-
-impl Estimates {
-    /// `Σ weight · coefficient` over the coefficients from `first` on.
-    pub(crate) fn functional(&self, first: usize, weights: &[f64]) -> Functional {
-        Functional {
-            value: dot(weights, &self.coefficients[first..]),
-            weights: (first..).zip(weights.iter().copied()).collect(),
-        }
-    }
-
-    pub(crate) fn regression(&self, local: Local) -> &Regression {
-        match local {
-            Local::Margin(event) => &self.margins[event].regression,
-            Local::Edge(edge) => &self.edges[edge],
-        }
-    }
-
-    /// The terms of a margin or edge, with their coefficients on the user's scale.
-    pub(crate) fn terms(&self, local: Local) -> Vec<(&str, Functional)> {
-        let Regression { formula, range } = self.regression(local);
-        let covariates = &self.covariates[*formula];
-        let mut terms = Vec::new();
-        if range.len() > covariates.len() {
-            terms.push((INTERCEPT, self.functional(range.start, covariates.at_zero().row(0))));
-        }
-        for (k, column) in covariates.coding.columns.iter().enumerate().take(range.len()) {
-            terms.push((
-                column.name.as_str(),
-                self.functional(range.end - covariates.len(), &covariates.weights(k)),
-            ));
-        }
-        terms
-    }
-
-    /// An edge's parameter and τ, for the covariates `row` of its design.
-    pub(crate) fn dependence(&self, edge: usize, row: &[f64], covariance: &Covariance) -> [Estimate; 2] {
-        let (family, range) = (&self.vine.edges[edge].family, &self.edges[edge].range);
-        if range.is_empty() {
-            return [Estimate::default(), Estimate::exact(0.0)];
-        }
-        let Functional { value, weights } = self.functional(range.start, row);
-        let (variance, slope) =
-            (covariance.variance(&weights), family.link().apply(num_dual::Dual64::new(value, 1.0)).eps);
-        [
-            Estimate::mapped(value, variance, |eta| family.link().parameter(eta), slope),
-            Estimate::mapped(value, variance, |eta| family.tau_at(eta), family.tau_slope(value)),
-        ]
-    }
-}
+use crate::warning::{Warning, WarningKind};
 
 pub(super) struct Summariser<'a> {
     pub model: &'a Model,
@@ -125,9 +62,14 @@ impl Summariser<'_> {
         let named =
             edge.candidates.iter().flatten().next().unwrap_or(&self.estimates.vine.edges[index].family);
         let covariates = &self.estimates.covariates[self.estimates.edges[index].formula];
+        let centres: Vec<_> =
+            self.estimates.covariates.iter().map(|covariates| covariates.at_centre(1)).collect();
         let (mut coefficients, tests) = self.table(Local::Edge(index));
-        let [parameter, mut tau] =
-            self.estimates.dependence(index, covariates.at_centre(1).row(0), self.covariance);
+        let [parameter, mut tau] = self.estimates.dependence(
+            index,
+            self.estimates.covariates_of(Local::Edge(index), &centres, 0).1,
+            self.covariance,
+        );
         if record.boundary {
             let names = [INTERCEPT]
                 .into_iter()
@@ -153,4 +95,31 @@ impl Summariser<'_> {
             log_likelihood_error: record.log_likelihood_error,
         }
     }
+}
+
+/// Terms along which the likelihood is flat, in the margins for which `estimated` holds and in all edges.
+pub(super) fn infinite_terms(
+    margins: &[MarginFit],
+    edges: &[EdgeFit],
+    estimated: impl Fn(usize) -> bool,
+) -> Vec<Warning> {
+    let warn = |owner: String, coefficients: &[Coefficient], cause: &str| {
+        let terms: Vec<&String> = coefficients.iter().filter(|c| c.se.is_none()).map(|c| &c.term).collect();
+        (!terms.is_empty()).then(|| {
+            WarningKind::InfiniteCoefficient.says(format!(
+                "{owner}: the coefficient of {} is possibly infinite, and has no estimate. {cause}.",
+                quoted(&terms)
+            ))
+        })
+    };
+    let margins =
+        margins.iter().enumerate().filter(|&(event, _)| estimated(event)).filter_map(|(_, margin)| {
+            let cause = "A group may have no events, or a covariate may order the event times perfectly";
+            warn(format!("Margin {}", margin.event), &margin.coefficients, cause)
+        });
+    let edges = edges.iter().filter(|edge| edge.status == EdgeStatus::Converged).filter_map(|edge| {
+        let cause = "A group may have no events, or dependence that the family cannot take, as `frank` can";
+        warn(format!("Edge {}", edge.label()), &edge.coefficients, cause)
+    });
+    margins.chain(edges).collect()
 }

@@ -46,13 +46,13 @@ impl Fit {
     /// None in practice.
     pub fn to_json(&self, baselines: &Baselines, tests: &[WaldTest]) -> Result<String> {
         #[derive(Serialize)]
-        struct Margin<'a> {
+        struct JsonMargin<'a> {
             #[serde(flatten)]
             fit: &'a MarginFit,
             baseline: &'a [BaselinePoint],
         }
         #[derive(Serialize)]
-        struct Covariance {
+        struct JsonCovariance {
             names: Vec<String>,
             matrix: Vec<Vec<f64>>,
         }
@@ -65,10 +65,10 @@ impl Fit {
             parameters: usize,
             aic: Option<f64>,
             bic: Option<f64>,
-            margins: Vec<Margin<'a>>,
+            margins: Vec<JsonMargin<'a>>,
             edges: &'a [EdgeFit],
             tests: &'a [WaldTest],
-            covariance: Covariance,
+            covariance: JsonCovariance,
             model: String,
             warnings: Vec<String>,
             warning_kinds: Vec<WarningKind>,
@@ -88,11 +88,11 @@ impl Fit {
                 .margins()
                 .iter()
                 .zip(&baselines.margins)
-                .map(|(fit, baseline)| Margin { fit, baseline })
+                .map(|(fit, baseline)| JsonMargin { fit, baseline })
                 .collect(),
             edges: self.edges(),
             tests,
-            covariance: Covariance {
+            covariance: JsonCovariance {
                 names,
                 matrix: matrix.row_iter().map(|row| row.iter().copied().collect()).collect(),
             },

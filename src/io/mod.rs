@@ -10,17 +10,18 @@ mod model;
 pub mod report;
 #[cfg(feature = "files")]
 mod saved;
-#[cfg(feature = "files")]
-mod saved_digest;
+
 #[cfg(feature = "files")]
 mod table;
 mod tabulate;
 pub(crate) mod text;
+#[cfg(feature = "files")]
+mod whole;
 
 #[cfg(feature = "files")]
 pub use model::preset;
 #[cfg(feature = "files")]
-pub use table::{
-    Decimal, TableReader, read_table, read_text, read_text_from, stop_writes, write_csv, write_whole,
-};
+pub use table::{Decimal, TableReader, read_table, read_text, read_text_from, write_csv};
 pub use text::printable;
+#[cfg(feature = "files")]
+pub use whole::{stop_writes, write_whole};

@@ -2,8 +2,9 @@
 
 use crate::data::Table;
 use crate::error::{Error, Result};
-use crate::fit::{Estimate, Fit};
+use crate::fit::Fit;
 use crate::predict::{Associations, Measure, Predictions};
+use crate::variance::Estimate;
 
 fn with_values(table: Table, name: &str, values: impl Iterator<Item = Estimate> + Clone) -> Result<Table> {
     let part =

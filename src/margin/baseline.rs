@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 /// Times that differ by less than this share of their size differ by rounding alone, and are tied.
 const TIE_TOLERANCE: f64 = 1e-9;
 
@@ -7,50 +9,63 @@ pub(crate) fn not_after(a: f64, b: f64) -> bool {
     a <= b + TIE_TOLERANCE * b.abs()
 }
 
-/// A cumulative hazard that jumps at the distinct event times.
+/// An event's cumulative hazards, one for each stratum, which jump at the distinct event times.
 ///
-/// A time's *step* is the number of jumps at or before it, so step 0 has Λ = 0 and survival exactly one.
-#[derive(Debug, Clone, Default)]
+/// The strata's jumps stand end to end. A *step* is 0 before a stratum's first jump, where Λ = 0 and survival is
+/// exactly one. Otherwise it is the place, from 1, of the stratum's latest jump among them all.
+#[derive(Debug, Clone)]
 pub(crate) struct Baseline {
     pub times: Vec<f64>,
     /// The number of events at each time.
     pub events: Vec<u32>,
+    /// Where each stratum's jumps begin, and where the last one's end.
+    pub starts: Vec<usize>,
     jumps: Vec<f64>,
     cumulative: Vec<f64>,
 }
 
+/// The jump times of one stratum. Its own steps count its jumps, from 0.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Stratum<'a> {
+    pub times: &'a [f64],
+    pub events: &'a [u32],
+    first: usize,
+}
+
 impl Baseline {
-    /// The jump times of outcomes given in time order, and each outcome's step. The jumps are not yet set.
-    pub(crate) fn grid(sorted: impl Iterator<Item = (f64, bool)> + Clone) -> (Self, Vec<u32>) {
-        let mut grid = Self::default();
-        for (time, _) in sorted.clone().filter(|&(_, observed)| observed) {
-            match (grid.times.last(), grid.events.last_mut()) {
+    /// The jumps are not yet set.
+    pub(crate) fn new(times: Vec<f64>, events: Vec<u32>, starts: Vec<usize>) -> Self {
+        Self { times, events, starts, jumps: Vec::new(), cumulative: Vec::new() }
+    }
+
+    /// Adds a stratum, from its event times in order.
+    pub(crate) fn push_stratum(&mut self, sorted: impl Iterator<Item = f64>) {
+        let first = self.times.len();
+        for time in sorted {
+            match (self.times[first..].last(), self.events.last_mut()) {
                 (Some(&last), Some(events)) if not_after(time, last) => *events += 1,
                 _ => {
-                    grid.times.push(time);
-                    grid.events.push(1);
+                    self.times.push(time);
+                    self.events.push(1);
                 }
             }
         }
-        let mut step = 0;
-        let steps = sorted.map(|(time, _)| {
-            while step < grid.times.len() && not_after(grid.times[step], time) {
-                step += 1;
-            }
-            step as u32
-        });
-        let steps = steps.collect();
-        (grid, steps)
+        self.starts.push(self.times.len());
+    }
+
+    pub(crate) fn strata(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline]
+    pub(crate) fn stratum(&self, index: usize) -> Stratum<'_> {
+        let jumps: Range<usize> = self.starts[index]..self.starts[index + 1];
+        Stratum { first: jumps.start, times: &self.times[jumps.clone()], events: &self.events[jumps] }
     }
 
     pub(crate) fn set_jumps(&mut self, jumps: Vec<f64>) {
-        self.cumulative = Self::accumulate(&jumps);
+        self.cumulative = running_sums(&jumps, &self.starts);
         self.jumps = jumps;
-    }
-
-    pub(crate) fn accumulate(jumps: &[f64]) -> Vec<f64> {
-        let mut sum = 0.0;
-        jumps.iter().map(|jump| (sum += jump, sum).1).collect()
     }
 
     pub(crate) fn jumps(&self) -> &[f64] {
@@ -62,19 +77,51 @@ impl Baseline {
         &self.cumulative
     }
 
-    pub(crate) fn step_at(&self, time: f64) -> usize {
+    /// `Λ_(k−1) / λ_k` for the jump that begins step k. It is zero at a stratum's first jump.
+    #[inline]
+    pub(crate) fn lag(&self, step: usize) -> f64 {
+        let (jump, level) = (self.jumps[step - 1], self.cumulative[step - 1]);
+        if level == jump { 0.0 } else { self.cumulative[step - 2] / jump }
+    }
+
+    /// The time by which this share of the observed events has come, in all strata together.
+    pub(crate) fn quantile(&self, share: f64) -> f64 {
+        let mut jumps: Vec<(f64, u32)> =
+            self.times.iter().copied().zip(self.events.iter().copied()).collect();
+        jumps.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut rest = share * self.events.iter().copied().map(f64::from).sum::<f64>();
+        for &(time, events) in &jumps {
+            rest -= f64::from(events);
+            if rest <= 0.0 {
+                return time;
+            }
+        }
+        jumps[jumps.len() - 1].0
+    }
+}
+
+/// The running sums of `values`, begun afresh at each of `starts`. The last of those is their number.
+pub(crate) fn running_sums(values: &[f64], starts: &[usize]) -> Vec<f64> {
+    let mut sums = values.to_vec();
+    for ends in starts.windows(2) {
+        (ends[0] + 1..ends[1]).for_each(|k| sums[k] += sums[k - 1]);
+    }
+    sums
+}
+
+impl Stratum<'_> {
+    pub(crate) fn step_at(self, time: f64) -> usize {
         self.times.partition_point(|&jump| not_after(jump, time))
     }
 
-    /// The time by which this share of the observed events has come.
-    pub(crate) fn quantile(&self, share: f64) -> f64 {
-        let mut rest = share * self.events.iter().copied().map(f64::from).sum::<f64>();
-        let reached = self.events.iter().position(|&events| (rest -= f64::from(events), rest <= 0.0).1);
-        self.times[reached.unwrap_or(self.times.len() - 1)]
+    /// The step just before `time`.
+    pub(crate) fn step_before(self, time: f64) -> usize {
+        self.times.partition_point(|&jump| !not_after(time, jump))
     }
 
-    /// The step just before `time`.
-    pub(crate) fn step_before(&self, time: f64) -> usize {
-        self.times.partition_point(|&jump| !not_after(time, jump))
+    /// One of its own steps, as a step of the whole baseline.
+    #[inline]
+    pub(crate) fn among_all(self, step: usize) -> usize {
+        if step == 0 { 0 } else { self.first + step }
     }
 }

@@ -4,5 +4,5 @@ mod baseline;
 pub(crate) mod classes;
 mod transformation;
 
-pub(crate) use baseline::{Baseline, not_after};
+pub(crate) use baseline::{Baseline, Stratum, not_after, running_sums};
 pub use transformation::{Transform, Transformation};

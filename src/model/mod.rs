@@ -114,3 +114,10 @@ impl Model {
         }
     }
 }
+
+pub(crate) const INTERCEPT: &str = "(Intercept)";
+
+/// A coefficient's name across the model. `owner` is an event, or an edge's pair.
+pub(crate) fn coefficient_name(owner: &str, term: &str) -> String {
+    format!("{owner}[{term}]")
+}

@@ -29,6 +29,8 @@ pub(crate) struct EdgePlan {
     pub pair: Pair,
     pub candidates: Vec<Family>,
     pub formula: usize,
+    /// The τ that it is held at, if it is not estimated.
+    pub tau: Option<f64>,
     pub pool: Option<String>,
 }
 
@@ -114,15 +116,15 @@ impl<'a> Plan<'a> {
         if let Some(label) = &edge.pool
             && let Some(other) = self.listed.iter().find(|other| other.pool == edge.pool)
         {
-            let spelled = |families: &[Family]| format!("{families:?}");
-            let same_families = spelled(&other.candidates) == spelled(&candidates);
+            let same_families =
+                other.candidates.iter().map(Family::identity).eq(candidates.iter().map(Family::identity));
             if other.pair.tree() != pair.tree() || other.formula != formula || !same_families {
                 return fault(format!(
                     "the edges of pool `{label}` must share their tree, family, link and formula"
                 ));
             }
         }
-        Ok(EdgePlan { pair, candidates, formula, pool: edge.pool.clone() })
+        Ok(EdgePlan { pair, candidates, formula, tau: None, pool: edge.pool.clone() })
     }
 
     pub(crate) fn is_truncated(&self, pair: Pair) -> bool {
@@ -139,6 +141,7 @@ impl<'a> Plan<'a> {
             pair,
             candidates: self.default_candidates(pair),
             formula: self.unlisted_formulas[usize::from(self.is_truncated(pair))],
+            tau: None,
             pool: None,
         })
     }
@@ -218,6 +221,7 @@ fn check_events(model: &Model) -> Result<()> {
     }
     for (index, event) in model.events.iter().enumerate() {
         let (name, columns) = (excerpt(event.name()), &event.columns);
+        let refuse = |reason: String| Err(Error::invalid_in(event.name(), reason));
         if name.trim().is_empty() {
             return refuse("an event has an empty name".into());
         }

@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::subjects::{Subject, Subjects, room_for};
 use crate::data::Table;
 use crate::error::Result;
-use crate::fit::delta::{Gradient, Variances};
-use crate::fit::{Estimate, Fit, check_times};
+use crate::fit::{Fit, check_times};
+use crate::parallel;
+use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::concordance::Concordance;
 use crate::vine::{Inputs, Local};
 use crate::warning::WarningKind;
@@ -149,10 +149,9 @@ impl Fit {
         let twins: Vec<usize> =
             (0..subjects.rows.len()).map(|index| *firsts.entry(key(index)).or_insert(index)).collect();
         let distinct = |index: usize| if twins[index] == index { layout } else { &[] };
-        let of_subject = |index: usize| {
-            distinct(index).par_iter().map(|entry| value(subjects.get(index), entry)).collect()
-        };
-        let found: Vec<Vec<Estimate>> = (0..twins.len()).into_par_iter().map(of_subject).collect();
+        let of_subject =
+            |index: usize| parallel::map(distinct(index), |entry| value(subjects.get(index), entry));
+        let found: Vec<Vec<Estimate>> = parallel::map(0..twins.len(), of_subject);
 
         for (row, twin) in subjects.for_each_row(|subject, _| twins[subject.index]).into_iter().enumerate() {
             for (k, &(edge, measure, time)) in layout.iter().enumerate() {

@@ -9,11 +9,11 @@ use super::landmark::{Histories, moved_on};
 use super::subjects::{Subject, Subjects};
 use crate::data::Table;
 use crate::error::{Error, Result};
-use crate::fit::options::Monitor;
-use crate::fit::prepare::Prepared;
-use crate::fit::{FitOptions, check_times, finite};
+use crate::fit::check_times;
 use crate::margin::not_after;
 use crate::model::{Model, Plan};
+use crate::stages::{FitOptions, Prepared};
+use crate::variance::finite;
 use crate::vine::Set;
 use crate::warning::{WarningKind, Warnings};
 
@@ -117,7 +117,7 @@ impl CrossValidation {
         let mut predictors = vec![("covariates".to_owned(), Set::of([terminal]))];
         predictors.extend(singles.chain([("vine".to_owned(), Set::of(0..=terminal))]));
 
-        let (monitor, mut warnings) = (Monitor::new(&self.options, *folds), prepared.warnings.clone());
+        let (monitor, mut warnings) = (self.options.monitor(*folds), prepared.warnings.clone());
         let mut survival = vec![vec![0.0; at_risk.len()]; predictors.len() * times.len()];
         for fold in 0..*folds {
             let task = monitor.task(format!("fold {}", fold + 1));

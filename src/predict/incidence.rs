@@ -11,8 +11,8 @@ use crate::copula::{Part, Side};
 use crate::data::Table;
 use crate::dual::seed;
 use crate::error::Result;
-use crate::fit::delta::Gradient;
-use crate::fit::{Estimate, Fit, check_times};
+use crate::fit::{Fit, check_times};
+use crate::variance::{Estimate, Gradient};
 use crate::vine::{Local, Set};
 
 /// The incidence that `event` gains between two steps of its baseline. Its slopes are added to `gradient`.
@@ -28,8 +28,8 @@ pub(crate) fn gain(
     let edge = estimates.vine.spanning(Set::of([event, terminal]));
     let (family, side) =
         (&estimates.vine.edges[edge].family, estimates.vine.edges[edge].pair.seen_from(event).0);
-    let time = estimates.margins[event].baseline.times[from.midpoint(to - 1)];
-    let alive = estimates.margins[terminal].baseline.step_before(time);
+    let time = subject.stratum(event).times[from.midpoint(to - 1)];
+    let alive = subject.stratum(terminal).step_before(time);
     let log_v = subject.log_survival(terminal, alive);
     let alpha = family
         .link()

@@ -4,9 +4,8 @@ use super::subjects::{Subject, Subjects};
 use super::{Predictions, probability};
 use crate::data::Table;
 use crate::error::{Error, Result};
-use crate::fit::delta::Gradient;
-use crate::fit::estimates::Margin;
-use crate::fit::{Estimate, Fit, check_times};
+use crate::fit::{Fit, check_times};
+use crate::variance::{Estimate, Gradient};
 use crate::vine::{Integrand, Local, Set, Top, Vine, Workspace, log_integral};
 
 /// The copula part of the likelihood of some events, of which those in `observed` are seen and the rest censored.
@@ -70,12 +69,12 @@ impl Fit {
     /// # Errors
     /// As [`survival`](Self::survival), or if there is not one time for each event.
     pub fn joint_survival(&self, table: &Table, times: &[f64]) -> Result<Predictions> {
-        let (subjects, steps) = self.at_point(table, times)?;
-        let likelihood = Likelihood::new(&self.estimates.vine, Set::of(0..steps.len()), Set::default());
+        let subjects = self.at_point(table, times)?;
+        let likelihood = Likelihood::new(&self.estimates.vine, Set::of(0..times.len()), Set::default());
         let variances = self.variances(table.rows())?;
         subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
-            let log_p = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
+            let log_p = likelihood.log_value(subject, &steps_at(subject, times), Some((&mut gradient, 1.0)));
             Some(vec![variances.bounded(&gradient, |variance| probability(log_p, variance))])
         })
     }
@@ -92,20 +91,16 @@ impl Fit {
         if !(window > 0.0 && window.is_finite()) {
             return Err(Error::invalid(format!("the window must be positive and finite, not {window}")));
         }
-        let (subjects, steps) = self.at_point(table, times)?;
-        let (steps, all): (Vec<usize>, _) =
-            (steps.iter().map(|&step| step.max(1)).collect(), Set::of(0..steps.len()));
+        let (subjects, all) = (self.at_point(table, times)?, Set::of(0..times.len()));
         let (likelihood, variances) =
             (Likelihood::new(&self.estimates.vine, all, all), self.variances(table.rows())?);
-        let sharpness = |(margin, time): (&Margin, &f64)| {
-            let events_by =
-                |end: f64| margin.baseline.events[..margin.baseline.step_at(end)].iter().sum::<u32>();
-            let [before, all] = [time - 0.5 * window, time + 0.5 * window].map(events_by).map(f64::from);
-            all / (all - before)
-        };
-        let sharpness = self.estimates.margins.iter().zip(times).map(sharpness).fold(1.0, f64::max);
         subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
+            let steps: Vec<usize> = steps_at(subject, times)
+                .iter()
+                .enumerate()
+                .map(|(event, &step)| step.max(1).min(subject.stratum(event).times.len()))
+                .collect();
             let mut log_density = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
             for (event, &time) in times.iter().enumerate() {
                 let ends = [time - 0.5 * window, time + 0.5 * window];
@@ -122,11 +117,11 @@ impl Fit {
                 }
             }
             let density = |variance| Estimate::mapped(log_density, variance, f64::exp, log_density.exp());
-            Some(vec![variances.unbounded(&gradient, sharpness, density)])
+            Some(vec![variances.unbounded(&gradient, sharpness(subject, times, window), density)])
         })
     }
 
-    fn at_point(&self, table: &Table, times: &[f64]) -> Result<(Subjects<'_>, Vec<usize>)> {
+    fn at_point(&self, table: &Table, times: &[f64]) -> Result<Subjects<'_>> {
         check_times(times)?;
         let margins = &self.estimates.margins;
         if times.len() != margins.len() {
@@ -138,9 +133,22 @@ impl Fit {
         }
         let mut subjects = Subjects::new(self, table, usize::MAX)?;
         (0..times.len()).for_each(|event| subjects.warn_of_times([event], &times[event..=event]));
-        Ok((
-            subjects,
-            margins.iter().zip(times).map(|(margin, &time)| margin.baseline.step_at(time)).collect(),
-        ))
+        Ok(subjects)
     }
+}
+
+/// Each event's step at its own entry in `times`.
+fn steps_at(subject: Subject<'_>, times: &[f64]) -> Vec<usize> {
+    times.iter().enumerate().map(|(event, &time)| subject.step_at(event, time)).collect()
+}
+
+/// The largest ratio of the events up to the end of a window to those within it.
+fn sharpness(subject: Subject<'_>, times: &[f64], window: f64) -> f64 {
+    let of_event = |(event, time): (usize, &f64)| {
+        let stratum = subject.stratum(event);
+        let events_by = |end: f64| f64::from(stratum.events[..stratum.step_at(end)].iter().sum::<u32>());
+        let [before, all] = [time - 0.5 * window, time + 0.5 * window].map(events_by);
+        all / (all - before)
+    };
+    times.iter().enumerate().map(of_event).fold(1.0, f64::max)
 }

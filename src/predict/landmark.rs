@@ -5,13 +5,12 @@ use super::subjects::{Subject, Subjects, grid, places};
 use super::{Predictions, probability};
 use crate::data::{Impossible, ModelColumns, Outcome, Table, precedes};
 use crate::error::{Error, Result, excerpt, suggestion};
-use crate::fit::delta::Gradient;
-use crate::fit::estimates::Estimates;
-use crate::fit::{Estimate, Fit, check_times};
-use crate::warning::{Warning, WarningKind};
-
+use crate::fit::{Fit, check_times};
 use crate::model::Model;
+use crate::stages::Estimates;
+use crate::variance::{Estimate, Gradient};
 use crate::vine::Set;
+use crate::warning::{Warning, WarningKind};
 
 /// What a table shows of each event by the landmark.
 pub(super) struct Histories {
@@ -57,7 +56,7 @@ impl Histories {
     fn notes(&self, estimates: &Estimates, table: &Table, rows: &[usize]) -> Vec<Warning> {
         let mut notes = Vec::new();
         for (margin, outcome) in estimates.margins.iter().zip(&self.outcomes).take(estimates.terminal()) {
-            let (name, baseline) = (margin.event.name(), &margin.baseline);
+            let (name, baseline) = (margin.event.name(), margin.baseline.stratum(0));
             let among = |holds: &dyn Fn(bool, f64) -> bool| {
                 let found: Vec<usize> = rows
                     .iter()

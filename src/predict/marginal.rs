@@ -3,12 +3,12 @@
 use std::cell::Cell;
 use std::f64::consts::LN_2;
 
-use super::Predictions;
-use super::subjects::{Subject, Subjects, grid};
+use super::subjects::{Subject, Subjects, grid, room_for};
+use super::{Prediction, Predictions};
 use crate::data::Table;
 use crate::error::Result;
-use crate::fit::delta::{Gradient, Variances};
-use crate::fit::{Estimate, Fit, check_times};
+use crate::fit::{Fit, check_times};
+use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::Local;
 
 /// `exp(−G(exp s))`, with the interval formed on the scale of s.
@@ -18,8 +18,8 @@ pub(crate) fn survival(
     event: usize,
     step: usize,
 ) -> Estimate {
-    let Subject { estimates, designs, index } = subject;
-    let Some(s) = estimates.log_hazard(event, step, designs, index) else { return Estimate::exact(1.0) };
+    let estimates = subject.estimates;
+    let Some(s) = subject.log_hazard(event, step) else { return Estimate::exact(1.0) };
     let mut gradient = Gradient::new(estimates);
     subject.add(&mut gradient, Local::Margin(event), step, 1.0);
     let ((log_u, slope), transform) =
@@ -40,15 +40,18 @@ impl Fit {
     pub fn survival(&self, table: &Table, times: &[f64]) -> Result<Predictions> {
         check_times(times)?;
         let (mut subjects, events) = (Subjects::new(self, table, 0)?, 0..self.margins().len());
-        let variances = self.variances(table.rows() * events.len() * times.len())?;
         subjects.warn_of_times(events.clone(), times);
-        subjects.predict(&grid(events.clone(), times), |subject, _| {
-            let curve = |event| {
-                times
-                    .iter()
-                    .map(move |&time| survival(subject, variances, event, subject.step_at(event, time)))
-            };
-            Some(events.clone().flat_map(curve).collect())
+        let layout = grid(events.clone(), times);
+        room_for::<Prediction>(table.rows(), layout.len())?;
+        self.with_marginal_variances(Some(subjects.steps_at(events.clone(), times)), |variances| {
+            subjects.predict(&layout, |subject, _| {
+                let curve = |event| {
+                    times
+                        .iter()
+                        .map(move |&time| survival(subject, variances, event, subject.step_at(event, time)))
+                };
+                Some(events.clone().flat_map(curve).collect())
+            })
         })
     }
 
@@ -60,41 +63,44 @@ impl Fit {
     /// # Errors
     /// As [`survival`](Self::survival).
     pub fn medians(&self, table: &Table) -> Result<Predictions> {
-        let (subjects, variances, events) =
-            (Subjects::new(self, table, 0)?, self.digest_variances()?, 0..self.margins().len());
+        let (subjects, events) = (Subjects::new(self, table, 0)?, 0..self.margins().len());
         let layout: Vec<_> = events.clone().map(|event| (Some(event), None)).collect();
-        let median = |subject: Subject<'_>, event: usize| {
-            let times = &self.estimates.margins[event].baseline.times;
-            let resolved = Cell::new(true);
-            let band = |step: usize| {
-                let value = survival(subject, variances, event, step);
-                resolved.set(resolved.get() && value.estimate.is_some() == value.lower.is_some());
-                value
-            };
-            // A band need not fall steadily, so the first crossing is bracketed on a grid, and then bisected.
-            let first = |reached: &dyn Fn(usize) -> bool| {
-                let stride = times.len().div_ceil(400);
-                let brackets =
-                    (0..times.len()).step_by(stride).map(|low| (low, times.len().min(low + stride)));
-                let (mut low, mut high) = { brackets }.find(|&(_, high)| reached(high))?;
-                while high - low > 1 {
-                    let middle = low.midpoint(high);
-                    *(if reached(middle) { &mut high } else { &mut low }) = middle;
-                }
-                Some(times[high - 1])
-            };
-            let determined = band(times.len()).estimate.is_some();
-            let past = |step: usize| subject.log_survival(event, step).0 <= -LN_2;
-            let lower = first(&|step| band(step).lower.is_some_and(|end| end <= 0.5));
-            let upper = first(&|step| past(step) && band(step).upper.is_some_and(|end| end <= 0.5));
-            Estimate {
-                estimate: first(&past).filter(|_| determined),
-                se: None,
-                lower: lower.filter(|_| resolved.get()),
-                upper: upper.filter(|_| resolved.get()),
-            }
-        };
-        subjects
-            .predict(&layout, |subject, _| Some(events.clone().map(|event| median(subject, event)).collect()))
+        self.with_marginal_variances(None, |variances| {
+            subjects.predict(&layout, |subject, _| {
+                Some(events.clone().map(|event| median(subject, variances, event)).collect())
+            })
+        })
     }
+}
+
+fn median(subject: Subject<'_>, variances: Variances<'_>, event: usize) -> Estimate {
+    let (times, resolved) = (subject.stratum(event).times, Cell::new(true));
+    let band = |step: usize| {
+        let value = survival(subject, variances, event, step);
+        resolved.set(resolved.get() && value.estimate.is_some() == value.lower.is_some());
+        value
+    };
+    let determined = band(times.len()).estimate.is_some();
+    let past = |step: usize| subject.log_survival(event, step).0 <= -LN_2;
+    let lower = first_time(times, &|step| band(step).lower.is_some_and(|end| end <= 0.5));
+    let upper = first_time(times, &|step| past(step) && band(step).upper.is_some_and(|end| end <= 0.5));
+    Estimate {
+        estimate: first_time(times, &past).filter(|_| determined),
+        se: None,
+        lower: lower.filter(|_| resolved.get()),
+        upper: upper.filter(|_| resolved.get()),
+    }
+}
+
+/// The first of `times` whose step has `reached` something. A band need not fall steadily, so the crossing is
+/// bracketed on a grid, and then bisected.
+fn first_time(times: &[f64], reached: &dyn Fn(usize) -> bool) -> Option<f64> {
+    let stride = times.len().div_ceil(400).max(1);
+    let mut brackets = (0..times.len()).step_by(stride).map(|low| (low, times.len().min(low + stride)));
+    let (mut low, mut high) = brackets.find(|&(_, high)| reached(high))?;
+    while high - low > 1 {
+        let middle = low.midpoint(high);
+        if reached(middle) { high = middle } else { low = middle }
+    }
+    Some(times[high - 1])
 }

@@ -2,8 +2,9 @@
 //!
 //! Predictions are methods of [`Fit`](crate::Fit). Each takes a table with a row for each subject.
 //!
-//! A fit in memory gives exact delta-method intervals if a call asks for at most 2,000. Larger calls, medians and
-//! loaded fits use a digest of the covariance, which keeps widths within 1%.
+//! A fit in memory gives exact delta-method intervals for marginal survival, and for other calls that ask for at most
+//! 2,000. Larger calls, medians and loaded fits use a digest of the covariance, which keeps widths within 1%. After
+//! [`Fit::with_data`](crate::Fit::with_data), every interval is exact.
 
 mod accuracy;
 mod association;
@@ -19,7 +20,7 @@ pub use evaluation::{CrossValidation, Evaluation, Score};
 
 use serde::Serialize;
 
-use crate::fit::Estimate;
+use crate::variance::Estimate;
 use crate::warning::WarningKind;
 
 /// One predicted quantity.

@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rayon::prelude::*;
-
 use super::{Prediction, Predictions};
 use crate::data::{Design, Table, complete_rows};
 use crate::error::{Error, Result, count, listed};
-use crate::fit::delta::{Gradient, UNRESOLVED};
-use crate::fit::estimates::Estimates;
-use crate::fit::{Estimate, Fit};
+use crate::fit::Fit;
+use crate::margin::Stratum;
+use crate::parallel;
+use crate::stages::Estimates;
+use crate::variance::{Estimate, Gradient, UNRESOLVED};
 use crate::vine::Local;
 use crate::warning::{WarningKind, Warnings};
 
@@ -32,17 +32,28 @@ pub(crate) struct Subject<'a> {
     pub index: usize,
 }
 
-impl Subject<'_> {
-    /// `ln U` of an event at a step of its baseline, and its slope in s.
+impl<'a> Subject<'a> {
+    /// The jump times of its stratum. The steps below are those of that stratum.
+    pub(crate) fn stratum(self, event: usize) -> Stratum<'a> {
+        self.estimates.stratum(event, self.designs, self.index)
+    }
+
+    /// `s` of an event at a step, or `None` before the first jump.
+    pub(crate) fn log_hazard(self, event: usize, step: usize) -> Option<f64> {
+        self.estimates.log_hazard(event, self.stratum(event).among_all(step), self.designs, self.index)
+    }
+
+    /// `ln U` of an event at a step, and its slope in s.
     pub(crate) fn log_survival(self, event: usize, step: usize) -> (f64, f64) {
-        self.estimates.log_survival(event, step, self.designs, self.index)
+        self.estimates.log_survival(event, self.stratum(event).among_all(step), self.designs, self.index)
     }
 
     pub(crate) fn step_at(self, event: usize, time: f64) -> usize {
-        self.estimates.margins[event].baseline.step_at(time)
+        self.stratum(event).step_at(time)
     }
 
     pub(crate) fn add(self, gradient: &mut Gradient, local: Local, step: usize, slope: f64) {
+        let step = local.event().map_or(0, |event| self.stratum(event).among_all(step));
         gradient.add((self.estimates, self.designs, self.index), local, step, slope);
     }
 
@@ -55,7 +66,7 @@ impl Subject<'_> {
         slopes: impl IntoIterator<Item = f64>,
     ) {
         for (&local, slope) in locals.iter().zip(slopes) {
-            self.add(gradient, local, if let Local::Margin(event) = local { steps[event] } else { 0 }, slope);
+            self.add(gradient, local, local.event().map_or(0, |event| steps[event]), slope);
         }
     }
 }
@@ -121,7 +132,7 @@ impl<'a> Subjects<'a> {
             designs,
             rows: vec![0],
             total: 1,
-            loaded: fit.evidence().is_err(),
+            loaded: fit.is_loaded(),
             warnings: Warnings::default(),
         })
     }
@@ -146,13 +157,28 @@ impl<'a> Subjects<'a> {
             .extend(events.into_iter().filter_map(|event| self.estimates.margins[event].late_warning(times)));
     }
 
+    /// The steps of the whole baselines at which `times` fall, in every stratum of these subjects.
+    pub(crate) fn steps_at(&self, events: std::ops::Range<usize>, times: &[f64]) -> Vec<(usize, usize)> {
+        let mut steps = Vec::new();
+        for event in events {
+            let margin = &self.estimates.margins[event];
+            let design = &self.designs[margin.regression.formula];
+            for stratum in BTreeSet::from_iter((0..self.rows.len()).map(|index| design.stratum(index))) {
+                let stratum = margin.baseline.stratum(stratum);
+                steps.extend(times.iter().map(|&time| (event, stratum.among_all(stratum.step_at(time)))));
+            }
+        }
+        steps
+    }
+
     /// `work` for each row of the table that has its covariates.
     pub(super) fn for_each_row<T: Send>(
         &self,
         work: impl Fn(Subject<'_>, usize) -> T + Sync,
     ) -> Vec<Option<T>> {
         let of_row = |row: usize| self.rows.binary_search(&row).ok().map(|index| work(self.get(index), row));
-        (0..self.total).into_par_iter().map(of_row).collect()
+        let of_chunk = |rows: std::ops::Range<usize>| rows.map(of_row).collect::<Vec<_>>();
+        parallel::map(parallel::chunks(self.total, 1), of_chunk).into_iter().flatten().collect()
     }
 
     /// Predictions for every row. `work` gives a value for each of `layout`, which holds events and times.

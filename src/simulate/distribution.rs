@@ -91,11 +91,12 @@ impl Distribution {
             Self::Exponential { rate } => -log_p / rate,
             Self::Weibull { shape, scale } => scale * (-log_p).powf(shape.recip()),
             Self::Categorical { probabilities, .. } => {
-                let mut rest = log_p.exp();
-                probabilities
-                    .iter()
-                    .position(|p| (rest -= p, rest < 0.0).1)
-                    .unwrap_or(probabilities.len() - 1) as f64
+                let (mut rest, mut level) = (log_p.exp(), 0);
+                while level + 1 < probabilities.len() && rest - probabilities[level] >= 0.0 {
+                    rest -= probabilities[level];
+                    level += 1;
+                }
+                level as f64
             }
         }
     }

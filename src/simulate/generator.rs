@@ -2,19 +2,18 @@
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
-use rayon::prelude::*;
 
 use super::{Distribution, Truth};
 use crate::data::{Coding, Column, Table};
 use crate::error::{Error, Result};
-use crate::fit::summary::{INTERCEPT, coefficient_name};
 use crate::limits;
-use crate::model::{Event, Plan};
+use crate::model::{Event, INTERCEPT, Plan, coefficient_name};
+use crate::parallel;
 use crate::vine::concordance::{Concordance, draw};
 use crate::vine::{Builder, Inputs, Machine, Set, Vine, VineEdge, event_index};
 
 /// The true regression of one margin or edge.
-pub(super) struct Regression {
+pub(super) struct TrueRegression {
     /// The event, or the edge's pair.
     pub owner: String,
     formula: usize,
@@ -31,7 +30,7 @@ pub(super) struct Generator<'a> {
     pub vine: Vine,
     pub baselines: Vec<&'a Distribution>,
     /// The margins, then the edges.
-    pub regressions: Vec<Regression>,
+    pub regressions: Vec<TrueRegression>,
 }
 
 impl<'a> Generator<'a> {
@@ -64,7 +63,10 @@ impl<'a> Generator<'a> {
                 .rfind(|entry| entry.0 == *name)
                 .filter(|entry| entry.1.cumulative_hazard(1.0).is_some());
             found.map(|entry| &entry.1).ok_or_else(|| {
-                Error::invalid(format!("the event `{name}` needs an exponential or Weibull baseline"))
+                Error::invalid_in(
+                    name,
+                    format!("the event `{name}` needs an exponential or Weibull baseline"),
+                )
             })
         };
         let baselines = plan.names.iter().map(baseline).collect::<Result<_>>()?;
@@ -102,13 +104,15 @@ impl<'a> Generator<'a> {
         if let Some((name, _)) = truth.coefficients.iter().find(|(name, _)| !known.contains(name)) {
             return Err(Error::unknown("coefficient", name, &known));
         }
-        let value = |name: String| match truth.coefficients.iter().rfind(|entry| entry.0 == name) {
+        let value = |owner: &str, name: String| match truth.coefficients.iter().rfind(|entry| entry.0 == name)
+        {
             Some(&(_, value)) if value.is_finite() => Ok((name, value)),
-            _ => Err(Error::invalid(format!("the coefficient `{name}` needs a finite true value"))),
+            _ => Err(Error::invalid_in(owner, format!("the coefficient `{name}` needs a finite true value"))),
         };
-        let mut regressions: Vec<Regression> = Vec::new();
+        let mut regressions: Vec<TrueRegression> = Vec::new();
         for entry @ (owner, formula, edge) in &owners {
-            let named = terms(entry).into_iter().map(value).collect::<Result<Vec<_>>>()?;
+            let named =
+                terms(entry).into_iter().map(|name| value(owner, name)).collect::<Result<Vec<_>>>()?;
             let mut values = named.iter().map(|entry| entry.1);
             let (intercept, slopes): (f64, Vec<f64>) =
                 (edge.as_ref().and_then(|_| values.next()).unwrap_or(0.0), values.collect());
@@ -124,7 +128,7 @@ impl<'a> Generator<'a> {
                     reason: "its coefficients differ from those of its pool".into(),
                 });
             }
-            regressions.push(Regression {
+            regressions.push(TrueRegression {
                 owner: owner.clone(),
                 formula: *formula,
                 intercept,
@@ -140,7 +144,7 @@ impl<'a> Generator<'a> {
         let rows: Vec<usize> = (0..rows).collect();
         let columns =
             self.codings.iter().map(|coding| coding.evaluate(table, &rows)).collect::<Result<Vec<_>>>()?;
-        let predictor = |regression: &Regression| {
+        let predictor = |regression: &TrueRegression| {
             let mut values = vec![regression.intercept; rows.len()];
             for (column, &slope) in columns[regression.formula].iter().zip(&regression.slopes) {
                 crate::dual::add_scaled(&mut values, slope, column);
@@ -203,12 +207,14 @@ impl<'a> Generator<'a> {
                 Err(Error::invalid("the true values are so extreme that a time is not finite"))
             }
         };
-        draws
-            .par_chunks_mut(width)
-            .enumerate()
-            .map_init(Machine::default, to_times)
-            .find_first(Result::is_err)
-            .unwrap_or(Ok(()))?;
+        let length = parallel::chunk_length(subjects, 64);
+        let of_chunk = |(chunk, rows): (usize, &mut [f64])| {
+            let mut machine = Machine::default();
+            (chunk * length..).zip(rows.chunks_mut(width)).try_for_each(|row| to_times(&mut machine, row))
+        };
+        parallel::map(draws.chunks_mut(length * width).enumerate(), of_chunk)
+            .into_iter()
+            .collect::<Result<()>>()?;
 
         let mut table = Table::new();
         for (event, Event { columns, .. }) in self.truth.model.events.iter().enumerate() {

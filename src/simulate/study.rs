@@ -2,16 +2,18 @@
 
 use std::ops::RangeInclusive;
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Truth;
 use super::generator::Generator;
+use crate::data::Column;
 use crate::error::{Error, Result};
-use crate::fit::options::Monitor;
-use crate::fit::summary::coefficient_name;
-use crate::fit::{EdgeFit, EdgeStatus, Estimate, Fit, FitOptions, check_times, finite};
+use crate::fit::{EdgeFit, Fit, check_times};
 use crate::limits;
+use crate::model::coefficient_name;
+use crate::parallel;
+use crate::stages::{EdgeStatus, FitOptions};
+use crate::variance::{Estimate, finite};
 
 /// A simulation study of the estimator under a [`Truth`].
 #[derive(Debug, Clone)]
@@ -86,7 +88,7 @@ struct Run {
 }
 
 /// Where a fit holds the estimate of a target.
-enum Source {
+enum Place {
     Coefficient(usize, usize),
     Tau(usize),
     /// An event, and an index into the times.
@@ -124,7 +126,7 @@ impl Study {
             return Err(Error::invalid("there must be at least one replication"));
         }
         let (targets, times) = self.targets(truth, &generator);
-        let monitor = Monitor::new(&self.options, count);
+        let monitor = self.options.monitor(count);
         let run = |replication: u64| {
             monitor.task("replications").check()?;
             let fit = truth
@@ -143,31 +145,27 @@ impl Study {
                 estimates: found.unwrap_or_default(),
             })
         };
-        let runs =
-            self.replications.clone().collect::<Vec<_>>().into_par_iter().map(run).collect::<Result<_>>()?;
-        let hash = format!("{truth:?}")
-            .bytes()
-            .fold(0_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+        let runs = parallel::map(self.replications.clone(), run).into_iter().collect::<Result<_>>()?;
         let targets = targets.into_iter().map(|(name, value, _)| (name, value)).collect();
         Ok(StudyResult {
             subjects: self.subjects,
             seed: self.seed,
-            fingerprint: format!("{hash:016x}"),
+            fingerprint: fingerprint(&generator)?,
             targets,
             runs,
         })
     }
 
-    fn targets(&self, truth: &Truth, generator: &Generator<'_>) -> (Vec<(String, f64, Source)>, Vec<f64>) {
+    fn targets(&self, truth: &Truth, generator: &Generator<'_>) -> (Vec<(String, f64, Place)>, Vec<f64>) {
         let (mut targets, mut times, events) = (Vec::new(), Vec::new(), &truth.model.events);
         for (index, regression) in generator.regressions.iter().enumerate() {
             let named = regression.named.iter().enumerate();
             targets.extend(
-                named.map(|(term, (name, value))| (name.clone(), *value, Source::Coefficient(index, term))),
+                named.map(|(term, (name, value))| (name.clone(), *value, Place::Coefficient(index, term))),
             );
             if let (Some(edge), [(_, eta)]) = (index.checked_sub(events.len()), &regression.named[..]) {
                 let tau = generator.vine.edges[edge].family.tau_at(*eta);
-                targets.push((coefficient_name(&regression.owner, "tau"), tau, Source::Tau(edge)));
+                targets.push((coefficient_name(&regression.owner, "tau"), tau, Place::Tau(edge)));
             }
         }
         for (index, (event, baseline)) in events.iter().zip(&generator.baselines).enumerate() {
@@ -179,7 +177,7 @@ impl Study {
                 targets.push((
                     coefficient_name(event.name(), &format!("survival at {time}")),
                     survival,
-                    Source::Survival(index, times.len()),
+                    Place::Survival(index, times.len()),
                 ));
                 times.push(time);
             }
@@ -188,10 +186,25 @@ impl Study {
     }
 }
 
+/// A hash of the first subjects that a truth gives, to six digits. Truths that differ give other subjects.
+fn fingerprint(generator: &Generator<'_>) -> Result<String> {
+    let (table, mut hash) = (generator.table(200, 0, 0)?, 0_u64);
+    for (name, column) in table.names().iter().zip(table.columns()) {
+        let cell = |row: usize| match column {
+            Column::Numbers(numbers) => format!("{:.5e}", numbers[row]),
+            Column::Text { .. } => column.text(row),
+        };
+        for byte in name.bytes().chain((0..table.rows()).flat_map(|row| cell(row).into_bytes())) {
+            hash = (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+        }
+    }
+    Ok(format!("{hash:016x}"))
+}
+
 fn estimates(
     fit: &Fit,
     generator: &Generator<'_>,
-    targets: &[(String, f64, Source)],
+    targets: &[(String, f64, Place)],
     times: &[f64],
 ) -> Result<Vec<Option<(f64, f64, bool)>>> {
     if let Some(edge) = fit.edges().iter().find(|edge| edge.has_failed()) {
@@ -202,10 +215,10 @@ fn estimates(
         let pair = generator.vine.edges[index].pair;
         fit.estimates.vine.edges.iter().position(|other| other.pair == pair).map(|index| &fit.edges()[index])
     };
-    let one = |(name, truth, source): &(String, f64, Source)| {
+    let one = |(name, truth, source): &(String, f64, Place)| {
         let found = match *source {
-            Source::Tau(index) => edge(index)?.tau,
-            Source::Coefficient(index, term) => {
+            Place::Tau(index) => edge(index)?.tau,
+            Place::Coefficient(index, term) => {
                 let all = if index < events {
                     &fit.margins()[index].coefficients
                 } else {
@@ -224,7 +237,7 @@ fn estimates(
                     upper: c.upper,
                 })?
             }
-            Source::Survival(event, time) => {
+            Place::Survival(event, time) => {
                 let (point, transform) =
                     (baselines[event][time], &fit.estimates.margins[event].event.transform);
                 let (hazard, se) = (point.cumulative_hazard.filter(|&hazard| hazard > 0.0)?, point.se?);

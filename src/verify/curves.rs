@@ -3,7 +3,7 @@
 use num_dual::{Dual2_64, Dual64};
 
 use super::Check;
-use super::differences::{Estimate, derivatives};
+use super::differences::{Approximation, derivatives};
 use super::grid::{Reach, STEP};
 use super::worst::Worst;
 use crate::copula::Link;
@@ -11,11 +11,11 @@ use crate::dual::{Working, seed};
 use crate::margin::Transform;
 
 /// A function that can be called at each of the engine's dual types.
-trait Curve {
+trait ScalarFunction {
     fn at<S: Working>(&self, x: S) -> S;
 }
 
-impl Curve for Link {
+impl ScalarFunction for Link {
     fn at<S: Working>(&self, eta: S) -> S {
         self.apply(eta)
     }
@@ -24,7 +24,7 @@ impl Curve for Link {
 /// `ln U` as a function of s.
 struct LogSurvival<'a>(&'a Transform);
 
-impl Curve for LogSurvival<'_> {
+impl ScalarFunction for LogSurvival<'_> {
     fn at<S: Working>(&self, s: S) -> S {
         self.0.log_survival(s)
     }
@@ -33,7 +33,7 @@ impl Curve for LogSurvival<'_> {
 /// `ln G′` as a function of s.
 struct LogSlope<'a>(&'a Transform);
 
-impl Curve for LogSlope<'_> {
+impl ScalarFunction for LogSlope<'_> {
     fn at<S: Working>(&self, s: S) -> S {
         self.0.terms(s, true).1
     }
@@ -43,7 +43,12 @@ fn derivative_checks(subject: &str) -> [Worst; 2] {
     ["first derivatives", "second derivatives"].map(|name| Worst::new(subject, name))
 }
 
-fn compare_derivatives(curve: &impl Curve, x: f64, checks: &mut [Worst; 2], at: impl Fn() -> String) {
+fn compare_derivatives(
+    curve: &impl ScalarFunction,
+    x: f64,
+    checks: &mut [Worst; 2],
+    at: impl Fn() -> String,
+) {
     let shifted = |h: f64| [curve.at(x + h), curve.at(Dual64::new(x + h, 1.0)).eps];
     let reference = derivatives(shifted, STEP, Reach::Ordinary.levels());
     let plain = curve.at(Dual2_64::new(x, 1.0, 0.0));
@@ -61,7 +66,7 @@ fn compare_derivatives(curve: &impl Curve, x: f64, checks: &mut [Worst; 2], at: 
 
 /// Asserts a condition that has no size.
 fn require(worst: &mut Worst, holds: bool, at: impl FnOnce() -> String) {
-    worst.compare(f64::from(u8::from(holds)), Estimate::exact(1.0), at);
+    worst.compare(f64::from(u8::from(holds)), Approximation::exact(1.0), at);
 }
 
 pub(super) fn link(link: &Link, reach: Reach) -> Vec<Check> {
@@ -86,7 +91,7 @@ pub(super) fn transform(transform: &Transform, reach: Reach) -> Vec<Check> {
     let mut checks = derivative_checks(&subject);
     let [mut slope, mut inverse, mut shape] =
         ["log_slope from G", "inverse round trips", "rises from zero"].map(|name| Worst::new(&subject, name));
-    shape.compare(transform.g(0.0), Estimate::exact(0.0), || "x = 0".into());
+    shape.compare(transform.g(0.0), Approximation::exact(0.0), || "x = 0".into());
     let ordinary = [-12.0, -6.0, -2.5, -1.0, -0.2, 0.0, 0.7, 2.0, 5.0];
     let far: &[f64] = if reach == Reach::Far { &[-500.0, -100.0, -23.0, 12.0, 40.0, 150.0] } else { &[] };
     // A textbook G such as (1 + x)^ρ − 1 has only absolute accuracy near zero.
@@ -96,9 +101,9 @@ pub(super) fn transform(transform: &Transform, reach: Reach) -> Vec<Check> {
         compare_derivatives(&LogSurvival(transform), s, &mut checks, || format!("G at {}", at()));
         compare_derivatives(&LogSlope(transform), s, &mut checks, || format!("log_slope at {}", at()));
         let g = -transform.log_survival(Dual64::new(s, 1.0));
-        slope.compare(transform.terms(s, true).1, Estimate::exact(g.eps.ln() - s), at);
+        slope.compare(transform.terms(s, true).1, Approximation::exact(g.eps.ln() - s), at);
         let error = (absolute + f64::EPSILON * g.re.abs()) * (x / g.eps).abs();
-        inverse.compare_on_scale(transform.inverse(g.re), Estimate { value: x, error }, x, at);
+        inverse.compare_on_scale(transform.inverse(g.re), Approximation { value: x, error }, x, at);
         require(&mut shape, g.re > 0.0 && g.eps > 0.0, at);
     }
     checks.into_iter().chain([slope, inverse, shape]).map(Worst::finish).collect()

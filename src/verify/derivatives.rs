@@ -6,7 +6,7 @@
 use num_dual::{Dual2_64, Dual64};
 
 use super::Check;
-use super::differences::{Estimate, derivatives, rounding};
+use super::differences::{Approximation, derivatives, rounding};
 use super::grid::{Grid, STEP, place};
 use super::worst::Worst;
 use crate::copula::{Family, Part};
@@ -46,14 +46,14 @@ impl Site<'_> {
     }
 
     /// The derivatives along `axis` of the value and of its three slopes.
-    fn differences(&self, axis: usize, levels: usize) -> Vec<Estimate> {
+    fn differences(&self, axis: usize, levels: usize) -> Vec<Approximation> {
         let shifted = |h: f64| {
             let result = self.at(seed::gradient(only(axis, h)));
             let [s, t, eta] = seed::slopes(&result);
             [result.re, s, t, eta]
         };
         if self.barren {
-            return shifted(0.0).map(|value| Estimate { value, error: f64::INFINITY }).into();
+            return shifted(0.0).map(|value| Approximation { value, error: f64::INFINITY }).into();
         }
         derivatives(shifted, STEP, levels)
     }
@@ -80,14 +80,16 @@ impl Site<'_> {
         let place = || place(self.part, [self.logs[0], self.logs[1], self.family.link().parameter(self.eta)]);
         // The differences are of a dual's value, which must be the plain one.
         let gradient = self.at(seed::gradient([0.0; 3]));
-        first.compare(gradient.re, Estimate::exact(self.at([0.0; 3])), || format!("value of {}", place()));
+        first.compare(gradient.re, Approximation::exact(self.at([0.0; 3])), || {
+            format!("value of {}", place())
+        });
         let mut slope = |i: usize, found: f64| {
             first.compare(found, reference[i][0], || format!("∂{} of {}", VARIABLES[i], place()));
         };
         let mut curvature = |i: usize, j: usize, found: f64| {
             let at = || format!("∂{} ∂{} of {}", VARIABLES[i], VARIABLES[j], place());
-            let Estimate { value, error } = reference[j][1 + i];
-            second.compare(found, Estimate { value, error: error + rounding[i.min(j)][i.max(j)] }, at);
+            let Approximation { value, error } = reference[j][1 + i];
+            second.compare(found, Approximation { value, error: error + rounding[i.min(j)][i.max(j)] }, at);
         };
 
         for (i, found) in seed::slopes(&gradient).into_iter().enumerate() {

@@ -2,12 +2,12 @@
 
 /// A reference value, and the likely size of its own error.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Estimate {
+pub(crate) struct Approximation {
     pub value: f64,
     pub error: f64,
 }
 
-impl Estimate {
+impl Approximation {
     /// A value that is right but for rounding.
     pub(crate) fn exact(value: f64) -> Self {
         Self { value, error: 0.0 }
@@ -29,7 +29,7 @@ pub(crate) fn derivatives<V: AsRef<[f64]>>(
     mut f: impl FnMut(f64) -> V,
     step: f64,
     levels: usize,
-) -> Vec<Estimate> {
+) -> Vec<Approximation> {
     let steps = std::iter::successors(Some(step), |h| Some(h / SHRINK)).take(levels.max(2));
     let samples: Vec<(f64, V, V)> = steps.map(|h| (h, f(h), f(-h))).collect();
     let component = |k: usize| {
@@ -52,21 +52,21 @@ pub(crate) fn rounding<const N: usize>(f: impl Fn(f64) -> [f64; N], span: f64) -
 }
 
 /// The best estimate from `(h, f(h), f(−h))` at shrinking h.
-fn extrapolate(samples: impl ExactSizeIterator<Item = (f64, f64, f64)>) -> Estimate {
+fn extrapolate(samples: impl ExactSizeIterator<Item = (f64, f64, f64)>) -> Approximation {
     let mut candidates = Vec::with_capacity(samples.len());
     let mut previous = [0.0; ORDERS + 1];
     for (level, (h, above, below)) in samples.enumerate() {
         let mut row = [(above - below) / (2.0 * h); ORDERS + 1];
         if !row[0].is_finite() {
-            return Estimate::exact(f64::NAN);
+            return Approximation::exact(f64::NAN);
         }
-        let (mut best, mut factor) = (Estimate { value: row[0], error: f64::INFINITY }, 1.0);
+        let (mut best, mut factor) = (Approximation { value: row[0], error: f64::INFINITY }, 1.0);
         for order in 1..=level.min(ORDERS) {
             factor *= SHRINK * SHRINK;
             row[order] = row[order - 1] + (row[order - 1] - previous[order - 1]) / (factor - 1.0);
             let error = (row[order] - previous[order - 1]).abs();
             if error < best.error {
-                best = Estimate { value: row[order], error };
+                best = Approximation { value: row[order], error };
             }
         }
         if level > 0 {
@@ -81,12 +81,12 @@ fn extrapolate(samples: impl ExactSizeIterator<Item = (f64, f64, f64)>) -> Estim
     // Coarse steps can agree with each other and still jump over a narrow feature, so they are believed
     // only as far as every finer step bears them out.
     let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);
-    let mut best = Estimate { value: f64::NAN, error: f64::INFINITY };
-    for &(h, Estimate { value, error }) in candidates.iter().rev() {
+    let mut best = Approximation { value: f64::NAN, error: f64::INFINITY };
+    for &(h, Approximation { value, error }) in candidates.iter().rev() {
         let error = error.max(noise / h).max(low - value).max(value - high);
         (low, high) = (low.max(value - 3.0 * error), high.min(value + 3.0 * error));
         if error <= best.error {
-            best = Estimate { value, error };
+            best = Approximation { value, error };
         }
     }
     best
@@ -96,7 +96,7 @@ fn extrapolate(samples: impl ExactSizeIterator<Item = (f64, f64, f64)>) -> Estim
 mod tests {
     use super::*;
 
-    fn assert_covers(estimate: Estimate, truth: f64, largest_error: f64) {
+    fn assert_covers(estimate: Approximation, truth: f64, largest_error: f64) {
         assert!((estimate.value - truth).abs() <= 10.0 * estimate.error, "{estimate:?} misses {truth}");
         assert!(estimate.error < largest_error, "{estimate:?}");
     }

@@ -1,7 +1,7 @@
 //! What any copula must satisfy, point by point.
 
 use super::Check;
-use super::differences::{Estimate, rounding};
+use super::differences::{Approximation, rounding};
 use super::grid::{Grid, Reach, ordered, place};
 use super::worst::Worst;
 use crate::copula::{Part, Side};
@@ -29,7 +29,7 @@ pub(super) fn against_cdf(grid: &Grid) -> [Check; 2] {
         ];
         for (part, log_factor, value, size) in cases {
             let found = (grid.family.term(part, log_u, log_v, alpha) + log_factor - cdf.re).exp();
-            let reference = Estimate { value, error: precision * size };
+            let reference = Approximation { value, error: precision * size };
             let worst = &mut checks[usize::from(part == Part::Density)];
             worst.compare_on_scale(found, reference, found.max(value.abs()), || place(part, point));
         }
@@ -57,7 +57,7 @@ pub(super) fn boundaries(grid: &Grid) -> Check {
             for (part, edge, value, error) in limits {
                 let [log_u, log_v] = ordered(side, edge, p.ln());
                 let found = grid.family.term(part, log_u, log_v, alpha).exp();
-                worst.compare(found, Estimate { value, error }, || place(part, [log_u, log_v, alpha]));
+                worst.compare(found, Approximation { value, error }, || place(part, [log_u, log_v, alpha]));
             }
         }
     }
@@ -71,7 +71,7 @@ pub(super) fn frechet(grid: &Grid) -> Check {
         let (upper, spare) = (log_u.min(log_v), log_u.max(log_v).ln_1m_exp());
         let lower = if spare < upper { upper + (spare - upper).ln_1m_exp() } else { f64::NEG_INFINITY };
         let found = grid.family.log_cdf(log_u, log_v, alpha);
-        worst.compare(found, Estimate::exact(found.min(upper).max(lower)), || place(Part::Cdf, point));
+        worst.compare(found, Approximation::exact(found.min(upper).max(lower)), || place(Part::Cdf, point));
     }
     worst.finish()
 }
@@ -95,8 +95,10 @@ pub(super) fn inverses(grid: &Grid) -> Check {
             let found = back(0.0);
             let gain = ((back(1e-9) / found - 1.0) / 1e-9).abs().max(1.0);
             let [noise] = rounding(|stretch| [back(stretch)], 1e-6 / gain);
-            let reference =
-                Estimate { value: log_p, error: noise - 1e-14 * gain * log_p + absolute * (1.0 - given) };
+            let reference = Approximation {
+                value: log_p,
+                error: noise - 1e-14 * gain * log_p + absolute * (1.0 - given),
+            };
             worst.compare_on_scale(found, reference, -log_p, || place(part, [log_u, log_v, alpha]));
         }
     }

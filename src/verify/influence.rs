@@ -5,9 +5,9 @@ use super::differences::derivatives;
 use super::replica::Replica;
 use super::worst::Worst;
 use crate::fit::Fit;
-use crate::fit::bordered::Lanes;
-use crate::fit::estimates::Estimates;
-use crate::fit::sandwich::{Coordinate, Vector};
+use crate::solver::Lanes;
+use crate::stages::Estimates;
+use crate::variance::{Coordinate, Sandwich, Vector};
 
 /// A linear function of the parameters.
 type Target = (String, Vec<(Coordinate, f64)>);
@@ -40,7 +40,7 @@ fn value(estimates: &Estimates, target: &Target) -> f64 {
 }
 
 pub(super) fn check(fit: &Fit, replica: Replica<'_>) -> Check {
-    let (sandwich, cohort) = (replica.evidence.sandwich(replica.estimates), &replica.evidence.cohort);
+    let (sandwich, cohort) = (Sandwich::new(replica.equations, replica.estimates), &replica.equations.cohort);
     // The most observed, the most censored and a middling subject, all from the middle half of the follow-up.
     let (middle, seen) =
         (cohort.len() / 4..=cohort.len() * 3 / 4, |subject: &usize| cohort.observed[*subject].len());
@@ -50,9 +50,10 @@ pub(super) fn check(fit: &Fit, replica: Replica<'_>) -> Check {
     let determined = |target: Target| {
         let mut q = Vector::<1>::zeros(replica.estimates);
         target.1.iter().for_each(|&(coordinate, weight)| *q.at(coordinate) = Lanes::<1>::new(weight));
-        let (influence, drifts) = sandwich.influence(&mut q);
+        let (influence, flat_changes) = sandwich.influence(&mut q);
         let typical = (influence.iter().map(|x| x.x * x.x).sum::<f64>() / influence.len() as f64).sqrt();
-        let usable = typical > 0.0 && drifts.iter().all(|drift| drift.x.abs() < 1e-6 * typical);
+        let usable =
+            typical > 0.0 && flat_changes.iter().all(|flat_change| flat_change.x.abs() < 1e-6 * typical);
         usable.then(|| (target, subjects.map(|subject| influence[subject].x), typical))
     };
     let targets: Vec<_> = targets(fit).into_iter().filter_map(determined).collect();
@@ -70,7 +71,7 @@ pub(super) fn check(fit: &Fit, replica: Replica<'_>) -> Check {
             // The fit stops within 1e-5 standard errors of the optimum that the refits surround.
             let scale = typical.max(reference.value.abs());
             let reference =
-                super::differences::Estimate { error: reference.error + SETTLED * scale, ..reference };
+                super::differences::Approximation { error: reference.error + SETTLED * scale, ..reference };
             worst.compare_on_scale(influence[place], reference, scale, || {
                 format!("{}, subject {} by terminal time", target.0, subject + 1)
             });

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::Check;
-use super::differences::Estimate;
+use super::differences::Approximation;
 use super::grid::{Grid, blomqvist, brief, ordered};
 use crate::copula::{Part, Side};
 
@@ -14,11 +14,11 @@ const STRIP: f64 = 1e-11;
 const OMITTED: f64 = 100.0 * STRIP;
 
 /// `∫ f` over the unit interval, in two pieces that meet at `cut`. The error of `f` adds to that of the rule.
-fn integrate(f: impl Fn(f64) -> Estimate, cut: f64, target: f64) -> Estimate {
+fn integrate(f: impl Fn(f64) -> Approximation, cut: f64, target: f64) -> Approximation {
     // The quadrature crate counts a NaN as zero.
     let (defined, inherited) = (Cell::new(true), Cell::new(0.0_f64));
     let guarded = |x: f64| {
-        let Estimate { value, error } = f(x);
+        let Approximation { value, error } = f(x);
         defined.set(defined.get() && value.is_finite());
         inherited.set(inherited.get().max(error));
         value
@@ -27,7 +27,7 @@ fn integrate(f: impl Fn(f64) -> Estimate, cut: f64, target: f64) -> Estimate {
     let [a, b] =
         [(STRIP, cut), (cut, 1.0 - STRIP)].map(|(a, b)| quadrature::integrate(guarded, a, b, target));
     let value = if defined.get() { a.integral + b.integral } else { f64::NAN };
-    Estimate { value, error: (a.error_estimate + b.error_estimate).max(OMITTED) + inherited.get() }
+    Approximation { value, error: (a.error_estimate + b.error_estimate).max(OMITTED) + inherited.get() }
 }
 
 /// Where the other argument gathers under strong dependence, given that one is `p`.
@@ -46,7 +46,7 @@ pub(super) fn margins(grid: &Grid) -> Check {
                 for (part, label, expected) in cases {
                     let integrand = |x: f64| {
                         let [log_u, log_v] = ordered(side, p.ln(), x.ln());
-                        Estimate::exact(grid.family.term(part, log_u, log_v, alpha).exp())
+                        Approximation::exact(grid.family.term(part, log_u, log_v, alpha).exp())
                     };
                     let at = || format!("{label} at {name} = {p}, α = {}", brief(alpha));
                     worst.compare(expected, integrate(integrand, ridge(beta, p), 1e-14), at);
@@ -65,11 +65,11 @@ pub(super) fn tau(grid: &Grid) -> Check {
         let beta = blomqvist(family, alpha);
         let product = |log_u: f64, log_v: f64| {
             let log = family.log_u_given_v(log_u, log_v, alpha) + family.log_v_given_u(log_u, log_v, alpha);
-            Estimate::exact(log.exp())
+            Approximation::exact(log.exp())
         };
         let inner = |u: f64| integrate(|v| product(u.ln(), v.ln()), ridge(beta, u), TARGET);
-        let Estimate { value, error } = integrate(inner, 0.5, TARGET);
-        let reference = Estimate { value: 1.0 - 4.0 * value, error: 4.0 * error.max(TARGET) };
+        let Approximation { value, error } = integrate(inner, 0.5, TARGET);
+        let reference = Approximation { value: 1.0 - 4.0 * value, error: 4.0 * error.max(TARGET) };
         worst.compare(family.kendall_tau(alpha), reference, || format!("α = {}", brief(alpha)));
     }
     worst.finish()

@@ -27,15 +27,14 @@ mod stages;
 mod tests;
 mod worst;
 
-use rayon::prelude::*;
-
 use crate::copula::link::BuiltIn;
 use crate::copula::{Family, Link};
 use crate::error::Result;
 use crate::fit::Fit;
-use crate::fit::record::Evidence;
 use crate::margin::Transform;
 use crate::model::catalog::built_in_families;
+use crate::parallel;
+use crate::stages::Equations;
 use grid::{Grid, Reach};
 pub use report::{Check, Report};
 
@@ -45,7 +44,7 @@ pub use report::{Check, Report};
 /// dependence.
 pub fn built_ins() -> Report {
     let families = built_in_families();
-    let checks: Vec<Check> = families.par_iter().flat_map_iter(|f| copula(f, Reach::Far)).collect();
+    let checks: Vec<Check> = parallel::map(&families, |family| copula(family, Reach::Far)).concat();
     let mut report = Report::new(checks);
     for link in BuiltIn::ALL {
         report.extend(curves::link(&link.into(), Reach::Far));
@@ -87,13 +86,16 @@ pub fn transform(transform: &Transform) -> Report {
 /// # Errors
 /// If the fit was loaded from a file, and so has no data.
 pub fn fit(fit: &Fit) -> Result<Report> {
-    stagewise(fit, fit.evidence()?)
+    stagewise(fit, fit.equations()?)
 }
 
-fn stagewise(fit: &Fit, evidence: &Evidence) -> Result<Report> {
-    let replica = replica::Replica { estimates: &fit.estimates, evidence };
-    let stages =
-        || evidence.stages.par_iter().map(|stage| replica.check_stage(stage)).collect::<Result<Vec<_>>>();
+fn stagewise(fit: &Fit, equations: &Equations) -> Result<Report> {
+    let replica = replica::Replica { estimates: &fit.estimates, equations };
+    let stages = || {
+        parallel::map(&equations.stages, |stage| replica.check_stage(stage))
+            .into_iter()
+            .collect::<Result<Vec<_>>>()
+    };
     let (stages, influence) = rayon::join(stages, || influence::check(fit, replica));
     Ok(Report::new(stages?.into_iter().flatten().chain([influence])))
 }

@@ -1,13 +1,14 @@
 //! Each stage's score, information and cross-stage blocks against finite differences.
 
 use super::Check;
-use super::differences::{Estimate, derivatives};
+use super::differences::{Approximation, derivatives};
 use super::replica::{Replica, moved};
 use super::worst::Worst;
 use crate::error::Result;
-use crate::fit::bordered::{Evaluation, row};
-use crate::fit::estimates::Estimates;
-use crate::fit::sandwich::{Stage, Vector};
+use crate::margin::running_sums;
+use crate::solver::{Expansion, row};
+use crate::stages::{Estimates, Stage};
+use crate::variance::{Sandwich, Vector};
 use crate::vine::Local;
 
 /// The first step, in units of a linear predictor or a log jump, and the number of ever smaller ones.
@@ -31,10 +32,12 @@ pub(super) fn inner(a: &Vector<1>, b: &Vector<1>) -> f64 {
 
 /// Sets the direction in which each jump of `event` changes by its own `share`.
 fn set_jumps(x: &mut Vector<1>, estimates: &Estimates, event: usize, share: impl Fn(usize) -> f64) {
-    let (baseline, mut sum) = (&estimates.margins[event].baseline, 0.0);
-    for (k, (jump, cumulative)) in baseline.jumps().iter().zip(baseline.cumulative()).enumerate() {
-        sum += jump * share(k);
-        x.chains[event][k + 1].x = sum / cumulative;
+    let baseline = &estimates.margins[event].baseline;
+    let changes: Vec<f64> = baseline.jumps().iter().enumerate().map(|(k, jump)| jump * share(k)).collect();
+    for (k, (change, level)) in
+        running_sums(&changes, &baseline.starts).iter().zip(baseline.cumulative()).enumerate()
+    {
+        x.chains[event][k + 1].x = change / level;
     }
 }
 
@@ -84,8 +87,8 @@ impl Replica<'_> {
         base: &Estimates,
         x: &Vector<1>,
         directions: &[Direction],
-    ) -> Vec<Estimate> {
-        let values = |h: f64| match self.slopes(stage, (&self.evidence.cohort, &moved(base, x, h))) {
+    ) -> Vec<Approximation> {
+        let values = |h: f64| match self.slopes(stage, (&self.equations.cohort, &moved(base, x, h))) {
             Ok((value, slopes)) => {
                 [value].into_iter().chain(directions.iter().map(|d| inner(&slopes, &d.1))).collect()
             }
@@ -97,15 +100,15 @@ impl Replica<'_> {
     pub(super) fn check_stage(self, stage: &Stage) -> Result<Vec<Check>> {
         let own: Vec<Local> = stage.blocks.iter().map(|block| block.own).collect();
         let subject = own.iter().map(|&local| self.name(local)).collect::<Vec<_>>().join(" with ");
-        let (directions, cohort) = (self.directions(stage), &self.evidence.cohort);
-        let scale = |reference: &Estimate| reference.value.abs().max((cohort.len() as f64).sqrt());
+        let (directions, cohort) = (self.directions(stage), &*self.equations.cohort);
+        let scale = |reference: &Approximation| reference.value.abs().max((cohort.len() as f64).sqrt());
         let [mut score, mut information, mut cross] =
             ["score", "information", "cross-stage blocks"].map(|name| Worst::new(&subject, name));
 
         // The score is zero at the estimate, where a wrong sign would pass, so it is checked a little way off.
         let displaced = moved(self.estimates, &self.across(&own), 0.05);
         let (off, away) = (Replica { estimates: &displaced, ..self }, (cohort, &displaced));
-        let (slopes, evaluation) = (
+        let (slopes, expansion) = (
             off.slopes(stage, away)?.1,
             off.with_objective(stage, away, |objective, point| objective.evaluate(&point))?,
         );
@@ -115,7 +118,7 @@ impl Replica<'_> {
             score.compare_on_scale(inner(&slopes, x), found[0], scale(&found[0]), || name.clone());
             for ((other, y), reference) in nearby.iter().zip(&found[1..]) {
                 information.compare_on_scale(
-                    -form(&evaluation, stage, x, y),
+                    -form(&expansion, stage, x, y),
                     *reference,
                     scale(reference),
                     || format!("{name} by {other}"),
@@ -132,13 +135,15 @@ impl Replica<'_> {
             outside.partition(|local| stage.blocks.iter().any(|block| block.earlier.contains(local)));
         let sources = used.iter().map(|&local| (self.name(local), vec![local]));
         for (name, locals) in sources.chain([("all other stages".to_owned(), unused)]) {
-            let (x, sandwich) = (self.across(&locals), self.evidence.sandwich(self.estimates));
+            let (x, sandwich) = (self.across(&locals), Sandwich::new(self.equations, self.estimates));
             let mut change = Vector::zeros(self.estimates);
             for block in &stage.blocks {
-                let (own, earlier) = sandwich.axes(block);
+                let (own, earlier) = sandwich.local_maps(block);
                 for (index, row) in block.rows.chunks_exact(earlier.len() + 1).enumerate() {
-                    let amounts =
-                        earlier.iter().zip(&row[1..]).map(|(axis, &cross)| axis.gather(index, &x) * cross);
+                    let amounts = earlier
+                        .iter()
+                        .zip(&row[1..])
+                        .map(|(local_map, &cross)| local_map.gather(index, &x) * cross);
                     own.scatter(index, amounts.sum(), &mut change);
                 }
             }
@@ -158,16 +163,16 @@ impl Replica<'_> {
 }
 
 /// `x′ I y`, from the bordered tridiagonal parts of the information.
-pub(super) fn form(evaluation: &Evaluation, stage: &Stage, x: &Vector<1>, y: &Vector<1>) -> f64 {
+pub(super) fn form(expansion: &Expansion, stage: &Stage, x: &Vector<1>, y: &Vector<1>) -> f64 {
     let [a, b] =
         [x, y].map(|v| stage.coefficients.iter().map(|&index| v.coefficients[index].x).collect::<Vec<f64>>());
-    let entry = |i: usize, j: usize| evaluation.sums.information[i.max(j) * a.len() + i.min(j)];
+    let entry = |i: usize, j: usize| expansion.sums.information[i.max(j) * a.len() + i.min(j)];
     let mut sum: f64 = (0..a.len())
         .flat_map(|i| (0..a.len()).map(move |j| (i, j)))
         .map(|(i, j)| a[i] * entry(i, j) * b[j])
         .sum();
     for (chain, &event) in stage.margins.iter().enumerate() {
-        for (k, values) in evaluation.rows(chain).enumerate() {
+        for (k, values) in expansion.rows(chain).enumerate() {
             let [(p, jump_p), (q, jump_q)] = [x, y].map(|v| {
                 let (before, here) = (v.chains[event][k].x, v.chains[event][k + 1].x);
                 (here, before + values[row::GROWTH] * (here - before))

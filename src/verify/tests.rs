@@ -1,21 +1,20 @@
 //! The stages of a small fit against dense algebra, and faults planted in them.
 
+use std::sync::Arc;
+
 use approx::assert_relative_eq;
 use nalgebra::{DMatrix, DVector};
 
 use super::differences::derivatives;
-use super::replica::{Replica, moved};
+use super::replica::{Replica, moved, reweighted};
 use super::stages::form;
 use crate::copula::{Clayton, Frank, Gaussian, Gumbel};
-use crate::fit::cohort::Cohort;
-use crate::fit::covariance::Covariance;
-use crate::fit::estimates::Estimates;
-use crate::fit::newton::{Objective, polish};
-use crate::fit::options::Monitor;
-use crate::fit::record::Evidence;
-use crate::fit::sandwich::{Coordinate, Stage, Vector};
 use crate::margin::Transform;
+use crate::progress::Monitor;
 use crate::simulate::{Distribution, Truth};
+use crate::solver::{Objective, polish};
+use crate::stages::{Cohort, Equations, Estimates, Stage};
+use crate::variance::{Coordinate, Covariance, Sandwich, Vector};
 use crate::{Edge, Event, Fit, Model};
 
 /// Four events with a pool, a reversed pair, a proportional-odds margin and censored terminal times.
@@ -69,17 +68,17 @@ fn coordinates(fit: &Fit) -> Vec<Coordinate> {
 #[test]
 fn the_structured_solve_is_the_dense_one() {
     let fit = small_fit(60, 2);
-    let replica = Replica { estimates: &fit.estimates, evidence: fit.evidence().unwrap() };
-    for stage in &replica.evidence.stages {
+    let replica = Replica { estimates: &fit.estimates, equations: fit.equations().unwrap() };
+    for stage in &replica.equations.stages {
         let mut own = coordinates(&fit);
         own.retain(|&coordinate| stage.holds(coordinate));
-        let at = (&replica.evidence.cohort, &fit.estimates);
+        let at = (&*replica.equations.cohort, &fit.estimates);
         let at_optimum = |objective: &dyn Objective, point| objective.evaluate(&polish(objective, point)?);
-        let evaluation = replica.with_objective(stage, at, at_optimum).unwrap();
-        let stage = &Stage { factor: evaluation.factorise(1.0).unwrap(), ..stage.clone() };
+        let expansion = replica.with_objective(stage, at, at_optimum).unwrap();
+        let stage = &Stage { factor: expansion.factorise(1.0).unwrap(), ..Stage::clone(stage) };
         let units: Vec<_> = own.iter().map(|&coordinate| unit(&fit, coordinate)).collect();
         let dense =
-            DMatrix::from_fn(own.len(), own.len(), |i, j| form(&evaluation, stage, &units[i], &units[j]));
+            DMatrix::from_fn(own.len(), own.len(), |i, j| form(&expansion, stage, &units[i], &units[j]));
         let inverse = dense.try_inverse().unwrap();
         for (column, mut x) in units.into_iter().enumerate() {
             stage.solve(&mut x);
@@ -93,11 +92,11 @@ fn the_structured_solve_is_the_dense_one() {
 #[test]
 fn the_adjoint_sandwich_is_the_dense_one() {
     let fit = small_fit(30, 2);
-    let replica = Replica { estimates: &fit.estimates, evidence: fit.evidence().unwrap() };
-    let (cohort, all) = (&replica.evidence.cohort, coordinates(&fit));
+    let replica = Replica { estimates: &fit.estimates, equations: fit.equations().unwrap() };
+    let (cohort, all) = (&replica.equations.cohort, coordinates(&fit));
     let equations = |cohort: &Cohort, estimates: &Estimates| {
         let mut stacked = DVector::zeros(all.len());
-        for stage in &replica.evidence.stages {
+        for stage in &replica.equations.stages {
             let mut slopes = replica.slopes(stage, (cohort, estimates)).unwrap().1;
             stacked +=
                 DVector::from_iterator(all.len(), all.iter().map(|&coordinate| slopes.at(coordinate).x));
@@ -113,15 +112,13 @@ fn the_adjoint_sandwich_is_the_dense_one() {
     let jacobian = DMatrix::from_columns(&all.iter().map(slope).collect::<Vec<_>>());
     // The equations are linear in each subject's weight, so doubling it adds that subject's score.
     let total = equations(cohort, &fit.estimates);
-    let score = |subject| {
-        equations(&Cohort { reweighted: Some((subject, 2.0)), ..cohort.clone() }, &fit.estimates) - &total
-    };
+    let score = |subject| equations(&reweighted(cohort, subject, 2.0), &fit.estimates) - &total;
     let influence = jacobian.try_inverse().unwrap()
         * DMatrix::from_columns(&(0..cohort.len()).map(score).collect::<Vec<_>>());
     let dense = &influence * influence.transpose();
 
     let adjoint =
-        Covariance::new(replica.evidence.sandwich(&fit.estimates), &all, &Monitor::default().task(""))
+        Covariance::new(Sandwich::new(replica.equations, &fit.estimates), &all, &Monitor::default().task(""))
             .unwrap()
             .rows;
     for (i, row) in adjoint.iter().enumerate() {
@@ -137,10 +134,10 @@ fn the_adjoint_sandwich_is_the_dense_one() {
 #[test]
 fn faults_in_the_stages_are_caught() {
     let fit = small_fit(40, 3);
-    let failures = |plant: &dyn Fn(&mut Evidence)| {
-        let mut evidence = fit.evidence().unwrap().clone();
-        plant(&mut evidence);
-        let report = super::stagewise(&fit, &evidence).unwrap();
+    let failures = |plant: &dyn Fn(&mut Equations)| {
+        let mut equations = fit.equations().unwrap().clone();
+        plant(&mut equations);
+        let report = super::stagewise(&fit, &equations).unwrap();
         report
             .checks()
             .iter()
@@ -149,8 +146,8 @@ fn faults_in_the_stages_are_caught() {
             .collect::<Vec<_>>()
     };
     assert_eq!(failures(&|_| {}), [""; 0]);
-    let last_edge_forgets_an_ancestor = |evidence: &mut Evidence| {
-        let block = &mut evidence.stages.last_mut().unwrap().blocks[0];
+    let last_edge_forgets_an_ancestor = |equations: &mut Equations| {
+        let block = &mut Arc::make_mut(equations.stages.last_mut().unwrap()).blocks[0];
         block.rows = block
             .rows
             .chunks(block.earlier.len() + 1)
@@ -160,8 +157,12 @@ fn faults_in_the_stages_are_caught() {
         block.earlier.pop();
     };
     assert_eq!(failures(&last_edge_forgets_an_ancestor), ["cross-stage blocks", "influence against refits"]);
-    let scores_have_the_wrong_sign = |evidence: &mut Evidence| {
-        evidence.stages[1].blocks[1].rows.iter_mut().step_by(2).for_each(|score| *score = -*score)
+    let scores_have_the_wrong_sign = |equations: &mut Equations| {
+        Arc::make_mut(&mut equations.stages[1]).blocks[1]
+            .rows
+            .iter_mut()
+            .step_by(2)
+            .for_each(|score| *score = -*score)
     };
     assert_eq!(failures(&scores_have_the_wrong_sign), ["influence against refits"]);
 }

@@ -3,7 +3,7 @@
 use approx::abs_diff_eq;
 
 use super::Check;
-use super::differences::Estimate;
+use super::differences::Approximation;
 
 /// A comparison counts only if its tolerance is at most this, relative to the quantity's size.
 const SHARP: f64 = 1e-4;
@@ -38,7 +38,7 @@ impl Worst {
     }
 
     /// Compares `found` with a reference whose own error sets the tolerance, relative to max(1, |reference|).
-    pub(crate) fn compare(&mut self, found: f64, reference: Estimate, at: impl FnOnce() -> String) {
+    pub(crate) fn compare(&mut self, found: f64, reference: Approximation, at: impl FnOnce() -> String) {
         self.compare_on_scale(found, reference, reference.value.abs().max(1.0), at);
     }
 
@@ -46,7 +46,7 @@ impl Worst {
     pub(crate) fn compare_on_scale(
         &mut self,
         found: f64,
-        reference: Estimate,
+        reference: Approximation,
         scale: f64,
         at: impl FnOnce() -> String,
     ) {
@@ -89,7 +89,7 @@ mod tests {
     fn verdict(comparisons: &[(f64, f64, f64)]) -> Check {
         let mut worst = Worst::new("subject", "name");
         for (k, &(found, value, error)) in comparisons.iter().enumerate() {
-            worst.compare(found, Estimate { value, error }, || k.to_string());
+            worst.compare(found, Approximation { value, error }, || k.to_string());
         }
         worst.finish()
     }

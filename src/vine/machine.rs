@@ -93,26 +93,29 @@ impl Machine {
     }
 
     #[inline]
-    fn differentiate(&self, vine: &Vine, inputs: &Inputs, point: &[f64], op: Op) -> Step {
+    fn differentiate(&self, vine: &Vine, inputs: &Inputs, point: &[f64], op: Op) -> Differentiated {
         let term = |edge: usize, part: Part, log_u: f64, log_v: f64| {
             let [u, v, alpha] = seed::gradient([log_u, log_v, inputs.alpha[edge].0]);
             let result = vine.edges[edge].family.term(part, u, v, alpha);
             let [du, dv, d_alpha] = seed::slopes(&result);
             (result.re, [du, dv], d_alpha * inputs.alpha[edge].1)
         };
-        let plain = || Step { value: self.evaluate(vine, inputs, point, op), ..Step::default() };
+        let plain =
+            || Differentiated { value: self.evaluate(vine, inputs, point, op), ..Differentiated::default() };
         match op {
             Op::Zero | Op::Coordinate(_) => plain(),
-            Op::Margin(event) => Step { own: Some((Local::Margin(event), inputs.log_u[event].1)), ..plain() },
-            Op::Sum(operands) => Step { operands, slopes: [1.0; 2], ..plain() },
+            Op::Margin(event) => {
+                Differentiated { own: Some((Local::Margin(event), inputs.log_u[event].1)), ..plain() }
+            }
+            Op::Sum(operands) => Differentiated { operands, slopes: [1.0; 2], ..plain() },
             Op::Complement([p]) => {
                 let (value, slope) = value_and_slope(self.values[p], complement);
-                Step { value, operands: [p; 2], slopes: [slope, 0.0], own: None }
+                Differentiated { value, operands: [p; 2], slopes: [slope, 0.0], own: None }
             }
             Op::Term(edge, part, operands) => {
                 let (value, slopes, d_eta) =
                     term(edge, part, self.values[operands[0]], self.values[operands[1]]);
-                Step { value, operands, slopes, own: Some((Local::Edge(edge), d_eta)) }
+                Differentiated { value, operands, slopes, own: Some((Local::Edge(edge), d_eta)) }
             }
             // Implicit differentiation of `conditional(root, other) = p`.
             Op::Inverse(edge, side, operands) => {
@@ -122,13 +125,13 @@ impl Machine {
                 let own = slopes[side as usize];
                 let scale = if own == 0.0 { 0.0 } else { own.recip() };
                 let slopes = [scale, -scale * slopes[1 - side as usize]];
-                Step { value, operands, slopes, own: Some((Local::Edge(edge), -scale * d_eta)) }
+                Differentiated { value, operands, slopes, own: Some((Local::Edge(edge), -scale * d_eta)) }
             }
         }
     }
 
     #[inline]
-    fn propagate(&mut self, program: &Program, slot: Slot, step: &Step) {
+    fn propagate(&mut self, program: &Program, slot: Slot, step: &Differentiated) {
         let (earlier, rest) = self.tangents.split_at_mut(slot * self.width);
         let row = &mut rest[..self.width];
         if step.slopes == [0.0; 2] {
@@ -149,7 +152,7 @@ impl Machine {
 
 /// An operation's value, with its slopes in its operands and in its own local variable.
 #[derive(Default)]
-struct Step {
+struct Differentiated {
     value: f64,
     operands: [Slot; 2],
     slopes: [f64; 2],

@@ -83,6 +83,17 @@ pub(crate) enum Local {
     Edge(usize),
 }
 
+impl Local {
+    /// The event whose baseline it depends on.
+    #[inline]
+    pub(crate) fn event(self) -> Option<usize> {
+        match self {
+            Self::Margin(event) => Some(event),
+            Self::Edge(_) => None,
+        }
+    }
+}
+
 /// What a vine needs to know of one subject: each value, with its slope in its own [`Local`].
 #[derive(Debug, Clone)]
 pub(crate) struct Inputs {

@@ -274,3 +274,24 @@ fn many_predictions_are_printed_in_blocks_that_join() {
     assert_eq!((many.out.lines().count(), many.err.lines().count()), (1 + 502 * 2000, 1));
     assert!(many.out.ends_with(&one.out.split_once("upper").unwrap().1.replace("\n1,", "\n502,")));
 }
+
+#[test]
+fn the_fitted_data_make_intervals_exact() {
+    let other = colon().replacen(",71,", ",72,", 1);
+    let folder = folder_with(&[("colon.csv", colon().as_bytes()), ("other.csv", other.as_bytes())]);
+    assert_eq!(fit(folder.path(), "colon.csv", &["--formula", "age", "--save", "fit.json"]).code, 0);
+    let found = run(
+        folder.path(),
+        &["predict", "fit.json", "colon.csv", "--times", "365", "--data", "colon.csv"],
+        b"",
+    );
+    let exact = colon_model("age").fit(&csv(&colon())).unwrap().survival(&csv(&colon()), &[365.0]).unwrap();
+    for (lower, exact) in csv(&found.out).numbers("lower").unwrap().iter().zip(exact.values) {
+        approx::assert_relative_eq!(*lower, exact.value.lower.unwrap(), epsilon = 1e-10);
+    }
+    for command in [&["association", "fit.json"][..], &["predict", "fit.json", "colon.csv", "--median"]] {
+        let with = |data: &str| run(folder.path(), &[command, &["--data", data]].concat(), b"");
+        assert_eq!((with("colon.csv").code, with("other.csv").code), (0, 2));
+        assert_mentions(&with("other.csv").err, &["other.csv", "`age`"]);
+    }
+}

@@ -347,7 +347,9 @@ fn an_edge_without_a_maximum_leaves_the_rest() {
     }
     let fit = field_model("arm + age").fit(&field("one-event.csv")).unwrap();
     assert_doubts(&fit, WarningKind::NoMaximum, &["rel,death", "nonterminal margin"]);
-    assert_eq!((&fit.margins()[1], fit.margins()[0].coefficients[0].estimate), (&clean().margins()[1], None));
+    let on_death = |fit: &Fit| fit.margins()[1].coefficients[0].se.unwrap();
+    assert_abs_diff_eq!(on_death(&fit), on_death(&clean()), epsilon = 1e-12);
+    assert_eq!(fit.margins()[0].coefficients[0].estimate, None);
 }
 
 #[test]

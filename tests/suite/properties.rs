@@ -196,6 +196,7 @@ fn saving_and_loading_round_trips() {
             )
         };
         assert_eq!(risks(&loaded), risks(&fit));
+        assert_eq!(risks(&loaded.with_data(&problem.table).unwrap()), risks(&fit));
     }
 }
 

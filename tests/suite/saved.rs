@@ -157,3 +157,95 @@ fn damaged_files_are_refused_with_the_cause() {
         refusal(load(&saved.replacen(from, to, 1)), &["damaged"]);
     }
 }
+
+fn assert_exact(restored: &Fit, fit: &Fit, table: &Table, times: &[f64]) {
+    let calls: [&dyn Fn(&Fit) -> metic::Result<metic::predict::Predictions>; 3] =
+        [&|fit| fit.survival(table, times), &|fit| fit.cumulative_incidence(table, times), &|fit| {
+            fit.landmark_survival(table, 0.5 * times[0], times)
+        }];
+    for call in calls {
+        for (a, b) in call(restored).unwrap().values.iter().zip(call(fit).unwrap().values) {
+            assert_eq!((a.value.estimate, a.value.se.is_some()), (b.value.estimate, b.value.se.is_some()));
+            approx::assert_relative_eq!(
+                a.value.se.unwrap_or(0.0),
+                b.value.se.unwrap_or(0.0),
+                max_relative = 1e-4
+            );
+        }
+    }
+}
+
+#[test]
+fn a_loaded_fit_with_its_data_is_exact() {
+    for (folder, name) in [("simulated-four", "c-vine"), ("simulated-clayton", "pooled")] {
+        let table = read(&format!("tests/data/cases/{folder}/data.csv"));
+        let fit = model_file(&format!("tests/data/cases/{folder}/{name}.toml")).fit(&table).unwrap();
+        let reversed = table.select(&(0..table.rows()).rev().collect::<Vec<_>>()).unwrap();
+        let saved = fit.save().unwrap();
+        let restored = load(&saved).unwrap().with_data(&reversed).unwrap();
+        let middle = fit.medians(&table).unwrap().values.iter().find_map(|x| x.value.estimate).unwrap();
+        assert_exact(&restored, &fit, &table.select(&[0, 1, 2, 3]).unwrap(), &[middle, 1.5 * middle]);
+        assert_eq!((restored.to_string(), restored.save().unwrap()), (fit.to_string(), saved));
+    }
+}
+
+/// It has an edge at its boundary, and a term that is infinite.
+#[test]
+fn format_1_takes_its_data() {
+    let saved = load(&metic::io::read_text(path("tests/data/fit-format-1.json")).unwrap()).unwrap();
+    let table = read("data/myeloid.csv").select(&(0..130).collect::<Vec<_>>()).unwrap();
+    let (fit, restored) = (saved.model().fit(&table).unwrap(), saved.with_data(&table).unwrap());
+    let errors = |fit: &Fit| {
+        fit.landmark_survival(&table, 100.0, &[600.0])
+            .unwrap()
+            .values
+            .into_iter()
+            .map(|x| x.value.se.unwrap_or(-1.0))
+    };
+    errors(&restored)
+        .zip(errors(&fit))
+        .for_each(|(a, b)| approx::assert_relative_eq!(a, b, max_relative = 1e-3));
+    assert!(metic::verify::fit(&restored).unwrap().passed());
+}
+
+#[test]
+fn other_data_are_refused_by_name() {
+    let truth = preset("paper-1");
+    let table = derived(&truth.simulate(200, 1).unwrap(), "w", "z1", |row, _| row % 7);
+    let events = Model::new(event("death").formula("z1")).event(event("t1")).event(event("t2"));
+    let model =
+        events.candidates([Frank.into()]).edge(metic::Edge::new("t1", "t2").given(["death"]).formula("w"));
+    let saved = load(&model.fit(&table).unwrap().save().unwrap()).unwrap();
+    let refused = |table: &Table, part: &str| {
+        refusal(saved.clone().with_data(table), &["not the table that was fitted", part])
+    };
+    let rotated = |name: &str| {
+        let mut cells = table.text(name).unwrap();
+        cells.rotate_left(1);
+        with_cells(&table, name, cells)
+    };
+    refused(&table.select(&(1..200).collect::<Vec<_>>()).unwrap(), "199 usable rows, not 200");
+    refused(&edited(&table, "z1", 0, "0.123"), "the values of `z1`");
+    refused(&derived(&table, "t1_time", "t1_time", |_, time| 0.9 * time), "the times of `t1`");
+    refused(&rotated("z1"), "margin death");
+    refused(&rotated("w"), "edge t1,t2|death");
+    refused(&field("base.csv"), "unknown column");
+}
+
+#[test]
+fn marginal_survival_is_exact_for_any_number_of_rows() {
+    let truth = preset("paper-1");
+    let table = truth.simulate(1500, 1).unwrap();
+    let fit = truth.model().fit(&table).unwrap();
+    let all = fit.survival(&table, &[0.5]).unwrap().values;
+    // With the other times at zero, joint survival is marginal survival, found by a pass of its own.
+    for (row, event) in [(0, 0), (700, 1), (1499, 2)] {
+        let times: Vec<f64> = (0..3).map(|other| if other == event { 0.5 } else { 0.0 }).collect();
+        let joint = fit.joint_survival(&table.select(&[row]).unwrap(), &times).unwrap().values[0].value;
+        approx::assert_relative_eq!(
+            all[3 * row + event].value.se.unwrap(),
+            joint.se.unwrap(),
+            max_relative = 1e-6
+        );
+    }
+}

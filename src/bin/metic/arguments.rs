@@ -194,6 +194,9 @@ pub struct PredictArguments {
     /// Give each event's median time
     #[arg(long, conflicts_with_all = ["landmark", "incidence", "times"])]
     pub median: bool,
+    /// The data that were fitted, for exact intervals
+    #[arg(long, value_name = "FILE")]
+    pub data: Option<PathBuf>,
     #[command(flatten)]
     pub reading: Reading,
 }
@@ -207,6 +210,9 @@ pub struct AssociationArguments {
     /// The lifetimes to measure tau within [default: five percentiles of the terminal times]
     #[arg(long, value_name = "T,…", value_delimiter = ',', allow_negative_numbers = true)]
     pub times: Option<Vec<f64>>,
+    /// The data that were fitted, for exact intervals
+    #[arg(long, value_name = "FILE")]
+    pub data: Option<PathBuf>,
     #[command(flatten)]
     pub reading: Reading,
 }

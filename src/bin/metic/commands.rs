@@ -14,12 +14,12 @@ use crate::failure::{About, Failure};
 use crate::input;
 use crate::output::{Files, print, print_csv, print_more_csv, warn, with_progress, write};
 
-type Outcome = Result<(), Failure>;
+type Done = Result<(), Failure>;
 
 /// The most predictions that are held at once. More are printed a block of rows at a time.
 const MOST_AT_ONCE: usize = 1_000_000;
 
-pub fn fit(arguments: &FitArguments) -> Outcome {
+pub fn fit(arguments: &FitArguments) -> Done {
     let FitArguments { data, times, test, save, save_model, report, plots, .. } = arguments;
     let mut files = Files::reading([data].into_iter().chain(&arguments.model.model))?;
     [save, save_model, report, plots].into_iter().flatten().try_for_each(|path| files.claim(path))?;
@@ -46,7 +46,7 @@ pub fn fit(arguments: &FitArguments) -> Outcome {
     Failure::of_all([saved, model_saved, reported, printed])
 }
 
-fn write_report(fit: &Fit, table: &Table, arguments: &FitArguments, files: &mut Files) -> Outcome {
+fn write_report(fit: &Fit, table: &Table, arguments: &FitArguments, files: &mut Files) -> Done {
     let FitArguments { report, plots, .. } = arguments;
     if report.is_none() && plots.is_none() {
         return Ok(());
@@ -77,10 +77,13 @@ fn chosen_model(fit: &Fit) -> Option<String> {
     })
 }
 
-pub fn predict(arguments: &PredictArguments) -> Outcome {
+pub fn predict(arguments: &PredictArguments) -> Done {
     let PredictArguments { newdata, times, .. } = arguments;
-    Files::reading([&arguments.fit, newdata])?;
-    let (fit, table) = (input::text(&arguments.fit, Fit::load)?, input::table(newdata, &arguments.reading)?);
+    Files::reading([&arguments.fit, newdata].into_iter().chain(&arguments.data))?;
+    let (fit, table) = (
+        input::fit(&arguments.fit, arguments.data.as_deref(), &arguments.reading)?,
+        input::table(newdata, &arguments.reading)?,
+    );
     let quantity = if arguments.incidence {
         "incidence"
     } else if arguments.median {
@@ -133,10 +136,10 @@ pub fn predict(arguments: &PredictArguments) -> Outcome {
     Ok(())
 }
 
-pub fn association(arguments: &AssociationArguments) -> Outcome {
+pub fn association(arguments: &AssociationArguments) -> Done {
     let newdata = arguments.newdata.as_ref();
-    Files::reading([&arguments.fit].into_iter().chain(newdata))?;
-    let fit = input::text(&arguments.fit, Fit::load)?;
+    Files::reading([&arguments.fit].into_iter().chain(newdata).chain(&arguments.data))?;
+    let fit = input::fit(&arguments.fit, arguments.data.as_deref(), &arguments.reading)?;
     let table = newdata.map(|path| input::table(path, &arguments.reading)).transpose()?;
     let found = fit
         .association(table.as_ref(), arguments.times.as_deref())
@@ -145,7 +148,7 @@ pub fn association(arguments: &AssociationArguments) -> Outcome {
     print_csv(&found.to_table(&fit)?)
 }
 
-pub fn evaluate(arguments: &EvaluateArguments) -> Outcome {
+pub fn evaluate(arguments: &EvaluateArguments) -> Done {
     let EvaluateArguments { data, landmark, times, folds, seed, predictions, .. } = arguments;
     let mut files = Files::reading([data].into_iter().chain(&arguments.model.model))?;
     predictions.iter().try_for_each(|path| files.claim(path))?;
@@ -165,7 +168,7 @@ pub fn evaluate(arguments: &EvaluateArguments) -> Outcome {
     Failure::of_all([written, printed])
 }
 
-pub fn simulate(arguments: &SimulateArguments) -> Outcome {
+pub fn simulate(arguments: &SimulateArguments) -> Done {
     match (arguments.subjects, arguments.seed) {
         (Some(subjects), Some(seed)) => {
             print_csv(&input::truth(&arguments.truth)?.replicate(subjects, seed, arguments.replication)?)
@@ -174,7 +177,7 @@ pub fn simulate(arguments: &SimulateArguments) -> Outcome {
     }
 }
 
-pub fn study(arguments: &StudyArguments) -> Outcome {
+pub fn study(arguments: &StudyArguments) -> Done {
     let result = if let (Some(subjects), Some(count), Some(seed)) =
         (arguments.subjects, arguments.replications, arguments.seed)
     {
@@ -203,7 +206,7 @@ pub fn study(arguments: &StudyArguments) -> Outcome {
     if failed < total { Ok(()) } else { Err(Failure::failed("every fit failed")) }
 }
 
-pub fn verify(arguments: &VerifyArguments) -> Outcome {
+pub fn verify(arguments: &VerifyArguments) -> Done {
     let report = match &arguments.data {
         None if arguments.model.model.is_some() || arguments.model.flags.terminal.is_some() => {
             return Err(Failure::usage("to check a model, give its data too"));

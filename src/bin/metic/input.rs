@@ -4,7 +4,7 @@ use std::path::Path;
 
 use metic::io::{Decimal, TableReader};
 use metic::simulate::Truth;
-use metic::{Catalog, Event, FitOptions, Model, Table};
+use metic::{Catalog, Event, Fit, FitOptions, Model, Table};
 
 use crate::arguments::{Mark, ModelArguments, ModelFlags, Reading, TruthArguments};
 use crate::failure::{About, Failure, is_standard_input};
@@ -32,6 +32,15 @@ pub fn text<T>(path: &Path, parse: impl FnOnce(&str, &Catalog) -> metic::Result<
         metic::io::read_text(path)
     };
     text.and_then(|text| parse(&text, &Catalog::new())).about(path)
+}
+
+/// A saved fit, with its `data` if they are given.
+pub fn fit(path: &Path, data: Option<&Path>, reading: &Reading) -> Result<Fit, Failure> {
+    let fit = text(path, Fit::load)?;
+    match data {
+        Some(data) => fit.with_data(&table(data, reading)?).about(data),
+        None => Ok(fit),
+    }
 }
 
 pub fn truth(arguments: &TruthArguments) -> Result<Truth, Failure> {

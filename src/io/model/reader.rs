@@ -58,28 +58,21 @@ impl<'a> Located<'a> {
         Ok(located)
     }
 
-    /// Gives an error the line of the last block that it names.
+    /// Gives an error the line of the last block of the event or edge at fault.
     pub(super) fn place(&self, error: Error) -> Error {
-        let message = error.to_string();
-        let names = |owner: &str| {
-            [format!("`{owner}`"), format!("`{owner}[")].iter().any(|quoted| message.contains(quoted))
+        let owner = match &error {
+            Error::Edge { edge, .. } => edge.split('|').next(),
+            Error::Invalid { owner, .. } => owner.as_deref(),
+            Error::UnknownName { kind: "coefficient", name, .. } => name.split('[').next(),
+            _ => None,
         };
-        let mut edges = self.model.edges.iter().zip(&self.edges);
-        let block = match &error {
-            Error::Edge { edge: label, .. } => {
-                let pair = label.split('|').next();
-                edges.rfind(|(edge, _)| Some(edge.pair.join(",").as_str()) == pair).map(|found| found.1)
-            }
-            _ => edges.rfind(|(edge, _)| names(&edge.pair.join(","))).map(|found| found.1).or_else(|| {
-                self.model
-                    .events
-                    .iter()
-                    .zip(&self.events)
-                    .rfind(|(event, _)| names(event.name()))
-                    .map(|found| found.1)
-            }),
-        };
-        block.map_or(error, |block| block.fault(message))
+        let owners =
+            self.model.names().into_iter().chain(self.model.edges.iter().map(|edge| edge.pair.join(",")));
+        let blocks = owners.zip(self.events.iter().chain(&self.edges));
+        match blocks.filter(|(name, _)| Some(name.as_str()) == owner).last() {
+            Some((_, block)) => block.fault(error),
+            None => error,
+        }
     }
 }
 

@@ -4,8 +4,7 @@ use super::choose;
 use super::reader::Located;
 use super::section::{Section, parse};
 use crate::error::Result;
-use crate::fit::summary::coefficient_name;
-use crate::model::Catalog;
+use crate::model::{Catalog, coefficient_name};
 use crate::simulate::{Distribution, Truth};
 
 impl Truth {

@@ -2,8 +2,8 @@
 
 use super::axis::Axis;
 use super::canvas::{Canvas, LINE, MARGIN, Type, WIDTH, measure, wrap};
-use crate::fit::Estimate;
-use crate::margin::Baseline;
+use crate::margin::{Baseline, not_after};
+use crate::variance::Estimate;
 
 /// The most steps in a curve, which bounds its cost and its size.
 const MOST_STEPS: usize = 200;
@@ -28,23 +28,23 @@ pub(super) struct Chart {
     pub note: String,
 }
 
-/// The steps of `baseline` to draw, from 0. If there are too many, half are spread over its jumps and half over
-/// time, so that neither a steep stretch nor a long one is coarse.
-pub(super) fn steps(baseline: &Baseline) -> Vec<usize> {
-    let (jumps, half) = (baseline.times.len(), MOST_STEPS / 2);
+/// The jump times of `baseline` to draw. If there are too many, half are spread over its jumps and half over time,
+/// so that neither a steep stretch nor a long one is coarse.
+pub(super) fn drawn_times(baseline: &Baseline) -> Vec<f64> {
+    let mut times = baseline.times.clone();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    let (jumps, half) = (times.len(), MOST_STEPS / 2);
     if jumps <= MOST_STEPS {
-        return (0..=jumps).collect();
+        return times;
     }
-    let at_share = |k: usize| baseline.step_at(baseline.times[jumps - 1] * (k as f64 / half as f64));
+    let at_share = |k: usize| {
+        times.partition_point(|&time| not_after(time, times[jumps - 1] * (k as f64 / half as f64)))
+    };
     let mut steps: Vec<usize> = (0..=half).flat_map(|k| [k * jumps / half, at_share(k)]).collect();
     steps.sort_unstable();
     steps.dedup();
-    steps
-}
-
-/// The time at which a step begins.
-pub(super) fn start_of(baseline: &Baseline, step: usize) -> f64 {
-    step.checked_sub(1).map_or(0.0, |jump| baseline.times[jump])
+    steps.into_iter().filter(|&step| step > 0).map(|step| times[step - 1]).collect()
 }
 
 impl Chart {

@@ -1,12 +1,12 @@
 //! The page's sections, in order.
 
-use super::bands::Bands;
 use super::markup::{element, escape, message, sentence, table};
 use super::{Page, Plot, forest, incidence, survival, trees, typical};
 use crate::data::{Sample, Table};
 use crate::error::Result;
-use crate::fit::{EdgeFit, EdgeStatus, Fit, WaldTest};
-use crate::io::text::Grid;
+use crate::fit::{EdgeFit, Fit, WaldTest};
+use crate::io::text::Cells;
+use crate::stages::EdgeStatus;
 
 const STYLE: &str = include_str!("style.css");
 
@@ -57,7 +57,13 @@ impl<'a> Document<'a> {
         self.body += &format!("<div class=\"gallery\">\n{figures}</div>\n");
     }
 
-    fn card(&mut self, [title, description]: [&str; 2], grid: &Grid, remarks: &[String], plot: Option<Plot>) {
+    fn card(
+        &mut self,
+        [title, description]: [&str; 2],
+        grid: &Cells,
+        remarks: &[String],
+        plot: Option<Plot>,
+    ) {
         let remarks: String = remarks.iter().map(|remark| sentence(remark)).collect();
         let figure = plot.map(|plot| self.figure(plot)).unwrap_or_default();
         self.body += &format!(
@@ -120,7 +126,7 @@ impl<'a> Document<'a> {
             remarks.extend(margin.coefficients.is_empty().then(|| "No covariates.".to_owned()));
             remarks.extend(self.fit.references(&self.fit.estimates.margins[event].regression));
             let plot = forest::of_margin(margin).map(|svg| Plot::new("margin", event, &margin.event, svg));
-            let grid = Grid::of_coefficients(&margin.coefficients, true);
+            let grid = Cells::of_coefficients(&margin.coefficients, true);
             self.card([&margin.event, &margin.description()], &grid, &remarks, plot);
         }
     }
@@ -143,7 +149,7 @@ impl<'a> Document<'a> {
             remarks.extend(self.fit.references(&self.fit.estimates.edges[index]));
             self.card(
                 [&edge.label(), &format!("tree {}; {}", edge.tree, edge.description())],
-                &Grid::of_coefficients(shown, edge.is_multiplicative()),
+                &Cells::of_coefficients(shown, edge.is_multiplicative()),
                 &remarks,
                 plot.map(|svg| Plot::new("edge", index, &edge.pair.join(" "), svg)),
             );
@@ -163,14 +169,14 @@ impl<'a> Document<'a> {
             "For a nonterminal event, marginal survival is the chance of being free of it had the terminal event not \
              come first, which rests on the copula where no data can be seen.",
         );
-        let bands = Bands::new(self.fit)?;
+
         let covariates = typical::covariates(&self.fit.estimates, data, &sample.rows)?;
         let plot = |event: usize| {
             Ok(Plot::new(
                 "survival",
                 event,
                 self.name(event),
-                survival::chart(self.fit, bands.variances()?, event, &covariates)?.draw(),
+                survival::chart(self.fit, event, &covariates)?.draw(),
             ))
         };
         self.gallery(self.events().map(plot).collect::<Result<_>>()?);
@@ -205,7 +211,7 @@ impl<'a> Document<'a> {
         );
         self.section("families", "Families", &introduction);
         let block = |edge: &EdgeFit| {
-            format!("<div>{}{}</div>\n", element("h3", &edge.label()), table(&Grid::of_candidates(edge)))
+            format!("<div>{}{}</div>\n", element("h3", &edge.label()), table(&Cells::of_candidates(edge)))
         };
         self.body +=
             &format!("<div class=\"gallery tables\">\n{}</div>\n", compared().map(block).collect::<String>());

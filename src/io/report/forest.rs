@@ -2,18 +2,19 @@
 
 use super::axis::Axis;
 use super::canvas::{COLOURS, Canvas, LINE, MARGIN, MUTED, Type, WIDTH, measure, wrap};
-use crate::fit::summary::INTERCEPT;
-use crate::fit::{Coefficient, EdgeFit, EdgeStatus, MarginFit};
+use crate::fit::{Coefficient, EdgeFit, MarginFit};
+use crate::model::INTERCEPT;
+use crate::stages::EdgeStatus;
 
 const WIDEST_LABEL: f64 = 160.0;
 
-struct Row {
+struct Line {
     label: String,
     /// The estimate and the ends of its interval, or the words that stand in their place.
     value: Result<[f64; 3], &'static str>,
 }
 
-impl Row {
+impl Line {
     fn new(label: String, values: [Option<f64>; 3]) -> Self {
         let value = match values {
             [Some(estimate), Some(lower), Some(upper)] => Ok([estimate, lower, upper]),
@@ -35,14 +36,14 @@ pub(super) fn of_margin(margin: &MarginFit) -> Option<String> {
         "po" => Some("odds ratio"),
         _ => None,
     };
-    let rows: Vec<Row> = margin.coefficients.iter().map(Row::of_coefficient).collect();
+    let rows: Vec<Line> = margin.coefficients.iter().map(Line::of_coefficient).collect();
     (!rows.is_empty()).then(|| draw(&format!("Effects on {}", margin.event), &rows, "coefficient", ratio))
 }
 
 /// An edge's covariate effects, if it has any. The intercept is no effect, and would set the scale.
 pub(super) fn of_edge(edge: &EdgeFit) -> Option<String> {
     let effects = edge.coefficients.iter().filter(|c| c.term != INTERCEPT);
-    let rows: Vec<Row> = effects.map(Row::of_coefficient).collect();
+    let rows: Vec<Line> = effects.map(Line::of_coefficient).collect();
     let title = format!("Effects on the edge {}", edge.label());
     (!rows.is_empty()).then(|| draw(&title, &rows, "coefficient", None))
 }
@@ -54,11 +55,11 @@ pub(super) fn of_tree(tree: usize, edges: &[&EdgeFit]) -> String {
             edge.pair.join(", ") + if edge.given.is_empty() { "" } else { " | " } + &edge.given.join(", ");
         match (edge.status, &edge.link) {
             (EdgeStatus::Converged, Some(_)) => {
-                Row::new(label, [edge.tau.estimate, edge.tau.lower, edge.tau.upper])
+                Line::new(label, [edge.tau.estimate, edge.tau.lower, edge.tau.upper])
             }
-            (EdgeStatus::Converged, None) => Row { label, value: Err("independent") },
-            _ if edge.log_likelihood.is_none() => Row { label, value: Err("no estimate") },
-            _ => Row { label, value: Err("boundary: no estimate") },
+            (EdgeStatus::Converged, None) => Line { label, value: Err("independent") },
+            _ if edge.log_likelihood.is_none() => Line { label, value: Err("no estimate") },
+            _ => Line { label, value: Err("boundary: no estimate") },
         }
     };
     draw(
@@ -70,7 +71,7 @@ pub(super) fn of_tree(tree: usize, edges: &[&EdgeFit]) -> String {
 }
 
 /// `ratio` names `exp(estimate)`, where that means something.
-fn draw(title: &str, rows: &[Row], quantity: &str, ratio: Option<&str>) -> String {
+fn draw(title: &str, rows: &[Line], quantity: &str, ratio: Option<&str>) -> String {
     let mut canvas = Canvas::new(title);
     let widest = rows.iter().map(|row| measure(&row.label, Type::Plain)).fold(0.0, f64::max);
     let left = MARGIN + widest.min(WIDEST_LABEL) + 16.0;

@@ -1,16 +1,16 @@
 //! The check of fit: fitted cumulative incidence, averaged over subjects, against the Aalen–Johansen estimate.
 
-use rayon::prelude::*;
-
 use super::aalen_johansen;
 use super::canvas::{COLOURS, INK};
-use super::curves::{Chart, Curve, start_of, steps};
+use super::curves::{Chart, Curve, drawn_times};
 use crate::data::{Sample, Table};
 use crate::error::Result;
-use crate::fit::{Estimate, Fit, finite};
-use crate::margin::Baseline;
+use crate::fit::Fit;
+use crate::margin::running_sums;
+use crate::parallel;
 use crate::predict::incidence::gain;
 use crate::predict::subjects::Subjects;
+use crate::variance::{Estimate, finite};
 
 /// The most subjects that the fitted curve is averaged over.
 const MOST_SUBJECTS: usize = 2000;
@@ -26,10 +26,9 @@ pub(super) fn charts(fit: &Fit, table: &Table, sample: &Sample) -> Result<Vec<Ch
 
     let chart = |event: usize| {
         let margin = &fit.estimates.margins[event];
-        let steps = steps(&margin.baseline);
-        let times: Vec<f64> = steps[1..].iter().map(|&step| start_of(&margin.baseline, step)).collect();
+        let times = drawn_times(&margin.baseline);
         let observed = aalen_johansen::incidence(&sample.outcomes[event], &sample.outcomes[terminal], &times);
-        let fitted = average(&subjects, event, &steps);
+        let fitted = average(&subjects, event, &times);
         let highest = observed.iter().chain(&fitted).copied().filter_map(finite).fold(0.0, f64::max);
         let gap = observed.iter().zip(&fitted).filter_map(|(a, b)| finite((a - b).abs())).fold(0.0, f64::max);
         let curve = |label: &str, colour, dashes, values: &[f64]| {
@@ -54,13 +53,20 @@ pub(super) fn charts(fit: &Fit, table: &Table, sample: &Sample) -> Result<Vec<Ch
     Ok((0..terminal).map(chart).collect())
 }
 
-/// The subjects' mean incidence at each of `steps` but the first.
-fn average(subjects: &Subjects<'_>, event: usize, steps: &[usize]) -> Vec<f64> {
+/// The subjects' mean incidence at each of `times`.
+fn average(subjects: &Subjects<'_>, event: usize, times: &[f64]) -> Vec<f64> {
     let size = subjects.rows.len();
-    let mean_gain = |stride: &[usize]| {
-        (0..size).map(|k| gain(subjects.get(k), event, [stride[0], stride[1]], None)).sum::<f64>()
-            / size as f64
+    let mean_gain = |k: usize| {
+        let of_subject = |index: usize| {
+            let subject = subjects.get(index);
+            let (from, to) = (
+                if k == 0 { 0 } else { subject.step_at(event, times[k - 1]) },
+                subject.step_at(event, times[k]),
+            );
+            if from < to { gain(subject, event, [from, to], None) } else { 0.0 }
+        };
+        (0..size).map(of_subject).sum::<f64>() / size as f64
     };
-    let gains: Vec<f64> = steps.par_windows(2).map(mean_gain).collect();
-    Baseline::accumulate(&gains)
+    let gains = parallel::map(0..times.len(), mean_gain);
+    running_sums(&gains, &[0, gains.len()])
 }

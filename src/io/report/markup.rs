@@ -1,6 +1,6 @@
 //! Text and tables as markup. Every name from the user's data goes through [`escape`].
 
-use crate::io::text::{Grid, printable};
+use crate::io::text::{Cells, printable};
 
 /// `text` as the content of an element or a quoted attribute, in HTML or XML.
 pub(super) fn escape(text: &str) -> String {
@@ -43,7 +43,7 @@ pub(super) fn message(text: &str) -> String {
 }
 
 /// A table that scrolls sideways on a narrow screen. A grid without rows gives nothing.
-pub(super) fn table(grid: &Grid) -> String {
+pub(super) fn table(grid: &Cells) -> String {
     if grid.rows.is_empty() {
         return String::new();
     }

@@ -2,14 +2,14 @@
 
 mod aalen_johansen;
 mod axis;
-mod bands;
+
 mod canvas;
 mod curves;
 mod document;
 mod forest;
 mod incidence;
 mod markup;
-mod rows;
+
 mod survival;
 mod trees;
 mod typical;
@@ -60,7 +60,8 @@ impl Page {
     /// # Errors
     /// If `table` does not hold the subjects of the fit.
     pub fn new(fit: &Fit, table: &Table) -> Result<Self> {
-        document::compose(fit, table, &rows::fitted(fit, table)?)
+        let (fit, sample) = fit.with_sample(table)?;
+        document::compose(&fit, table, &sample)
     }
 
     /// The whole page.

@@ -1,25 +1,20 @@
 //! Marginal survival for typical covariates.
 
 use super::canvas::COLOURS;
-use super::curves::{Chart, Curve, start_of, steps};
+use super::curves::{Chart, Curve, drawn_times};
 use super::typical::{Covariate, MOST_LEVELS};
 use crate::data::Table;
 use crate::error::Result;
 use crate::fit::Fit;
-use crate::fit::delta::Variances;
 use crate::predict::marginal::survival;
 use crate::predict::subjects::Subjects;
+use crate::variance::Estimate;
 
 /// Dashes tell the levels apart in print without colour.
 const DASHES: [&str; MOST_LEVELS] = ["", "7 3", "2 2", "9 2 2 2", "4 4"];
 
 /// An event's curves: one for each level of its formula's first covariate if that has few, and otherwise one.
-pub(super) fn chart(
-    fit: &Fit,
-    variances: Variances<'_>,
-    event: usize,
-    covariates: &[Covariate<'_>],
-) -> Result<Chart> {
+pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>]) -> Result<Chart> {
     let margin = &fit.estimates.margins[event];
     let names = fit.estimates.covariates[margin.regression.formula].coding.formula.columns();
     let leading = covariates.iter().find(|c| names.first() == Some(&c.name) && !c.levels.is_empty());
@@ -40,16 +35,26 @@ pub(super) fn chart(
     // The typical values need not occur together, so an expression such as log(a − b) may be undefined at them.
     let subjects =
         if covariates.is_empty() { Subjects::average(fit, 0) } else { Subjects::new(fit, &profiles, 0) };
-    let (steps, mut curves) = (steps(&margin.baseline), Vec::new());
+    let (times, mut curves) = (drawn_times(&margin.baseline), Vec::new());
     match subjects {
         Ok(subjects) => {
-            for (k, label) in labels.into_iter().enumerate() {
-                let point = |&step: &usize| {
-                    (start_of(&margin.baseline, step), survival(subjects.get(k), variances, event, step))
-                };
-                let points = steps.iter().map(point).collect();
-                curves.push(Curve { label, colour: COLOURS[k], dashes: DASHES[k], points });
-            }
+            curves = fit.with_marginal_variances(
+                Some(subjects.steps_at(event..event + 1, &times)),
+                |variances| {
+                    let curve = |(k, label): (usize, String)| {
+                        let subject = subjects.get(k);
+                        let point = |&time: &f64| {
+                            (time, survival(subject, variances, event, subject.step_at(event, time)))
+                        };
+                        let points = [(0.0, Estimate::exact(1.0))]
+                            .into_iter()
+                            .chain(times.iter().map(point))
+                            .collect();
+                        Curve { label, colour: COLOURS[k], dashes: DASHES[k], points }
+                    };
+                    Ok(labels.into_iter().enumerate().map(curve).collect())
+                },
+            )?;
             note += "Bands are pointwise 95% intervals.";
         }
         Err(_) => note += "There is no curve, because a formula is undefined at the typical values.",

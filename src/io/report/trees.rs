@@ -3,7 +3,8 @@
 //! Each node has a row of its own, under its parent, so no number of events or length of name makes labels collide.
 
 use super::canvas::{COLOURS, Canvas, LINE, MARGIN, MUTED, Type, WIDTH, measure, wrap};
-use crate::fit::{EdgeFit, EdgeStatus};
+use crate::fit::EdgeFit;
+use crate::stages::EdgeStatus;
 
 const PADDING: f64 = 7.0;
 /// How far a line starts from the left of its parent's box.
@@ -12,10 +13,10 @@ const STEM: f64 = 14.0;
 const REACH: f64 = 132.0;
 
 /// The events that a node stands for, in order of their names.
-type Node<'a> = Vec<&'a str>;
+type Vertex<'a> = Vec<&'a str>;
 
-fn node<'a>(conditioned: &'a [String], given: &'a [String]) -> Node<'a> {
-    let mut events: Node<'a> = conditioned.iter().chain(given).map(String::as_str).collect();
+fn node<'a>(conditioned: &'a [String], given: &'a [String]) -> Vertex<'a> {
+    let mut events: Vertex<'a> = conditioned.iter().chain(given).map(String::as_str).collect();
     events.sort_unstable();
     events
 }
@@ -24,7 +25,7 @@ struct Drawing<'a> {
     canvas: Canvas,
     /// The whole vine, whose edges name the nodes of the next tree.
     vine: &'a [EdgeFit],
-    links: Vec<([Node<'a>; 2], &'a EdgeFit)>,
+    links: Vec<([Vertex<'a>; 2], &'a EdgeFit)>,
     /// A star has the width for labels on level lines. A deeper tree sets them beside upright ones.
     star: bool,
 }
@@ -33,7 +34,7 @@ struct Drawing<'a> {
 pub(super) fn draw(tree: usize, edges: &[&EdgeFit], vine: &[EdgeFit], terminal: &str) -> String {
     let links: Vec<_> =
         edges.iter().map(|&edge| ([1, 0].map(|k| node(&edge.pair[k..=k], &edge.given)), edge)).collect();
-    let degree = |node: &Node<'_>| links.iter().filter(|link| link.0.contains(node)).count();
+    let degree = |node: &Vertex<'_>| links.iter().filter(|link| link.0.contains(node)).count();
     let nodes = links.iter().flat_map(|link| &link.0);
     let root = nodes.max_by_key(|node| (degree(node), node[..] == [terminal])).cloned().unwrap_or_default();
     let star = degree(&root) == links.len();

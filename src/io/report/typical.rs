@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::data::{Column, Formula, Table};
 use crate::error::Result;
-use crate::fit::estimates::Estimates;
+use crate::stages::Estimates;
 
 /// The most levels that each get a curve.
 pub(super) const MOST_LEVELS: usize = 5;

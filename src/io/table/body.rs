@@ -1,13 +1,12 @@
 //! One pass over the rows of a file, in parallel parts.
 
-use rayon::prelude::*;
-
 use super::gather::Gathered;
 use super::input::out_of_memory;
 use super::layout::Layout;
 use super::records::{Records, line_breaks};
 use crate::error::Result;
 use crate::limits;
+use crate::parallel;
 
 /// The size of a part in bytes. It is fixed, so that nothing depends on the number of threads.
 const PART: usize = 1 << 19;
@@ -26,7 +25,7 @@ pub(super) struct Body {
 
 /// A stretch of whole lines.
 #[derive(Debug, Clone, Copy)]
-struct Part {
+struct Slice {
     start: usize,
     end: usize,
     line: usize,
@@ -34,7 +33,7 @@ struct Part {
 }
 
 /// A part as read, and where its last record starts if that runs on into the next part.
-type Outcome = Result<(Body, Option<(usize, usize)>)>;
+type SliceRead = Result<(Body, Option<(usize, usize)>)>;
 
 impl Body {
     /// Gathers each column in the way of its entry in `plan`.
@@ -54,12 +53,12 @@ impl Body {
         // A few parts at a time, so that the columns are never held twice.
         for wave in parts.chunks(8 * rayon::current_num_threads()) {
             // Each part is read as if it began outside quotes, and read again in the rare case that it did not.
-            let outcomes: Vec<Outcome> =
-                wave.par_iter().map(|&part| Self::read_part(layout, &body.columns, part)).collect();
+            let outcomes: Vec<SliceRead> =
+                parallel::map(wave, |&part| Self::read_part(layout, &body.columns, part));
             let mut pieces: Vec<Vec<Gathered>> = plan.iter().map(|_| Vec::new()).collect();
             for (&part, mut outcome) in wave.iter().zip(outcomes) {
                 if let Some((start, line)) = unfinished {
-                    outcome = Self::read_part(layout, &body.columns, Part { start, line, ..part });
+                    outcome = Self::read_part(layout, &body.columns, Slice { start, line, ..part });
                 }
                 let piece;
                 (piece, unfinished) = outcome?;
@@ -69,8 +68,9 @@ impl Body {
                     (body.filled + piece.filled, body.last_line.max(piece.last_line));
                 pieces.iter_mut().zip(piece.columns).for_each(|(pieces, column)| pieces.push(column));
             }
-            let columns = body.columns.par_iter_mut().zip(pieces);
-            columns.for_each(|(column, pieces)| pieces.into_iter().for_each(|piece| column.append(piece)));
+            parallel::map(body.columns.iter_mut().zip(pieces), |(column, pieces)| {
+                pieces.into_iter().for_each(|piece| column.append(piece))
+            });
         }
         Ok(body)
     }
@@ -84,7 +84,7 @@ impl Body {
         Ok(Self { columns, lines, joined: None, filled: 0, last_line: 0 })
     }
 
-    fn read_part(layout: &Layout, plan: &[Gathered], part: Part) -> Outcome {
+    fn read_part(layout: &Layout, plan: &[Gathered], part: Slice) -> SliceRead {
         let text = &layout.body[part.start..part.end];
         let mut body = Self::with_room(layout, plan, part.breaks, text.len())?;
         let mut row = Records::new(text, layout.dialect, part.line);
@@ -115,20 +115,15 @@ impl Body {
     }
 }
 
-fn cut(layout: &Layout) -> Vec<Part> {
+fn cut(layout: &Layout) -> Vec<Slice> {
     let (text, mut parts, mut start) = (layout.body, Vec::new(), 0);
     while start < text.len() || parts.is_empty() {
         let from = text.ceil_char_boundary(start + PART);
         let end = text[from..].find('\n').map_or(text.len(), |at| from + at + 1);
-        parts.push(Part { start, end, line: 0, breaks: 0 });
+        parts.push(Slice { start, end, line: 0, breaks: 0 });
         start = end;
     }
-    let count = |part: &mut Part| part.breaks = line_breaks(&text[part.start..part.end]);
-    match &mut parts[..] {
-        // A small file does not wait for threads to start.
-        [whole] => count(whole),
-        parts => parts.par_iter_mut().for_each(count),
-    }
+    parallel::map(&mut parts, |part| part.breaks = line_breaks(&text[part.start..part.end]));
     let mut line = layout.body_line;
     for part in &mut parts {
         part.line = line;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::input::out_of_memory;
-use super::notation::{Decimal, Evidence};
+use super::notation::{Decimal, Marks};
 use crate::data::{Column, Spellings};
 use crate::error::Result;
 
@@ -15,7 +15,7 @@ pub(super) enum Gathered {
     Skipped,
     Numbers {
         numbers: Vec<f64>,
-        evidence: Evidence,
+        marks: Marks,
         thousands: Option<Decimal>,
         spellings: Spellings,
     },
@@ -31,7 +31,7 @@ impl Gathered {
     pub(super) fn numbers(thousands: Option<Decimal>) -> Self {
         Self::Numbers {
             numbers: Vec::new(),
-            evidence: Evidence::default(),
+            marks: Marks::default(),
             thousands,
             spellings: Spellings::default(),
         }
@@ -46,7 +46,7 @@ impl Gathered {
         let mut fresh = match self {
             Self::Numbers { thousands, spellings, .. } => Self::Numbers {
                 numbers: Vec::new(),
-                evidence: Evidence::default(),
+                marks: Marks::default(),
                 thousands: *thousands,
                 spellings: spellings.fresh(),
             },
@@ -66,8 +66,8 @@ impl Gathered {
     pub(super) fn push(&mut self, cell: Option<&str>) {
         match (&mut *self, cell) {
             (Self::Numbers { numbers, .. }, None) => numbers.push(f64::NAN),
-            (Self::Numbers { numbers, evidence, thousands, spellings }, Some(text)) => {
-                match evidence.read(text, *thousands) {
+            (Self::Numbers { numbers, marks, thousands, spellings }, Some(text)) => {
+                match marks.read(text, *thousands) {
                     Some(number) => {
                         spellings.see(numbers.len(), text);
                         numbers.push(number);
@@ -93,12 +93,12 @@ impl Gathered {
     pub(super) fn append(&mut self, later: Self) {
         match (&mut *self, later) {
             (
-                Self::Numbers { numbers, evidence, spellings, .. },
-                Self::Numbers { numbers: more, evidence: shown, spellings: spelled, .. },
+                Self::Numbers { numbers, marks, spellings, .. },
+                Self::Numbers { numbers: more, marks: shown, spellings: spelled, .. },
             ) => {
                 spellings.append(numbers.len(), &spelled);
                 numbers.extend(more);
-                evidence.merge(shown);
+                marks.merge(shown);
             }
             (Self::Text { codes, known }, Self::Text { codes: more, known: values }) => {
                 let recode = |value| {
@@ -114,8 +114,8 @@ impl Gathered {
         }
     }
 
-    pub(super) fn evidence(&self) -> Option<Evidence> {
-        if let Self::Numbers { evidence, .. } = self { Some(*evidence) } else { None }
+    pub(super) fn marks(&self) -> Option<Marks> {
+        if let Self::Numbers { marks, .. } = self { Some(*marks) } else { None }
     }
 
     pub(super) fn finish(self) -> Option<(Column, Spellings)> {

@@ -15,21 +15,21 @@ mod notation;
 mod reader;
 mod records;
 mod signature;
-mod whole;
+
 mod workbook;
 mod writer;
 
 pub use input::{read_text, read_text_from};
 pub use notation::Decimal;
 pub use reader::{TableReader, read_table};
-pub use whole::{stop_writes, write_whole};
+
 pub use writer::write_csv;
 
 use crate::error::Error;
 
 /// A fault of the file as a whole.
 fn refusal(reason: impl Into<String>) -> Error {
-    Error::File { line: None, reason: reason.into() }
+    Error::file(reason)
 }
 
 fn refusal_at(line: usize, reason: impl Into<String>) -> Error {

@@ -24,7 +24,7 @@ impl Decimal {
 
 /// What the numbers of a column show about its notation. Arrays are indexed by [`Decimal`].
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Evidence {
+pub(super) struct Marks {
     /// The mark can only be decimal, as in `1,5` or `0,125`.
     decimal: [bool; 2],
     /// The mark can only part thousands, as in `1,234.5` or `1,234,567`.
@@ -48,7 +48,7 @@ pub(super) enum Verdict {
     Unsettled(Decimal),
 }
 
-impl Evidence {
+impl Marks {
     pub(super) fn merge(&mut self, other: Self) {
         for k in 0..2 {
             self.decimal[k] |= other.decimal[k];
@@ -166,7 +166,7 @@ impl Evidence {
 
 /// Whether `text` is a number in any notation.
 pub(super) fn is_number(text: &str) -> bool {
-    Evidence::default().read(text, None).is_some()
+    Marks::default().read(text, None).is_some()
 }
 
 pub(super) fn has_three_digits_after(text: &str, mark: Decimal) -> bool {

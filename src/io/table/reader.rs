@@ -8,7 +8,7 @@ use super::gather::Gathered;
 use super::input::Purpose;
 use super::layout::Layout;
 use super::missing::MissingCodes;
-use super::notation::{Decimal, Evidence, Verdict};
+use super::notation::{Decimal, Marks, Verdict};
 use super::records::Dialect;
 use super::workbook::SheetText;
 use super::{doubts, encoding, input, refusal, refusal_at, signature, workbook};
@@ -167,15 +167,15 @@ impl TableReader {
         is_sheet: bool,
         notes: &mut Vec<String>,
     ) -> Vec<Verdict> {
-        let mut evidence: Vec<Evidence> = columns.iter().map(|c| c.evidence().unwrap_or_default()).collect();
-        let mut file = Evidence::default();
+        let mut marks: Vec<Marks> = columns.iter().map(|c| c.marks().unwrap_or_default()).collect();
+        let mut file = Marks::default();
         if is_sheet {
             // A sheet stores numbers without a mark, so they say nothing about those typed as text.
-            evidence.iter_mut().for_each(Evidence::trust_points);
+            marks.iter_mut().for_each(Marks::trust_points);
         } else {
-            evidence.iter().for_each(|&column| file.merge(column));
+            marks.iter().for_each(|&column| file.merge(column));
         }
-        let decide = |(column, name): (&Evidence, &String)| {
+        let decide = |(column, name): (&Marks, &String)| {
             let verdict = column.verdict(file, self.decimal, layout.dialect.delimiter);
             let name = excerpt(name);
             let reading = match verdict {
@@ -194,7 +194,7 @@ impl TableReader {
             }));
             verdict
         };
-        evidence.iter().zip(&layout.names).map(decide).collect()
+        marks.iter().zip(&layout.names).map(decide).collect()
     }
 }
 

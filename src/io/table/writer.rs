@@ -3,10 +3,9 @@
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use rayon::prelude::*;
-
 use crate::data::{Column, Table, cell};
 use crate::io::text::is_hidden;
+use crate::parallel;
 
 /// The number of cells that one thread formats at a time.
 const BLOCK: usize = 1 << 15;
@@ -42,9 +41,9 @@ pub fn write_csv(table: &Table, mut out: impl Write) -> io::Result<()> {
     let starts: Vec<usize> = (0..table.rows()).step_by(step).collect();
     for wave in starts.chunks(4 * rayon::current_num_threads()) {
         let blocks =
-            wave.par_iter().map(|&start| block(table, &texts, start..table.rows().min(start + step)));
-        for block in blocks.collect::<io::Result<Vec<_>>>()? {
-            out.write_all(&block)?;
+            parallel::map(wave, |&start| block(table, &texts, start..table.rows().min(start + step)));
+        for block in blocks {
+            out.write_all(&block?)?;
         }
     }
     out.flush()

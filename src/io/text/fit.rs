@@ -2,12 +2,13 @@
 
 use std::fmt;
 
-use super::{Grid, decimals, number, p_value, printable};
+use super::{Cells, decimals, number, p_value, printable};
 use crate::error::count;
-use crate::fit::estimates::Regression;
-use crate::fit::{Baselines, Coefficient, EdgeFit, EdgeStatus, Estimate, Fit, MarginFit, WaldTest};
+use crate::fit::{Baselines, Coefficient, EdgeFit, Fit, MarginFit, WaldTest};
+use crate::stages::{EdgeStatus, Regression};
+use crate::variance::Estimate;
 
-impl Grid {
+impl Cells {
     /// `exponentiate` adds `exp(estimate)`, where that is a ratio of something.
     pub(crate) fn of_coefficients(coefficients: &[Coefficient], exponentiate: bool) -> Self {
         let row = |c: &Coefficient| {
@@ -35,7 +36,7 @@ impl Grid {
     }
 
     pub(crate) fn of_candidates(edge: &EdgeFit) -> Self {
-        let row = |candidate: &crate::fit::Candidate| {
+        let row = |candidate: &crate::stages::Candidate| {
             let chosen = (candidate.family == edge.family && !edge.has_failed()).then_some("chosen");
             let status = match candidate.status {
                 EdgeStatus::Converged => None,
@@ -164,7 +165,7 @@ impl fmt::Display for Fit {
         for event in [terminal].into_iter().chain(0..terminal) {
             let margin = &self.margins()[event];
             writeln!(f, "\n{}", printable(&format!("Margin {}: {}", margin.event, margin.description())))?;
-            write!(f, "{}", Grid::of_coefficients(&margin.coefficients, true))?;
+            write!(f, "{}", Cells::of_coefficients(&margin.coefficients, true))?;
             let references = self.references(&self.estimates.margins[event].regression);
             let mut remarks = references.into_iter().chain(margin.tests.iter().map(WaldTest::to_string));
             remarks.try_for_each(|remark| writeln!(f, "  {}", printable(&remark)))?;
@@ -176,11 +177,11 @@ impl fmt::Display for Fit {
                 printable(&format!("Edge {} (tree {}): {}", edge.label(), edge.tree, edge.description()))
             )?;
             if edge.status == EdgeStatus::Converged {
-                write!(f, "{}", Grid::of_coefficients(&edge.coefficients, edge.is_multiplicative()))?;
+                write!(f, "{}", Cells::of_coefficients(&edge.coefficients, edge.is_multiplicative()))?;
             }
             let mut remarks = self.references(regression).into_iter().chain(edge.remarks());
             remarks.try_for_each(|remark| writeln!(f, "  {}", printable(&remark)))?;
-            write!(f, "{}", Grid::of_candidates(edge))?;
+            write!(f, "{}", Cells::of_candidates(edge))?;
         }
         let chosen = self.edges().iter().any(|edge| edge.candidates.len() > 1);
         writeln!(
@@ -203,6 +204,6 @@ impl fmt::Display for Baselines {
             [event.clone(), point.time.to_string()].into_iter().chain(values).collect()
         });
         let header = vec!["event", "time", "cumulative hazard", "se", "lower 95%", "upper 95%"];
-        write!(f, "Baselines at zero covariates\n{}", Grid { header, rows: rows.collect() })
+        write!(f, "Baselines at zero covariates\n{}", Cells { header, rows: rows.collect() })
     }
 }

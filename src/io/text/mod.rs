@@ -41,12 +41,12 @@ pub(crate) fn p_value(p: Option<f64>) -> String {
 
 /// Rows of cells under a header. The first column holds labels.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Grid {
+pub(crate) struct Cells {
     pub header: Vec<&'static str>,
     pub rows: Vec<Vec<String>>,
 }
 
-impl fmt::Display for Grid {
+impl fmt::Display for Cells {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let header = self.header.iter().map(|&cell| cell.to_owned()).collect();
         let rows = self.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect());

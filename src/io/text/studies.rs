@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Grid, decimals, number, printable};
+use super::{Cells, decimals, number, printable};
 use crate::error::count;
 use crate::predict::Evaluation;
 use crate::simulate::StudyResult;
@@ -35,7 +35,7 @@ impl fmt::Display for StudyResult {
         });
         let header =
             vec!["parameter", "truth", "fits", "bias", "empirical SD", "average SE", "RMSE", "coverage"];
-        writeln!(f, "\n{}\nMonte Carlo errors are in brackets.", Grid { header, rows: rows.collect() })
+        writeln!(f, "\n{}\nMonte Carlo errors are in brackets.", Cells { header, rows: rows.collect() })
     }
 }
 
@@ -52,7 +52,7 @@ impl fmt::Display for Evaluation {
                 score.controls.to_string(),
             ]
         });
-        let grid = Grid {
+        let grid = Cells {
             header: vec!["predictor", "time", "AUC", "Brier", "cases", "controls"],
             rows: rows.collect(),
         };

@@ -1,0 +1,133 @@
+//! Where a fit gets the variances of its predictions: from its subjects, or from a digest.
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use super::Fit;
+use crate::data::{Sample, Table};
+use crate::error::{Error, Result};
+use crate::progress::Monitor;
+use crate::stages::{Equations, check_same_subjects, fitted_sample, other_data, restore};
+use crate::variance::{Coordinate, Covariance, Digest, HazardCovariances, Sandwich, Variances};
+
+/// The most intervals for which exact variances cost no more than making the digest.
+const MOST_EXACT: usize = 2000;
+
+#[derive(Clone)]
+pub(crate) struct VarianceSources {
+    /// A loaded fit has none.
+    equations: Option<Equations>,
+    /// A loaded fit has it from the start, and a fit in memory makes it when first needed.
+    digest: OnceLock<Result<Digest>>,
+    /// Set when a fit is given its data, whose purpose is exact intervals at any cost. It is the covariance of the
+    /// coefficients under the restored equations.
+    restored: Option<Covariance>,
+}
+
+impl VarianceSources {
+    pub(super) fn in_memory(equations: Equations) -> Self {
+        Self { equations: Some(equations), digest: OnceLock::new(), restored: None }
+    }
+
+    #[cfg(feature = "files")]
+    pub(crate) fn loaded(digest: Digest) -> Self {
+        Self { equations: None, digest: OnceLock::from(Ok(digest)), restored: None }
+    }
+}
+
+impl Fit {
+    /// The same fit, given the table that it was fitted to. Nothing is optimised again.
+    ///
+    /// A loaded fit then does all that one in memory does, and every interval is exact. Except in marginal survival,
+    /// each takes a pass over all subjects. The order of the rows does not matter.
+    ///
+    /// # Errors
+    /// If `table` holds other data. The error says what differs.
+    pub fn with_data(mut self, table: &Table) -> Result<Self> {
+        let (_, cohort) = fitted_sample(&self.model, &self.estimates, &self.record, table)?;
+        let equations = restore(cohort, &self.estimates, &self.record, &self.estimated_margins())?;
+        let sandwich = Sandwich::new(&equations, &self.estimates);
+        let covariance = Covariance::of_coefficients(sandwich, &Monitor::default().task("standard errors"))?;
+        for (name, functional) in self.named_coefficients() {
+            let [saved, found] =
+                [&self.covariance, &covariance].map(|covariance| covariance.variance(&functional.weights));
+            if saved.zip(found).is_some_and(|(saved, found)| (found / saved - 1.0).abs() > 0.05) {
+                return Err(other_data(format!("it gives {name} another standard error")));
+            }
+        }
+        (self.sources.equations, self.sources.restored) = (Some(equations), Some(covariance));
+        Ok(self)
+    }
+
+    /// The fit with its equations, and its subjects in `table`.
+    #[cfg_attr(not(feature = "report"), expect(dead_code))]
+    pub(crate) fn with_sample(&self, table: &Table) -> Result<(Cow<'_, Self>, Sample)> {
+        let (sample, cohort) = fitted_sample(&self.model, &self.estimates, &self.record, table)?;
+        match &self.sources.equations {
+            None => Ok((Cow::Owned(self.clone().with_data(table)?), sample)),
+            Some(equations) => check_same_subjects(&self.estimates, &equations.cohort, &cohort)
+                .map(|()| (Cow::Borrowed(self), sample)),
+        }
+    }
+
+    /// Whether each margin has an estimate.
+    pub(super) fn estimated_margins(&self) -> Vec<bool> {
+        let events = 0..self.estimates.margins.len();
+        match self.sandwich() {
+            Some(sandwich) => events.map(|event| sandwich.holds(Coordinate::LogHazard(event, 1))).collect(),
+            None => {
+                events.map(|event| self.digest().is_ok_and(|digest| !digest.tables.withheld[event])).collect()
+            }
+        }
+    }
+
+    pub(crate) fn is_loaded(&self) -> bool {
+        self.sources.equations.is_none()
+    }
+
+    /// The variances for a call that gives this many intervals.
+    pub(crate) fn variances(&self, intervals: usize) -> Result<Variances<'_>> {
+        match self.sandwich() {
+            Some(sandwich) if intervals <= MOST_EXACT || self.sources.restored.is_some() => {
+                Ok(Variances::Exact(sandwich))
+            }
+            sandwich => Ok(Variances::Digest(self.digest()?, &self.covariance, sandwich)),
+        }
+    }
+
+    /// Gives `work` the variances of quantities that each rest on one value of a baseline.
+    ///
+    /// `steps` holds their events and steps. Without it they are many and not yet known, and the digest is quicker.
+    pub(crate) fn with_marginal_variances<T>(
+        &self,
+        steps: Option<Vec<(usize, usize)>>,
+        work: impl FnOnce(Variances<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let restored = self.sources.restored.as_ref();
+        let Some(sandwich) = self.sandwich().filter(|_| steps.is_some() || restored.is_some()) else {
+            return work(self.variances(usize::MAX)?);
+        };
+        let hazards =
+            HazardCovariances::new(sandwich, restored.unwrap_or(&self.covariance), steps.unwrap_or_default());
+        work(Variances::OneHazard(&hazards))
+    }
+
+    fn sandwich(&self) -> Option<Sandwich<'_>> {
+        self.sources.equations.as_ref().map(|equations| Sandwich::new(equations, &self.estimates))
+    }
+
+    pub(crate) fn digest(&self) -> Result<&Digest> {
+        let digest = &self.sources.digest;
+        // Computing inside the lock could deadlock, since a waiting rayon thread may take up another such call.
+        if digest.get().is_none() {
+            let _ = digest
+                .set(Digest::condense(Sandwich::new(self.equations()?, &self.estimates), &self.covariance));
+        }
+        digest.get_or_init(|| Err(Error::Cancelled)).as_ref().map_err(Clone::clone)
+    }
+
+    pub(crate) fn equations(&self) -> Result<&Equations> {
+        let reason = "this needs the data, which a saved fit does not hold. Give them with `Fit::with_data`";
+        self.sources.equations.as_ref().ok_or_else(|| Error::invalid(reason))
+    }
+}

@@ -1,0 +1,254 @@
+//! Saved fits: versioned JSON with the model, the coding, the estimates and their covariance, and no row of data.
+//!
+//! Numbers are on the internal scale of the designs, so that a loaded fit repeats every bit of the original.
+
+mod damage;
+mod digest;
+
+use damage::{moderate, require};
+use digest::SavedDigest;
+use serde::{Deserialize, Serialize};
+
+use super::json;
+use crate::copula::{Family, Independence};
+use crate::data::{Coding, Covariates, Formula};
+use crate::error::{Error, Result};
+use crate::fit::{Fit, VarianceSources};
+use crate::limits::enforce;
+use crate::limits::file::TEXT_SIZE;
+use crate::margin::Baseline;
+use crate::model::{Catalog, Model, Plan};
+use crate::stages::{Estimates, Margin, Record, Regression};
+use crate::variance::Covariance;
+use crate::vine::{Vine, VineEdge};
+use crate::warning::WarningKind;
+
+const KIND: &str = "metic fit";
+const FORMAT: u64 = 1;
+
+#[derive(Deserialize)]
+struct Header {
+    kind: Option<String>,
+    format: Option<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    kind: String,
+    format: u64,
+    /// The chosen model as a model file, with its edges in the order of `edges`.
+    model: String,
+    covariates: Vec<SavedCovariates>,
+    coefficients: Vec<f64>,
+    margins: Vec<SavedMargin>,
+    edges: Vec<SavedEdge>,
+    record: Record,
+    /// Of the coefficients.
+    covariance: Covariance,
+    digest: SavedDigest,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedCovariates {
+    formula: String,
+    levels: Vec<Option<Vec<String>>>,
+    centre: Vec<f64>,
+    spread: Vec<f64>,
+    #[serde(default)]
+    reach: Vec<f64>,
+    basis: Vec<Vec<f64>>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedMargin {
+    regression: Regression,
+    follow_up: f64,
+    times: Vec<f64>,
+    events: Vec<u32>,
+    jumps: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedEdge {
+    regression: Regression,
+    strength: f64,
+}
+
+impl Fit {
+    /// The text of a saved fit. It holds no row of the data, but is not anonymised: it has the distinct event
+    /// times, and its covariance carries traces of single subjects.
+    ///
+    /// # Errors
+    /// If the baselines' variances are not finite, or the text would pass the limit of 1 GB on saved fits.
+    pub fn save(&self) -> Result<String> {
+        let Estimates { covariates, margins, vine, edges, coefficients } = &self.estimates;
+        let covariates =
+            covariates.iter().cloned().map(|Covariates { coding, centre, spread, reach, basis }| {
+                SavedCovariates {
+                    formula: coding.formula.text,
+                    levels: coding.levels,
+                    centre,
+                    spread,
+                    reach,
+                    basis,
+                }
+            });
+        let margins = margins.iter().map(|margin| SavedMargin {
+            regression: margin.regression.clone(),
+            follow_up: margin.follow_up,
+            times: margin.baseline.times.clone(),
+            events: margin.baseline.events.clone(),
+            jumps: margin.baseline.jumps().to_vec(),
+        });
+        let edges = edges
+            .iter()
+            .zip(&vine.edges)
+            .map(|(regression, edge)| SavedEdge { regression: regression.clone(), strength: edge.strength });
+        let saved = Saved {
+            kind: KIND.into(),
+            format: FORMAT,
+            model: self.model.to_toml(),
+            covariates: covariates.collect(),
+            coefficients: coefficients.clone(),
+            margins: margins.collect(),
+            edges: edges.collect(),
+            record: self.record.clone(),
+            covariance: self.covariance.clone(),
+            digest: SavedDigest::new(self)?,
+        };
+        let text = json::write(&saved, false)?;
+        enforce(text.len(), TEXT_SIZE, "the saved fit would have too many bytes to be opened again")?;
+        Ok(text)
+    }
+
+    /// Reads the text of a saved fit. `catalog` must hold any family, link or transformation of your own.
+    ///
+    /// Estimates are the original's to the last bit. An interval is within 1% of its exact width, or else is left
+    /// empty with a warning. [`with_data`](Self::with_data) makes them all exact.
+    ///
+    /// # Errors
+    /// If it is cut off, damaged or of a newer format, or names something that `catalog` lacks.
+    pub fn load(text: &str, catalog: &Catalog) -> Result<Self> {
+        let refuse = |reason: String| Err(Error::File { line: None, reason });
+        match json::read::<Header>(text, "a saved fit")? {
+            Header { format: Some(format), .. } if format > FORMAT => refuse(format!(
+                "this fit was saved in format {format}, which is newer than the {FORMAT} that this metic reads. Upgrade metic"
+            )),
+            Header { kind: Some(kind), format: Some(FORMAT) } if kind == KIND => {
+                json::read::<Saved>(text, "a saved fit")?.restore(catalog)
+            }
+            _ => refuse("this is not a saved fit. Make one with `metic fit --save`".into()),
+        }
+    }
+}
+
+impl Saved {
+    fn restore(mut self, catalog: &Catalog) -> Result<Fit> {
+        let warnings = &mut self.record.warnings;
+        warnings.kinds.resize(warnings.texts.len(), WarningKind::Other);
+        let model = Model::from_toml(&self.model, catalog).map_err(|error| {
+            let reason = if let Error::File { reason, .. } = error { reason } else { error.to_string() };
+            let advice =
+                "A family, link or transformation of your own must be in the catalog that loads the fit";
+            Error::File { line: None, reason: format!("in the saved model, {reason}. {advice}") }
+        })?;
+        let (plan, size) = (Plan::new(&model)?, self.coefficients.len());
+        let covariates =
+            self.covariates.into_iter().map(SavedCovariates::restore).collect::<Result<Vec<_>>>()?;
+        let fits = |Regression { formula, range, .. }: &Regression,
+                    planned: usize,
+                    width: &dyn Fn(usize) -> usize| {
+            let coded =
+                covariates.get(*formula).filter(|coded| coded.coding.formula.means(&plan.formulas[planned]));
+            range.start <= range.end
+                && range.end <= size
+                && coded.is_some_and(|coded| range.len() == width(coded.len()))
+        };
+
+        let lengths = [self.margins.len(), self.record.other_statuses.len()];
+        require(lengths == [model.events.len(); 2] && moderate(&self.coefficients), "events")?;
+        let mut margins = Vec::new();
+        for ((saved, event), &formula) in
+            self.margins.into_iter().zip(&model.events).zip(&plan.margin_formulas)
+        {
+            require(
+                fits(&saved.regression, formula, &|columns| columns)
+                    && saved.is_consistent(self.record.subjects),
+                "margins",
+            )?;
+            let starts = vec![0, saved.times.len()];
+            let mut baseline = Baseline::new(saved.times, saved.events, starts);
+            baseline.set_jumps(saved.jumps);
+            margins.push(Margin {
+                event: event.clone(),
+                regression: saved.regression,
+                baseline,
+                follow_up: saved.follow_up,
+            });
+        }
+
+        let count = margins.len() * (margins.len() - 1) / 2;
+        require([self.edges.len(), self.record.edges.len(), model.edges.len()] == [count; 3], "edges")?;
+        let (mut vine, mut edges) = (Vine::new(&plan.names), Vec::new());
+        for ((saved, planned), record) in self.edges.into_iter().zip(&plan.listed).zip(&self.record.edges) {
+            let family: Family =
+                if record.boundary { Independence.into() } else { planned.candidates[0].clone() };
+            let width = |columns: usize| if family.is_independence() { 0 } else { columns + 1 };
+            // An independent edge may have been saved with a default formula that it does not use.
+            let Regression { formula, range, .. } = &saved.regression;
+            let unused = family.is_independence()
+                && range.start == range.end
+                && range.end <= size
+                && *formula < covariates.len();
+            require(
+                (unused || fits(&saved.regression, planned.formula, &width))
+                    && (0.0..=1.0).contains(&saved.strength),
+                "edges",
+            )?;
+            vine.edges.push(VineEdge { pair: planned.pair, family, strength: saved.strength });
+            edges.push(saved.regression);
+        }
+
+        let Covariance { rows, flat_changes, withheld } = &self.covariance;
+        let shaped = rows.iter().map(Vec::len).eq(1..=size)
+            && [flat_changes.len(), withheld.len()] == [size; 2]
+            && flat_changes.iter().all(|flat_change| flat_change.len() == self.covariance.flats());
+        require(shaped && moderate(rows.iter().chain(flat_changes).flatten()), "covariances")?;
+
+        let estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
+        let digest = self.digest.restore(&estimates, &self.covariance)?;
+        Ok(Fit::assemble(model, estimates, self.record, self.covariance, VarianceSources::loaded(digest)))
+    }
+}
+
+impl SavedMargin {
+    fn is_consistent(&self, subjects: usize) -> bool {
+        let Self { times, events, jumps, follow_up, .. } = self;
+        let sizes = events.len() == times.len() && jumps.len() == times.len() && !times.is_empty();
+        sizes
+            && times.is_sorted_by(|a, b| a < b)
+            && (0.0..=*follow_up).contains(&times[0])
+            && !events.contains(&0)
+            && events.iter().map(|&events| events as usize).sum::<usize>() <= subjects
+            && jumps.iter().all(|jump| (1e-300..1e300).contains(jump))
+    }
+}
+
+impl SavedCovariates {
+    fn restore(self) -> Result<Covariates> {
+        let formula = Formula::parse(&self.formula)?;
+        require(self.levels.len() == formula.variables.len(), "factor levels")?;
+        let Self { centre, spread, reach, basis, .. } = self;
+        let coding = Coding::new(formula, self.levels)?;
+        let triangular = basis.iter().enumerate().all(|(index, recipe)| recipe.len() == index + 1);
+        let sizes = [centre.len(), spread.len(), basis.len()] == [coding.columns.len(); 3];
+        require(
+            sizes
+                && reach.len() <= centre.len()
+                && triangular
+                && moderate(basis.iter().flatten().chain(&centre).chain(&spread)),
+            "covariate scales",
+        )?;
+        Ok(Covariates { coding, centre, spread, reach, basis })
+    }
+}

@@ -1,0 +1,85 @@
+//! What the end of a maximisation means for a copula.
+
+use crate::copula::Family;
+use crate::solver::{Solution, Stop};
+
+/// Dependence below this |τ| counts as none.
+pub(super) const NO_TAU: f64 = 1e-5;
+/// Dependence past this |τ| counts as perfect.
+pub(super) const PERFECT_TAU: f64 = 0.999;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Converged,
+    /// The copula has run to independence, at the end of its range.
+    Independent,
+    /// It has run to perfect positive dependence.
+    Perfect,
+    /// It has run to perfect negative dependence.
+    Opposite,
+    /// A margin's coefficients grow without bound.
+    Runaway,
+    Undefined,
+    Stalled,
+    Exhausted,
+}
+
+impl Ending {
+    pub(crate) fn of(solution: &Solution, family: Option<&Family>) -> Self {
+        match solution.stop {
+            Stop::Converged => Self::Converged,
+            Stop::Limit => {
+                family.and_then(|family| Self::at_limit(family, solution.predictor)).unwrap_or(Self::Stalled)
+            }
+            Stop::Runaway => Self::Runaway,
+            Stop::Undefined => Self::Undefined,
+            Stop::Stalled => Self::Stalled,
+            Stop::Exhausted => Self::Exhausted,
+        }
+    }
+
+    /// The end of the family's range that every subject's copula is at, from the least and the greatest η.
+    pub(super) fn at_limit(family: &Family, [least, greatest]: [f64; 2]) -> Option<Self> {
+        let low = family.tau_at(least);
+        let both =
+            |test: &dyn Fn(f64) -> bool| test(low) && (least == greatest || test(family.tau_at(greatest)));
+        if both(&|tau| tau.abs() > PERFECT_TAU && tau * low > 0.0) {
+            return Some(Self::perfect(low));
+        }
+        (both(&|tau| tau.abs() < NO_TAU) && ends_at_independence(family)).then_some(Self::Independent)
+    }
+
+    /// Perfect dependence with the sign of `tau`.
+    pub(super) fn perfect(tau: f64) -> Self {
+        if tau > 0.0 { Self::Perfect } else { Self::Opposite }
+    }
+
+    pub(super) fn is_perfect(self) -> bool {
+        matches!(self, Self::Perfect | Self::Opposite)
+    }
+
+    pub(crate) fn reason(self) -> &'static str {
+        match self {
+            Self::Converged => "the fit converged",
+            Self::Independent => "the best fit is independence",
+            Self::Perfect => {
+                "the dependence is perfect, so there is no finite optimum; are the two times the same?"
+            }
+            Self::Opposite => {
+                "the dependence runs to perfectly negative, so there is no finite optimum; do any subjects have both events?"
+            }
+            Self::Runaway => "a coefficient of the margin grows without bound",
+            Self::Undefined => "the likelihood is not finite at the starting values",
+            Self::Stalled => {
+                "no step improves the likelihood, yet this is no maximum; try fewer covariates or another family"
+            }
+            Self::Exhausted => "Newton's method did not converge; try fewer covariates or another family",
+        }
+    }
+}
+
+/// Whether the family has dependence of one sign only, so that independence is an end of its range.
+pub(super) fn ends_at_independence(family: &Family) -> bool {
+    let reaches = |tau: f64| family.tau_at(family.predictor_near_tau(tau, 0.01)) / tau > 0.25;
+    reaches(0.02) != reaches(-0.02)
+}

@@ -1,0 +1,181 @@
+//! A model with values for all its parameters, on the internal scale of the designs.
+
+use std::ops::Range;
+
+use num_dual::Dual64;
+
+use crate::data::{Covariates, Design};
+use crate::dual::dot;
+use crate::margin::{Baseline, Stratum, not_after};
+use crate::model::Event;
+use crate::vine::{Inputs, Local, Vine};
+use crate::warning::{Warning, WarningKind};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Estimates {
+    /// The coding and scale of each formula.
+    pub covariates: Vec<Covariates>,
+    /// The terminal event is last.
+    pub margins: Vec<Margin>,
+    pub vine: Vine,
+    /// The regression of each of the vine's edges. It is the family that says whether an edge is independent.
+    pub edges: Vec<Regression>,
+    pub coefficients: Vec<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Margin {
+    pub event: Event,
+    pub regression: Regression,
+    /// Λ at the mean covariates.
+    pub baseline: Baseline,
+    /// The latest time at which anyone was followed.
+    pub follow_up: f64,
+}
+
+/// A formula, and the place of its coefficients among all of them. Pooled edges share that place.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Regression {
+    pub formula: usize,
+    pub range: Range<usize>,
+    /// A known part of the linear predictor. It is all of it on an edge whose dependence is fixed.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub offset: f64,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
+}
+
+impl Regression {
+    /// One whose coefficients are not yet placed.
+    pub(crate) fn of(formula: usize) -> Self {
+        Self { formula, range: 0..0, offset: 0.0 }
+    }
+}
+
+impl Margin {
+    /// A warning if any of `times` is past the follow-up.
+    pub(crate) fn late_warning(&self, times: &[f64]) -> Option<Warning> {
+        let (time, end) = (times.iter().find(|&&time| !not_after(time, self.follow_up))?, self.follow_up);
+        Some(WarningKind::TimeOutOfRange.says(format!(
+            "Time {time} is after the last follow-up for `{}`, at {end}. The last value is carried forward.",
+            self.event.name()
+        )))
+    }
+}
+
+impl Estimates {
+    pub(crate) fn names(&self) -> Vec<&str> {
+        self.margins.iter().map(|margin| margin.event.name()).collect()
+    }
+
+    pub(crate) fn terminal(&self) -> usize {
+        self.margins.len() - 1
+    }
+
+    #[inline]
+    pub(crate) fn regression(&self, local: Local) -> &Regression {
+        match local {
+            Local::Margin(event) => &self.margins[event].regression,
+            Local::Edge(edge) => &self.edges[edge],
+        }
+    }
+
+    /// A local variable's coefficients, and the columns of its design that they multiply.
+    ///
+    /// Every link between local variables and coefficients goes through here.
+    #[inline]
+    pub(crate) fn linear_part(&self, local: Local) -> (Range<usize>, Range<usize>) {
+        let range = self.regression(local).range.clone();
+        // A design's first column is the intercept, which a margin has in its baseline.
+        let first = usize::from(local.event().is_some());
+        (range.clone(), first..first + range.len())
+    }
+
+    /// The range of a local variable's coefficients, and a subject's covariates for them.
+    #[inline]
+    pub(crate) fn covariates_of<'a>(
+        &self,
+        local: Local,
+        designs: &'a [Design],
+        subject: usize,
+    ) -> (Range<usize>, &'a [f64]) {
+        let (range, columns) = self.linear_part(local);
+        (range, &designs[self.regression(local).formula].row(subject)[columns])
+    }
+
+    /// `β′L` or `γ′W`.
+    #[inline]
+    pub(crate) fn predictor(&self, local: Local, designs: &[Design], subject: usize) -> f64 {
+        let (range, covariates) = self.covariates_of(local, designs, subject);
+        self.regression(local).offset + dot(&self.coefficients[range], covariates)
+    }
+
+    /// The jump times of a subject's stratum.
+    #[inline]
+    pub(crate) fn stratum(&self, event: usize, designs: &[Design], subject: usize) -> Stratum<'_> {
+        let margin = &self.margins[event];
+        margin.baseline.stratum(designs[margin.regression.formula].stratum(subject))
+    }
+
+    /// The formula of each margin.
+    pub(crate) fn margin_formulas(&self) -> Vec<usize> {
+        self.margins.iter().map(|margin| margin.regression.formula).collect()
+    }
+
+    /// `s = ln Λ + β′L` at a step of the baseline, or `None` before the first jump.
+    #[inline]
+    pub(crate) fn log_hazard(
+        &self,
+        event: usize,
+        step: usize,
+        designs: &[Design],
+        subject: usize,
+    ) -> Option<f64> {
+        let cumulative = self.margins[event].baseline.cumulative()[step.checked_sub(1)?];
+        Some(cumulative.ln() + self.predictor(Local::Margin(event), designs, subject))
+    }
+
+    /// `ln U` at a step of the baseline, and its slope in s.
+    #[inline]
+    pub(crate) fn log_survival(
+        &self,
+        event: usize,
+        step: usize,
+        designs: &[Design],
+        subject: usize,
+    ) -> (f64, f64) {
+        self.log_hazard(event, step, designs, subject).map_or((0.0, 0.0), |s| {
+            let log_u = self.margins[event].event.transform.log_survival(Dual64::new(s, 1.0));
+            (log_u.re, log_u.eps)
+        })
+    }
+
+    /// `ln f`, the margin's mass at the jump that begins `step`.
+    pub(crate) fn log_density(&self, event: usize, step: usize, designs: &[Design], subject: usize) -> f64 {
+        let Margin { event: Event { transform, .. }, baseline, .. } = &self.margins[event];
+        self.log_hazard(event, step, designs, subject).map_or(f64::NEG_INFINITY, |s| {
+            let (log_u, log_slope) = transform.terms(s, true);
+            log_u + log_slope + s + (baseline.jumps()[step - 1] / baseline.cumulative()[step - 1]).ln()
+        })
+    }
+
+    /// Sets a subject's copula parameters for the edges among `locals`.
+    #[inline]
+    pub(crate) fn set_parameters(
+        &self,
+        locals: &[Local],
+        designs: &[Design],
+        subject: usize,
+        inputs: &mut Inputs,
+    ) {
+        for &local in locals {
+            if let Local::Edge(edge) = local {
+                let eta = Dual64::new(self.predictor(local, designs, subject), 1.0);
+                let alpha = self.vine.edges[edge].family.link().apply(eta);
+                inputs.alpha[edge] = (alpha.re, alpha.eps);
+            }
+        }
+    }
+}

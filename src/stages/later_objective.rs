@@ -1,0 +1,228 @@
+//! The objective of an edge past the first tree, `Σ_i ln L_i(η_i)`, with all earlier parameters held fixed.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_dual::Dual2_64;
+
+use super::selection::EdgeCopula;
+use super::{Cohort, Ending, Estimates};
+use crate::data::Design;
+use crate::dual::{add_scaled, dot};
+use crate::error::Result;
+use crate::parallel;
+use crate::progress::Task;
+use crate::solver::{Expansion, Objective, Point, Sums, stride};
+use crate::vine::{Integrand, Local, Node, Pair, Rule, Set, Vine, Workspace, log_integral};
+
+/// The most nodes that one stage keeps, about 250 MB. The rest are computed afresh in each pass.
+const CACHED_NODES: usize = 10_000_000;
+
+/// Everything that has been estimated so far.
+#[derive(Clone, Copy)]
+pub(crate) struct Earlier<'a> {
+    pub cohort: &'a Cohort,
+    pub estimates: &'a Estimates,
+    /// By event.
+    pub survival: &'a [LogSurvival],
+}
+
+/// Each subject's `ln U` of one event, and its slope in s.
+pub(crate) type LogSurvival = Arc<Vec<(f64, f64)>>;
+
+pub(crate) fn log_survival(cohort: &Cohort, estimates: &Estimates, event: usize) -> LogSurvival {
+    Arc::new(parallel::tabulate(cohort.len(), 4096, |subject| {
+        estimates.log_survival(event, cohort.steps[event][subject] as usize, &cohort.designs, subject)
+    }))
+}
+
+/// The integrals of one edge, for every pattern of censoring in the cohort.
+pub(crate) struct Integrals<'a> {
+    pub earlier: Earlier<'a>,
+    pub pair: Pair,
+    pub design: &'a Design,
+    pub locals: Vec<Local>,
+    integrands: Vec<Option<Integrand>>,
+}
+
+impl<'a> Integrals<'a> {
+    pub(crate) fn new(earlier: Earlier<'a>, pair: Pair, formula: usize) -> Self {
+        let (vine, span) = (&earlier.estimates.vine, pair.span());
+        let mut present = vec![false; usize::from(span.0) + 1];
+        earlier.cohort.observed.iter().for_each(|observed| present[usize::from(observed.and(span).0)] = true);
+        let integrand =
+            |pattern: usize| present[pattern].then(|| Integrand::new(vine, pair, Set(pattern as u16)));
+        let integrands = parallel::tabulate(present.len(), 16, integrand);
+        Self {
+            earlier,
+            pair,
+            design: &earlier.cohort.designs[formula],
+            locals: vine.locals_within(span),
+            integrands,
+        }
+    }
+
+    pub(crate) fn vine(&self) -> &'a Vine {
+        &self.earlier.estimates.vine
+    }
+
+    pub(crate) fn subjects(&self) -> usize {
+        self.earlier.cohort.len()
+    }
+
+    #[inline]
+    pub(crate) fn integrand(&self, subject: usize) -> &Integrand {
+        let pattern = self.earlier.cohort.observed[subject].and(self.pair.span());
+        self.integrands[usize::from(pattern.0)]
+            .as_ref()
+            .expect("every pattern in the cohort has an integrand")
+    }
+
+    /// Puts a subject into `work`.
+    #[inline]
+    pub(crate) fn load(&self, subject: usize, work: &mut Workspace) -> &Integrand {
+        let Earlier { cohort, estimates, survival } = self.earlier;
+        for &local in &self.locals {
+            if let Local::Margin(event) = local {
+                work.inputs.log_u[event] = survival[event][subject];
+            }
+        }
+        estimates.set_parameters(&self.locals, &cohort.designs, subject, &mut work.inputs);
+        self.integrand(subject)
+    }
+
+    /// A scramble of the low-discrepancy points that differs among subjects, so that their errors cancel,
+    /// and that does not depend on the order of rows or events.
+    pub(crate) fn scramble(&self, subject: usize) -> u32 {
+        let mix = |x: u64| (x ^ x >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9).rotate_left(31);
+        let of_event = |event: usize| {
+            let step = u64::from(self.earlier.cohort.steps[event][subject]);
+            mix(mix(step << 8 | self.vine().ranks[event] as u64))
+        };
+        (mix(self.pair.span().iter().map(of_event).fold(0, u64::wrapping_add)) >> 16) as u32
+    }
+
+    /// Applies `job` to chunks of `0..count` in parallel, and gives the results in order.
+    pub(crate) fn in_chunks<T: Send>(
+        count: usize,
+        task: &Task<'_>,
+        job: impl Fn(Range<usize>, &mut Workspace) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let run = |chunk: Range<usize>| task.check().map(|()| job(chunk, &mut Workspace::default()));
+        parallel::map(parallel::chunks(count, 16), run).into_iter().collect()
+    }
+}
+
+/// An edge's integrals under a rule for each subject.
+pub(crate) struct Quadrature<'a> {
+    pub integrals: &'a Integrals<'a>,
+    /// The rules of every `spacing`-th subject. The others are left out.
+    pub rules: Vec<Rule>,
+    spacing: usize,
+    /// The nodes of the leading chunks of subjects, by the chunk's start.
+    cache: Vec<(usize, Vec<Node>)>,
+}
+
+impl<'a> Quadrature<'a> {
+    /// `sharers` is the number of edges that share the bound on cached nodes.
+    pub(crate) fn new(
+        integrals: &'a Integrals<'a>,
+        rules: Vec<Rule>,
+        (spacing, sharers): (usize, usize),
+        task: &Task<'_>,
+    ) -> Result<Self> {
+        let size =
+            |position: usize| rules[position].size(integrals.integrand(position * spacing).dimension());
+        let (mut cached, mut room) = (0, CACHED_NODES / sharers);
+        while cached < rules.len() && size(cached) <= room {
+            room -= size(cached);
+            cached += 1;
+        }
+        let cache = Integrals::in_chunks(rules.len(), task, |chunk, work| {
+            (chunk.end <= cached).then(|| {
+                let mut nodes = Vec::with_capacity(chunk.clone().map(size).sum());
+                for position in chunk.clone() {
+                    let integrand = integrals.load(position * spacing, work);
+                    nodes.extend_from_slice(integrand.nodes(integrals.vine(), rules[position], work));
+                }
+                (chunk.start, nodes)
+            })
+        })?;
+        Ok(Self { integrals, cache: cache.into_iter().flatten().collect(), rules, spacing })
+    }
+
+    /// This edge's part of the objective. `gamma` is empty if its dependence is fixed.
+    pub(crate) fn sums(&self, copula: EdgeCopula<'_>, gamma: &[f64], task: &Task<'_>) -> Result<Sums> {
+        let (integrals, family, width) = (self.integrals, copula.family, gamma.len());
+        let parts = Integrals::in_chunks(self.rules.len(), task, |chunk, work| {
+            let found = self.cache.binary_search_by_key(&chunk.start, |entry| entry.0);
+            let mut cached = found.ok().map(|index| self.cache[index].1.as_slice());
+            let mut sums = Sums::new(width);
+            for position in chunk {
+                let (subject, rule) = (position * self.spacing, self.rules[position]);
+                let integrand = integrals.integrand(subject);
+                let nodes =
+                    match cached.as_mut().and_then(|rest| rest.split_off(..rule.size(integrand.dimension())))
+                    {
+                        Some(nodes) => nodes,
+                        None => integrals.load(subject, work).nodes(integrals.vine(), rule, work),
+                    };
+                let w = &integrals.design.row(subject)[..width];
+                let eta = Dual2_64::from_re(copula.offset + dot(gamma, w)).derivative();
+                let term = log_integral(nodes, family, integrand.part, family.link().apply(eta))
+                    * integrals.earlier.cohort.weights[subject];
+                sums.see_predictor(eta.re);
+                sums.value += term.re;
+                for (a, &x) in w.iter().enumerate() {
+                    sums.gradient[a] += term.v1 * x;
+                    add_scaled(&mut sums.information[a * width..][..=a], -term.v2 * x, w);
+                }
+            }
+            sums
+        })?;
+        Ok(parts.into_iter().fold(Sums::new(width), Sums::merge))
+    }
+}
+
+/// One later edge, or the several of a pool.
+pub(crate) struct LaterStage<'a> {
+    pub members: &'a [Quadrature<'a>],
+    /// `None` for independence.
+    pub copula: Option<EdgeCopula<'a>>,
+    pub task: &'a Task<'a>,
+}
+
+impl LaterStage<'_> {
+    pub(crate) fn evaluate_member(&self, member: usize, gamma: &[f64]) -> Result<Sums> {
+        self.members[member].sums(self.copula.unwrap_or_else(EdgeCopula::independence), gamma, self.task)
+    }
+}
+
+impl Objective for LaterStage<'_> {
+    fn evaluate(&self, point: &Point) -> Result<Expansion> {
+        let mut sums = Sums::new(point.border.len());
+        for member in 0..self.members.len() {
+            sums = sums.merge(self.evaluate_member(member, &point.border)?);
+        }
+        Ok(Expansion { sums, chains: Vec::new() })
+    }
+
+    fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64 {
+        let Quadrature { integrals, rules, spacing, .. } = &self.members[0];
+        let of_row = |position: usize| {
+            let row = integrals.design.row(position * spacing);
+            stride(dot(border, row), dot(change, row))
+        };
+        let of_chunk = |chunk: Range<usize>| chunk.map(of_row).fold(0.0, f64::max);
+        parallel::map(parallel::chunks(rules.len(), 4096), of_chunk).into_iter().fold(0.0, f64::max)
+    }
+
+    fn is_at_limit(&self, predictor: [f64; 2]) -> bool {
+        self.copula
+            .is_some_and(|copula| !copula.is_fixed && Ending::at_limit(copula.family, predictor).is_some())
+    }
+
+    fn subjects(&self) -> usize {
+        self.members.iter().map(|member| member.rules.len()).sum()
+    }
+}

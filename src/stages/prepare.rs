@@ -1,0 +1,46 @@
+//! From a table to all that the stages need, with the doubts about it.
+
+use super::cohort::Cohort;
+use crate::data::{Covariates, Sample, Table};
+use crate::doubts::Inspection;
+use crate::error::Result;
+use crate::margin::Baseline;
+use crate::model::Plan;
+use crate::parallel;
+use crate::warning::Warnings;
+
+pub(crate) struct Prepared {
+    pub sample: Sample,
+    /// The coding and scale of each formula.
+    pub covariates: Vec<Covariates>,
+    pub cohort: Cohort,
+    /// Each event's jump times.
+    pub baselines: Vec<Baseline>,
+    pub warnings: Warnings,
+}
+
+impl Prepared {
+    pub(crate) fn new(plan: &Plan<'_>, table: &Table, drop_invalid: bool) -> Result<Self> {
+        let columns = plan.columns();
+        let sample = Sample::new(table, &columns, drop_invalid)?;
+        let learn = |formula| Covariates::learn(Clone::clone(formula), table, &sample.rows);
+        let learnt = parallel::map(&plan.formulas, learn);
+        let (covariates, designs): (Vec<Covariates>, _) = learnt.into_iter().collect::<Result<_>>()?;
+        let (cohort, baselines) = Cohort::new(&sample.outcomes, designs, &plan.margin_formulas);
+        let inspection = Inspection {
+            plan,
+            table,
+            columns: &columns,
+            sample: &sample,
+            covariates: &covariates,
+            baselines: &baselines,
+        };
+        let warnings = inspection.warnings();
+        Ok(Self { sample, covariates, cohort, baselines, warnings })
+    }
+
+    /// For each event, the statuses that mean none.
+    pub(crate) fn other_statuses(&self) -> Vec<Vec<String>> {
+        self.sample.codes.iter().map(|codes| codes.others.clone()).collect()
+    }
+}

@@ -1,0 +1,83 @@
+//! A stage's objective, rebuilt from its estimates. Families and integration rules stay as fitted.
+
+use super::first_objective::FirstStage;
+use super::later_objective::{Earlier, Integrals, LaterStage, Quadrature, log_survival};
+use super::selection::EdgeCopula;
+use super::timeline::{EdgeData, Timeline};
+use super::{Cohort, Estimates, Stage};
+use crate::error::Result;
+use crate::progress::Monitor;
+use crate::solver::{Objective, Point};
+use crate::vine::{Local, Rule};
+
+/// What one stage estimates.
+#[derive(Debug, Clone)]
+pub(crate) struct StageLayout {
+    pub margins: Vec<usize>,
+    pub edges: Vec<usize>,
+    /// The border's places among all coefficients.
+    pub coefficients: Vec<usize>,
+}
+
+impl Estimates {
+    /// An edge's copula, or `None` if it is independent.
+    pub(crate) fn copula(&self, edge: usize) -> Option<EdgeCopula<'_>> {
+        let (family, regression) = (&self.vine.edges[edge].family, &self.edges[edge]);
+        let copula = EdgeCopula { family, offset: regression.offset, is_fixed: regression.range.is_empty() };
+        (!family.is_independence()).then_some(copula)
+    }
+}
+
+impl StageLayout {
+    pub(crate) fn of(stage: &Stage) -> Self {
+        let edge = |block: &super::Block| if let Local::Edge(edge) = block.own { Some(edge) } else { None };
+        Self {
+            margins: stage.margins.clone(),
+            edges: stage.blocks.iter().filter_map(edge).collect(),
+            coefficients: stage.coefficients.clone(),
+        }
+    }
+
+    /// Gives `work` the stage's objective under `cohort` and `estimates`, and the stage's own point.
+    pub(crate) fn with_objective<T>(
+        &self,
+        cohort: &Cohort,
+        estimates: &Estimates,
+        rules: &[Vec<Rule>],
+        work: impl FnOnce(&dyn Objective, Point) -> Result<T>,
+    ) -> Result<T> {
+        let log_jumps =
+            |&event: &usize| estimates.margins[event].baseline.jumps().iter().map(|jump| jump.ln()).collect();
+        let border = self.coefficients.iter().map(|&index| estimates.coefficients[index]).collect();
+        let point = Point { log_jumps: self.margins.iter().map(log_jumps).collect(), border };
+        let copula = self.edges.first().and_then(|&edge| estimates.copula(edge));
+        let survival: Vec<_> =
+            (0..estimates.margins.len()).map(|event| log_survival(cohort, estimates, event)).collect();
+        let earlier = Earlier { cohort, estimates, survival: &survival };
+        let places =
+            self.edges.iter().map(|&edge| (estimates.vine.edges[edge].pair, estimates.edges[edge].formula));
+        if self.margins.is_empty() {
+            let monitor = Monitor::default();
+            let task = monitor.task("");
+            let integrals: Vec<_> =
+                places.map(|(pair, formula)| Integrals::new(earlier, pair, formula)).collect();
+            let quadrature = |(integrals, &edge): (_, &usize)| {
+                Quadrature::new(integrals, rules[edge].clone(), (1, self.edges.len()), &task)
+            };
+            let members = integrals.iter().zip(&self.edges).map(quadrature).collect::<Result<Vec<_>>>()?;
+            return work(&LaterStage { members: &members, copula, task: &task }, point);
+        }
+        let timelines: Vec<_> = self
+            .margins
+            .iter()
+            .map(|&event| Timeline::new(cohort, event, &estimates.margins[event]))
+            .collect();
+        let data: Vec<_> = places
+            .zip(&timelines)
+            .map(|((pair, formula), timeline)| EdgeData::new(earlier, pair, formula, timeline))
+            .collect();
+        let members: Vec<_> =
+            timelines.iter().enumerate().map(|(member, timeline)| (timeline, data.get(member))).collect();
+        work(&FirstStage { members: &members, copula }, point)
+    }
+}

@@ -1,0 +1,63 @@
+//! What a fit remembers besides its estimates.
+
+use serde::{Deserialize, Serialize};
+
+use crate::copula::Family;
+use crate::warning::Warnings;
+
+/// Counts and diagnostics. They are part of a saved fit.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Record {
+    pub subjects: usize,
+    pub rows_missing: usize,
+    pub rows_invalid: usize,
+    /// For each event with an `event_value`, the other statuses in the data.
+    pub other_statuses: Vec<Vec<String>>,
+    pub log_likelihood: Option<f64>,
+    pub edges: Vec<EdgeRecord>,
+    #[serde(flatten)]
+    pub warnings: Warnings,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct EdgeRecord {
+    pub boundary: bool,
+    pub log_likelihood: Option<f64>,
+    pub candidates: Vec<Candidate>,
+    pub integration_error: Option<f64>,
+    pub log_likelihood_error: Option<f64>,
+}
+
+/// How an edge's fit ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum EdgeStatus {
+    /// At a maximum inside the family's range.
+    Converged,
+    /// Without an estimate of its own. If it has a log-likelihood, it is taken as independent. Otherwise it has no
+    /// maximum, or rests on something that has none.
+    Boundary,
+    /// Without a maximum. Only a [`Candidate`] has this status.
+    Failed,
+}
+
+/// A family that was tried on an edge. On pooled edges its figures are those of the whole pool.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// The family's name.
+    pub family: String,
+    /// How its fit ended.
+    pub status: EdgeStatus,
+    /// Its maximised log-likelihood.
+    pub log_likelihood: Option<f64>,
+    /// Twice the number of the edge's coefficients, less twice the log-likelihood.
+    pub aic: Option<f64>,
+}
+
+impl Candidate {
+    pub(crate) fn failed(family: &Family) -> Self {
+        Self { family: family.name().to_owned(), status: EdgeStatus::Failed, log_likelihood: None, aic: None }
+    }
+}

@@ -1,0 +1,200 @@
+//! The subjects and the equations of a fit, found again in the table that it was fitted to.
+
+use std::sync::Arc;
+
+use super::later_objective::{Earlier, Integrals, log_survival};
+use super::refine::{Accuracy, Guide};
+use super::selection::EdgeCopula;
+use super::{Cohort, Equations, Estimates, Record, Stage, StageLayout};
+use crate::data::{Covariates, Design, Sample, Table};
+use crate::error::{Error, Result, count};
+use crate::model::Model;
+use crate::progress::{Monitor, Task};
+use crate::solver::examine;
+use crate::vine::Rule;
+
+/// Rules are chosen this much more finely than a fit first chooses them, in place of its rounds of refinement.
+const TIGHTENING: f64 = 4.0;
+
+pub(crate) fn other_data(reason: impl std::fmt::Display) -> Error {
+    Error::data(format!("this is not the table that was fitted: {reason}"))
+}
+
+/// The subjects in `table`, if they have the fit's event times and the moments of its covariates.
+///
+/// The order of the rows does not matter.
+pub(crate) fn fitted_sample(
+    model: &Model,
+    estimates: &Estimates,
+    record: &Record,
+    table: &Table,
+) -> Result<(Sample, Cohort)> {
+    let columns = model.columns(estimates.covariates.iter().map(|covariates| &covariates.coding.formula));
+    let sample = Sample::new(table, &columns, true).map_err(other_data)?;
+    if sample.rows.len() != record.subjects {
+        return Err(other_data(format!(
+            "it has {}, not {}",
+            count(sample.rows.len(), "usable row"),
+            record.subjects
+        )));
+    }
+    let design = |covariates: &Covariates| {
+        let design = covariates.design(table, &sample.rows).map_err(other_data)?;
+        check_moments(covariates, &design).map(|()| design)
+    };
+    let designs = estimates.covariates.iter().map(design).collect::<Result<_>>()?;
+    let (cohort, baselines) = Cohort::new(&sample.outcomes, designs, &estimates.margin_formulas());
+    for (margin, found) in estimates.margins.iter().zip(&baselines) {
+        let fitted = &margin.baseline;
+        let same_times = found.times.iter().zip(&fitted.times).all(|(a, b)| (a - b).abs() <= 1e-9 * b);
+        if !same_times || found.events != fitted.events || found.starts != fitted.starts {
+            return Err(other_data(format!("the times of `{}` differ", margin.event.name())));
+        }
+    }
+    Ok((sample, cohort))
+}
+
+/// Refuses a cohort that has the fitted one's times and covariates, but not in the same subjects.
+pub(crate) fn check_same_subjects(estimates: &Estimates, fitted: &Cohort, found: &Cohort) -> Result<()> {
+    if let Some(event) = (0..fitted.steps.len()).find(|&event| fitted.steps[event] != found.steps[event]) {
+        return Err(other_data(format!("the times of `{}` differ", estimates.names()[event])));
+    }
+    // Subjects with equal outcomes may change places, so covariates are compared through a moment.
+    let (steps, jumps) =
+        (&fitted.steps[estimates.terminal()], estimates.margins[estimates.terminal()].baseline.times.len());
+    for (formula, covariates) in estimates.covariates.iter().enumerate() {
+        for (k, column) in covariates.coding.columns.iter().enumerate() {
+            let gap = |i: usize| {
+                f64::from(steps[i])
+                    * (fitted.designs[formula].slopes(i)[k] - found.designs[formula].slopes(i)[k])
+            };
+            if (0..fitted.len()).map(gap).sum::<f64>().abs() > 1e-6 * (jumps * fitted.len()) as f64 {
+                return Err(other_data(format!("the values of `{}` differ", column.name)));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// On the fit's own data, each internal column has mean zero and variance one.
+fn check_moments(covariates: &Covariates, design: &Design) -> Result<()> {
+    for (k, column) in covariates.coding.columns.iter().enumerate() {
+        let mean = |power: i32| {
+            (0..design.rows()).map(|i| design.slopes(i)[k].powi(power)).sum::<f64>() / design.rows() as f64
+        };
+        // Rounding in the centre is magnified as much as the column is.
+        let magnified =
+            covariates.basis[k].iter().zip(&covariates.centre).map(|(t, centre)| (t * centre).abs());
+        let tolerance = 1e-7 + 1e-14 * magnified.sum::<f64>();
+        if mean(1).abs().max((mean(2) - 1.0).abs()) > tolerance {
+            return Err(other_data(format!("the values of `{}` differ", column.name)));
+        }
+    }
+    Ok(())
+}
+
+/// The equations at `estimates`, if those are the maximum for `cohort`. Nothing is optimised.
+///
+/// `is_estimated` says which margins have an estimate.
+pub(crate) fn restore(
+    cohort: Cohort,
+    estimates: &Estimates,
+    record: &Record,
+    is_estimated: &[bool],
+) -> Result<Equations> {
+    let monitor = Monitor::default();
+    let task = monitor.task("");
+    let survival: Vec<_> =
+        (0..estimates.margins.len()).map(|event| log_survival(&cohort, estimates, event)).collect();
+    let earlier = Earlier { cohort: &cohort, estimates, survival: &survival };
+    let rules = (0..estimates.edges.len())
+        .map(|edge| rules(earlier, record, edge, &task))
+        .collect::<Result<Vec<_>>>()?;
+    let mut stages = Vec::new();
+    for layout in layouts(estimates, record, is_estimated) {
+        let (solution, distance) = layout.with_objective(&cohort, estimates, &rules, examine)?;
+        let is_same = is_as_fitted(&layout, record, solution.value, distance);
+        let Some(factor) = solution.factor.filter(|_| is_same) else {
+            let names = estimates.names();
+            let stage = match layout.edges.first() {
+                Some(&edge) => format!("edge {}", estimates.vine.edges[edge].pair.label(&names)),
+                None => format!("margin {}", names[estimates.terminal()]),
+            };
+            return Err(other_data(format!(
+                "it gives {stage} another likelihood, so some times or covariates differ"
+            )));
+        };
+        let blocks = earlier.blocks(&layout.margins, &layout.edges, &rules, &task)?;
+        stages.push(Arc::new(Stage {
+            margins: layout.margins,
+            coefficients: layout.coefficients,
+            factor,
+            blocks,
+        }));
+    }
+    Ok(Equations { cohort: Arc::new(cohort), stages, rules })
+}
+
+/// Whether a stage's objective has its recorded `value`, and a small squared `distance` to its maximum.
+fn is_as_fitted(layout: &StageLayout, record: &Record, value: f64, distance: f64) -> bool {
+    let edges = || layout.edges.iter().map(|&edge| &record.edges[edge]);
+    let gap = (value - edges().filter_map(|edge| edge.log_likelihood).sum::<f64>()).abs();
+    match edges().next() {
+        None => distance < 1e-8,
+        Some(_) if !layout.margins.is_empty() => distance < 1e-8 && gap < 1e-6 + 1e-11 * value.abs(),
+        // Other rules give other integrals, within the errors that the fit estimated.
+        Some(edge) => {
+            let [error, value_error] =
+                [edge.integration_error, edge.log_likelihood_error].map(|x| x.unwrap_or(0.0));
+            distance.sqrt() < 0.002 + 10.0 * error && gap < 0.002 + 10.0 * value_error
+        }
+    }
+}
+
+/// Each subject's rule, for a later edge that was fitted.
+fn rules(earlier: Earlier<'_>, record: &Record, edge: usize, task: &Task<'_>) -> Result<Vec<Rule>> {
+    let (estimates, pair) = (earlier.estimates, earlier.estimates.vine.edges[edge].pair);
+    if pair.tree() == 1 || record.edges[edge].log_likelihood.is_none() {
+        return Ok(Vec::new());
+    }
+    let guide = Guide {
+        copula: estimates.copula(edge).unwrap_or_else(EdgeCopula::independence),
+        gamma: &estimates.coefficients[estimates.edges[edge].range.clone()],
+        variance: 0.0,
+    };
+    let integrals = Integrals::new(earlier, pair, estimates.edges[edge].formula);
+    guide.choose_rules(&integrals, Accuracy::new(pair, earlier.cohort.len(), TIGHTENING), task)
+}
+
+/// The stages that gave estimates, in the order of fitting.
+fn layouts(estimates: &Estimates, record: &Record, is_estimated: &[bool]) -> Vec<StageLayout> {
+    let (terminal, mut layouts) = (estimates.terminal(), Vec::new());
+    let slopes = |event: usize| estimates.margins[event].regression.range.clone();
+    if is_estimated[terminal] {
+        layouts.push(StageLayout {
+            margins: vec![terminal],
+            edges: Vec::new(),
+            coefficients: slopes(terminal).collect(),
+        });
+    }
+    let fitted: Vec<usize> =
+        (0..estimates.edges.len()).filter(|&edge| record.edges[edge].log_likelihood.is_some()).collect();
+    // Pooled edges are neighbours, and share their coefficients.
+    let is_pooled = |&a: &usize, &b: &usize| {
+        !estimates.edges[a].range.is_empty() && estimates.edges[a].range == estimates.edges[b].range
+    };
+    for edges in fitted.chunk_by(is_pooled) {
+        let pairs = edges.iter().map(|&edge| estimates.vine.edges[edge].pair);
+        let margins: Vec<usize> =
+            pairs.filter(|pair| pair.tree() == 1).map(|pair| pair.seen_from(terminal).1).collect();
+        let coefficients: Vec<usize> = margins
+            .iter()
+            .flat_map(|&event| slopes(event))
+            .chain(estimates.edges[edges[0]].range.clone())
+            .collect();
+        if !margins.is_empty() || !coefficients.is_empty() {
+            layouts.push(StageLayout { margins, edges: edges.to_vec(), coefficients });
+        }
+    }
+    layouts
+}

@@ -1,0 +1,79 @@
+//! Delta-method variances of quantities that involve the baselines.
+//!
+//! The exact variance takes a pass over all subjects. A [`Digest`] of the covariance needs no subjects, and is what
+//! a saved fit holds.
+
+use super::covariance::determined;
+use super::{Covariance, Digest, Estimate, Gradient, HazardCovariances, Sandwich, Vector};
+
+/// Why a loaded fit gives an estimate without its interval.
+pub(crate) const UNRESOLVED: &str = "a saved fit cannot give their width to within 1%. That happens where a result \
+    rests on very few events, or is very uncertain. Give the fitted data with --data for exact intervals.";
+
+/// Where variances come from.
+#[derive(Clone, Copy)]
+pub(crate) enum Variances<'a> {
+    /// For quantities that involve no baseline.
+    Coefficients(&'a Covariance),
+    /// For quantities that involve one value of one baseline.
+    OneHazard(&'a HazardCovariances<'a>),
+    Exact(Sandwich<'a>),
+    /// With the sandwich, if it is at hand, for what the digest does not resolve.
+    Digest(&'a Digest, &'a Covariance, Option<Sandwich<'a>>),
+}
+
+impl Variances<'_> {
+    /// A probability or a τ. `make` is given its variance, or `None` if the data do not determine it.
+    pub(crate) fn bounded(self, gradient: &Gradient, make: impl Fn(Option<f64>) -> Estimate) -> Estimate {
+        self.estimate(gradient, 1.0, 1e-8, make)
+    }
+
+    /// As [`bounded`](Self::bounded), for a quantity whose size depends on units.
+    ///
+    /// If it rests on a short stretch of a nonterminal baseline, `sharpness` is the number of events up to the end
+    /// of that over the number within it. Otherwise it is 1.
+    pub(crate) fn unbounded(
+        self,
+        gradient: &Gradient,
+        sharpness: f64,
+        make: impl Fn(Option<f64>) -> Estimate,
+    ) -> Estimate {
+        self.estimate(gradient, sharpness, 0.0, make)
+    }
+
+    /// A digest's interval stands if its likely error moves the width by at most 1%, or by a `negligible` amount.
+    fn estimate(
+        self,
+        gradient: &Gradient,
+        sharpness: f64,
+        negligible: f64,
+        make: impl Fn(Option<f64>) -> Estimate,
+    ) -> Estimate {
+        let (digest, covariance, sandwich) = match self {
+            Self::Coefficients(covariance) => return make(covariance.variance(&gradient.weights())),
+            Self::OneHazard(hazards) => return make(hazards.variance(gradient)),
+            Self::Exact(sandwich) => return make(exact(sandwich, gradient)),
+            Self::Digest(digest, covariance, sandwich) => (digest, covariance, sandwich),
+        };
+        let Some((variance, error)) = digest.variance(covariance, gradient) else { return make(None) };
+        let [found, wider] = [variance, variance + sharpness * error].map(|variance| make(Some(variance)));
+        let width = |value: Estimate| value.upper.zip(value.lower).map_or(f64::INFINITY, |(b, a)| b - a);
+        match sandwich {
+            _ if width(wider) <= 1.01 * width(found) + negligible => found,
+            Some(sandwich) => make(exact(sandwich, gradient)),
+            None => Estimate { estimate: found.estimate, ..Estimate::default() },
+        }
+    }
+}
+
+fn exact(sandwich: Sandwich<'_>, gradient: &Gradient) -> Option<f64> {
+    let mut vector = Vector::<1>::zeros(sandwich.estimates);
+    for (coordinate, slope) in gradient.slopes() {
+        sandwich.holds(coordinate).then(|| vector.at(coordinate).x = slope)?;
+    }
+    let (influence, flat_changes) = sandwich.influence(&mut vector);
+    determined(
+        influence.iter().map(|own| own.x * own.x).sum(),
+        flat_changes.iter().map(|flat_change| flat_change.x),
+    )
+}

@@ -1,0 +1,33 @@
+//! Variances: section 3.2 of the paper.
+//!
+//! In: the estimates and the stages' equations. Out: the [`Covariance`] of the coefficients, and an [`Estimate`] with
+//! its interval for any smooth quantity, from that quantity's [`Gradient`].
+//!
+//! - A *functional* is a linear combination of the parameters: the coefficients, and `ln Λ` at each step.
+//! - A subject's *influence* is the change in a functional for a unit change in that subject's weight. The
+//!   [`Sandwich`] finds it by one pass back through the stages, and its squares add up to the variance.
+//! - A *flat change* is a functional's change along a direction in which the likelihood is flat. Unless it is
+//!   zero, the data do not determine the functional.
+//! - The [`Digest`] is a covariance of all parameters that holds no subject. It is what a saved fit carries.
+
+mod covariance;
+mod delta;
+mod digest;
+mod estimate;
+mod functional;
+mod gradient;
+mod hazards;
+mod passes;
+mod sandwich;
+
+pub(crate) use covariance::Covariance;
+pub(crate) use delta::{UNRESOLVED, Variances};
+pub(crate) use digest::Digest;
+#[cfg(feature = "files")]
+pub(crate) use digest::{Sparse, Tables};
+pub use estimate::Estimate;
+pub(crate) use estimate::finite;
+pub(crate) use functional::Functional;
+pub(crate) use gradient::Gradient;
+pub(crate) use hazards::HazardCovariances;
+pub(crate) use sandwich::{Coordinate, Sandwich, Vector};
