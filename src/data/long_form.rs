@@ -22,9 +22,9 @@ pub(super) fn refuse(table: &Table, events: &[&OutcomeColumns]) -> Result<()> {
     }
     let Some((event, _)) = sharing.first() else { return Ok(()) };
     for (name, column) in table.names().iter().zip(table.columns()) {
-        let groups = groups(column);
-        let repeated = groups.iter().filter(|rows| rows.len() > 1).count();
-        let regular = repeated >= 10 && groups.iter().all(|rows| rows.len() == groups[0].len());
+        let groups = repeats(column);
+        let repeated = groups.len();
+        let regular = repeated >= 10 && groups.iter().all(|rows| rows.len() * repeated == table.rows());
         if regular || (is_identifier(name) && repeated > 0) {
             return Err(shared(
                 &event.time,
@@ -66,10 +66,14 @@ pub(crate) fn is_identifier(name: &str) -> bool {
         || ["id", "nr", "no", "num", "number", "identifier"].iter().any(is_numbered)
 }
 
-/// The rows that hold each distinct value.
-pub(crate) fn groups(column: &Column) -> Vec<Vec<usize>> {
+/// The rows of each value that occurs more than once.
+pub(crate) fn repeats(column: &Column) -> Vec<Vec<usize>> {
     let mut keyed: Vec<(u64, usize)> =
         (0..column.len()).filter(|&row| !column.is_missing(row)).map(|row| (column.key(row), row)).collect();
     keyed.sort_unstable();
-    keyed.chunk_by(|a, b| a.0 == b.0).map(|run| run.iter().map(|entry| entry.1).collect()).collect()
+    keyed
+        .chunk_by(|a, b| a.0 == b.0)
+        .filter(|run| run.len() > 1)
+        .map(|run| run.iter().map(|entry| entry.1).collect())
+        .collect()
 }

@@ -7,7 +7,7 @@ use crate::limits;
 /// A column with more spellings than this holds measurements, and can be no factor.
 const MOST: usize = 4 * limits::DESIGN_COLUMNS;
 
-/// The cells of a numeric column that are not written in the shortest way.
+/// The cells of a numeric column that are not written in the shortest way, or hold an unusual missing code.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Spellings {
     /// For each row up to the last such cell: 0, or its place in `texts` from 1.
@@ -26,7 +26,11 @@ impl Spellings {
         }
     }
 
-    fn record(&mut self, row: usize, text: &str) {
+    /// Takes note of any `text`, such as a listed code that was read as missing.
+    pub(crate) fn record(&mut self, row: usize, text: &str) {
+        if self.too_many {
+            return;
+        }
         if !self.known.contains_key(text) {
             if self.texts.len() == MOST {
                 *self = Self { too_many: true, ..Self::default() };
@@ -53,7 +57,7 @@ impl Spellings {
         }
         for row in 0..later.codes.len() {
             if let Some(text) = later.of(row) {
-                self.see(first + row, text);
+                self.record(first + row, text);
             }
         }
     }

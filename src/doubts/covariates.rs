@@ -78,7 +78,12 @@ fn bare_letters(level: &str) -> String {
         let both = |holds: fn(char) -> bool| before.is_some_and(holds) && after.is_some_and(holds);
         match characters[k] {
             // Between letters a hyphen may be a sign, as in `ER-PR+`, but only beside other signs.
-            '-' => !both(char::is_alphabetic) || characters.contains(&'+') || characters.ends_with(&['-']),
+            '-' => {
+                !both(char::is_alphanumeric)
+                    || both(char::is_numeric)
+                    || characters.contains(&'+')
+                    || characters.ends_with(&['-'])
+            }
             '.' | ',' | '/' | ':' | '_' => both(char::is_numeric),
             ';' | '\'' | '’' | '"' | '(' | ')' | '!' => characters.iter().any(|c| matches!(c, '[' | ']')),
             _ => true,

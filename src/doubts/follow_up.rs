@@ -45,11 +45,13 @@ pub(super) fn ends_at_event(data: &Inspection<'_>) -> Vec<Warning> {
     for (event, outcome) in data.nonterminal() {
         let (ended, events) =
             (at_terminal_time(data, outcome, false), data.how_many(|i| outcome.observed[i]));
-        let followed = data.how_many(|i| outcome.observed[i] && precedes(outcome.times[i], ends.times[i]));
-        if ended > followed {
+        let died_then = data.how_many(|i| {
+            outcome.observed[i] && ends.observed[i] && coincide(outcome.times[i], ends.times[i])
+        });
+        if 2 * ended > events - died_then {
             warnings.push(WarningKind::FollowUpEndsAtEvent.says(format!(
-                "In {ended} of the {events} subjects with `{}`, `{}` is censored at that same time. If follow-up \
-                 ends at the event, the data cannot show its dependence with `{}`, and the estimates rest on the \
+                "In {ended} of the {events} subjects with `{}`, `{}` is censored at that same time, or a fixed time \
+                 later. If follow-up ends with the event, the data cannot show its dependence with `{}`, and the estimates rest on the \
                  model alone. Give the terminal times that followed the event.",
                 event.name, terminal.time, terminal.name
             )));
@@ -66,9 +68,11 @@ pub(super) fn event_includes_terminal(data: &Inspection<'_>) -> Vec<Warning> {
         let without = data.how_many(|i| {
             ends.observed[i] && !outcome.observed[i] && coincide(outcome.times[i], ends.times[i])
         });
-        if together > 4 * without {
+        let deaths = data.how_many(|i| ends.observed[i] && !outcome.observed[i]);
+        if together > deaths.max(4 * without) {
             warnings.push(WarningKind::EventIncludesTerminal.says(format!(
-                "In {together} subjects `{}` equals the time of `{end}`, and {without} reach `{end}` without \
+                "In {together} subjects `{}` equals the time of `{end}` or is a fixed time before it, \
+                 and {without} reach `{end}` without \
                  `{name}`. So `{name}` seems to include `{end}`, as progression-free survival includes death, which \
                  overstates their dependence. Censor `{name}` where `{end}` came first.",
                 event.time,
@@ -80,21 +84,30 @@ pub(super) fn event_includes_terminal(data: &Inspection<'_>) -> Vec<Warning> {
     warnings
 }
 
-/// The subjects whose event comes at their terminal time, and whose terminal status is `died`.
+/// The subjects whose terminal status is `died`, and whose event comes at their terminal time or at one fixed lag
+/// before it. Such a lag comes of a rule for follow-up, or of counting the first day in one column alone.
 ///
-/// It is zero if coarse times could explain them, for then many also have the event one step earlier.
+/// It is zero if coarse times could explain them, for then many also have a lag that is one step away.
 fn at_terminal_time(data: &Inspection<'_>, outcome: &Outcome, died: bool) -> usize {
     let ends = data.terminal().1;
-    let counts = |i: usize| outcome.observed[i] && ends.observed[i] == died;
-    let same = data.how_many(|i| counts(i) && coincide(outcome.times[i], ends.times[i]));
+    let subjects = (0..data.subjects()).filter(|&i| outcome.observed[i] && ends.observed[i] == died);
+    let lag = |i: usize| {
+        if coincide(outcome.times[i], ends.times[i]) { 0.0 } else { ends.times[i] - outcome.times[i] }
+    };
+    let mut lags: Vec<f64> = subjects.map(lag).collect();
+    lags.sort_unstable_by(f64::total_cmp);
+    let Some(commonest) = lags.chunk_by(|&a, &b| coincide(a, b)).max_by_key(|run| run.len()) else {
+        return 0;
+    };
     // Subjects are in order of their terminal times.
     let steps =
         ends.times.windows(2).filter(|pair| !not_after(pair[1], pair[0])).map(|pair| pair[1] - pair[0]);
     let step = steps.fold(f64::INFINITY, f64::min);
-    let just_before = data.how_many(|i| {
-        counts(i)
-            && precedes(outcome.times[i], ends.times[i])
-            && ends.times[i] - outcome.times[i] < 1.5 * step
-    });
-    if same >= 3 + 4 * just_before { same } else { 0 }
+    let nearby = lags
+        .iter()
+        .filter(|&&lag| !coincide(lag, commonest[0]) && (lag - commonest[0]).abs() < 1.5 * step)
+        .count();
+    // Any lag may be the commonest by chance, so one that is not zero needs more subjects.
+    let least = if commonest[0] == 0.0 { 3 } else { 8 };
+    if commonest.len() >= least + 4 * nearby { commonest.len() } else { 0 }
 }

@@ -1,8 +1,10 @@
 //! Signs that a subject has more than one row.
 
+use std::collections::BTreeSet;
+
 use super::Inspection;
 use crate::data::Column;
-use crate::data::long_form::{ONE_ROW_EACH, groups, is_identifier};
+use crate::data::long_form::{ONE_ROW_EACH, is_identifier, repeats};
 use crate::error::count;
 use crate::warning::{Warning, WarningKind};
 
@@ -25,20 +27,25 @@ fn repeated_identifier(data: &Inspection<'_>, name: &str, column: &Column) -> Op
     if !is_identifier(name) && !is_label {
         return None;
     }
-    let mut repeated = groups(column);
-    repeated.retain(|rows| rows.len() > 1);
+    let repeated = repeats(column);
+    if repeated.is_empty() {
+        return None;
+    }
     let ends = data.sample.recorded.last()?;
     let share_an_end = |rows: &&Vec<usize>| rows.iter().all(|&row| ends.times[row] == ends.times[rows[0]]);
     // Many subjects are censored at the end of a study, so only a shared death is a sign.
     let deaths: Vec<&Vec<usize>> =
         repeated.iter().filter(|rows| rows.iter().any(|&row| ends.observed[row])).collect();
     let agreeing = deaths.iter().copied().filter(share_an_end).count();
-    let is_sign = if is_identifier(name) {
-        !repeated.is_empty()
-    } else {
-        agreeing >= 3 && 5 * agreeing >= 4 * deaths.len()
-    };
+    let is_sign = is_identifier(name) && !has_unique_identifier(data)
+        || agreeing >= 3 && 5 * agreeing >= 4 * deaths.len();
     is_sign.then(|| format!("`{name}` has {} in more than one row", count(repeated.len(), "value")))
+}
+
+/// Beside one that does number the subjects, even a usual name may number something else, such as matched sets.
+fn has_unique_identifier(data: &Inspection<'_>) -> bool {
+    let mut columns = data.table.names().iter().zip(data.table.columns());
+    columns.any(|(name, column)| is_identifier(name) && repeats(column).is_empty())
 }
 
 /// Rows that agree in all their times, among subjects who have an event before their terminal time.
@@ -62,11 +69,18 @@ fn repeated_outcomes(data: &Inspection<'_>) -> Option<String> {
         .count();
     let distinct_ends = subjects.chunk_by(|&a, &b| ends.times[a] == ends.times[b]).count();
     let patterns = subjects.len() - twins;
-    (twins >= 8 && 3 * twins >= 2 * tied && distinct_ends >= 20 && patterns <= 2 * distinct_ends).then(|| {
-        format!(
-            "In {}, `{}` and every other time and status repeat those of another row",
-            count(twins, "row"),
-            terminal.time
-        )
-    })
+    // Times that are a fixed lag apart repeat together as often as one does alone.
+    let lag =
+        |i: usize| data.nonterminal().map(|(_, event)| ends.times[i] - event.times[i]).sum::<f64>() as f32;
+    let lags: BTreeSet<u32> =
+        subjects.windows(2).filter(is_twin).map(|pair| lag(pair[0]).to_bits()).collect();
+    (lags.len() >= 8 && 3 * twins >= 2 * tied && distinct_ends >= 20 && patterns <= 2 * distinct_ends).then(
+        || {
+            format!(
+                "In {}, `{}` and every other time and status repeat those of another row",
+                count(twins, "row"),
+                terminal.time
+            )
+        },
+    )
 }

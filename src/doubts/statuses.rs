@@ -32,7 +32,8 @@ fn names_no_event(name: &str) -> bool {
         ["not", "non", "un", "dead"].contains(&word.as_str())
             || ["uncens", "noncens", "notcens"].iter().any(|start| word.starts_with(start))
     };
-    words.iter().any(means_censored) && !words.iter().any(negates)
+    (words.iter().any(means_censored) || words.last().is_some_and(|word| word == "free"))
+        && !words.iter().any(negates)
 }
 
 /// Several codes that count as censored, and values of the event that match no code.
@@ -67,6 +68,28 @@ pub(super) fn no_status_column(data: &Inspection<'_>) -> Vec<Warning> {
                 "`{}` has no status column, so every time counts as an event, yet {at_end} of them equal the \
                  terminal time. If those are censored, name the status column.",
                 event.name
+            )));
+        }
+    }
+    warnings
+}
+
+/// Without a status column, a time that is read as missing becomes a subject without the event.
+pub(super) fn listed_codes_as_no_event(data: &Inspection<'_>) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    for (event, _) in data.nonterminal().filter(|(event, _)| event.status.is_none()) {
+        let (Ok(column), Ok(spellings)) = (data.table.column(&event.time), data.table.spellings(&event.time))
+        else {
+            continue;
+        };
+        let rows = data.sample.rows.iter().filter(|&&row| column.is_missing(row));
+        let codes: Vec<&str> = rows.filter_map(|&row| spellings.of(row)).collect();
+        if let Some(code) = codes.first() {
+            warnings.push(WarningKind::NoStatusColumn.says(format!(
+                "`{}` holds a listed missing code such as `{code}` in {}. The event has no status column, so those \
+                 subjects count as never having it. If that is a real time, or an unknown one, correct the file.",
+                event.time,
+                count(codes.len(), "row")
             )));
         }
     }

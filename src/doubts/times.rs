@@ -1,7 +1,9 @@
 //! The scale that times were recorded on.
 
 use super::Inspection;
-use crate::data::coincide;
+use crate::data::dates::has_dates;
+use crate::data::{Outcome, OutcomeColumns, coincide};
+use crate::error::count;
 use crate::warning::{Warning, WarningKind};
 
 /// How many of one unit make another: weeks in a month, days in a week, and so on.
@@ -38,10 +40,12 @@ fn common_ratio(pairs: &[[f64; 2]]) -> Option<f64> {
     let mut ratios: Vec<f64> = pairs.iter().map(|[time, end]| end / time).collect();
     let median = *ratios.select_nth_unstable_by(pairs.len() / 2, f64::total_cmp).1;
     let size = median.max(median.recip());
+    // The last visit may come somewhat before the last contact, which blurs a ratio but cannot make a large one.
+    let slack = if size > 4.0 { 0.3 } else { 0.02 };
     let is_shared = |ratio: f64, rounding: f64| {
         let agrees = |&&[time, end]: &&[f64; 2]| {
             let (small, large) = if median > 1.0 { (time, end) } else { (end, time) };
-            !coincide(small, large) && (small - large / ratio).abs() <= 0.02 * small + rounding
+            !coincide(small, large) && (small - large / ratio).abs() <= slack * small + rounding
         };
         let agreeing: Vec<&[f64; 2]> = pairs.iter().filter(agrees).collect();
         let varies = |side: usize| agreeing.chunk_by(|a, b| a[side] == b[side]).count() >= 3;
@@ -55,6 +59,43 @@ fn common_ratio(pairs: &[[f64; 2]]) -> Option<f64> {
         CONVERSIONS.into_iter().find(|&ratio| (size / ratio).ln().abs() < 0.5 && is_shared(ratio, 1.0));
     let found = is_shared(size, 0.0).then_some(size).or(rounded)?;
     Some(if median > 1.0 { found } else { found.recip() })
+}
+
+/// Beside dates, a column of numbers may be a spreadsheet's serial dates.
+pub(super) fn numbers_among_dates(data: &Inspection<'_>) -> Vec<Warning> {
+    let Some(origin) = data.columns.origin else { return Vec::new() };
+    let warning = |(event, outcome): (&OutcomeColumns, &Outcome)| {
+        let least = outcome.times.iter().copied().fold(f64::INFINITY, f64::min);
+        (!has_dates(data.table, &event.time)).then(|| {
+            WarningKind::TimeUnits.says(format!(
+                "`{}` holds numbers, from {least} up, where other times are dates. They were taken as days since \
+                 `{origin}`. If they are serial dates, or in another unit, write them as dates.",
+                event.time
+            ))
+        })
+    };
+    data.events().filter_map(warning).collect()
+}
+
+/// A date such as 1900-01-01 or 9999-12-31 that stands for an unknown one gives a few subjects a vast follow-up.
+pub(super) fn placeholder_dates(data: &Inspection<'_>) -> Vec<Warning> {
+    let (terminal, ends) = data.terminal();
+    let Some(origin) = data.columns.origin.filter(|_| has_dates(data.table, &terminal.time)) else {
+        return Vec::new();
+    };
+    // Subjects are in order of their terminal times.
+    let is_leap = |&i: &usize| ends.times[i] > 3.0 * ends.times[i - 1] + 3650.0;
+    let warning = |first: usize| {
+        WarningKind::FarValue.says(format!(
+            "In {}, such as on {}, `{}` is {:.0} years or more after `{origin}`, far beyond the others. If one of \
+             those dates stands for an unknown one, list it with --missing.",
+            count(data.subjects() - first, "row"),
+            data.table.row(data.sample.rows[first]),
+            terminal.time,
+            (ends.times[first] / 365.25).floor()
+        ))
+    };
+    (data.subjects().div_ceil(2)..data.subjects()).find(is_leap).map(warning).into_iter().collect()
 }
 
 pub(super) fn ties(data: &Inspection<'_>) -> Vec<Warning> {

@@ -252,6 +252,8 @@ fn flags_name_several_statuses_dates_and_missing_codes() {
     assert_eq!(fit("status012.csv", "dtime,death=1,2", &[], ""), clean);
     assert_eq!(fit("dates.csv", "dtime,death", &["--origin", "start"], ""), clean);
     assert_mentions(&fit("age999.csv", "dtime,death", &["--missing", "-99,999"], ""), &["190 subjects"]);
+    let labelled = include_str!("../data/field/base.csv").replacen("death", "Died (1=yes)", 1);
+    assert_mentions(&fit("-", "dtime,Died (1=yes)=1", &[], &labelled), &["-0.9666", "Margin Died (1=yes)"]);
     let mut worded = Vec::new();
     let table =
         derived(&field("base.csv"), "death", "death", |_, x| ["Alive", "Dead, any cause"][x as usize]);

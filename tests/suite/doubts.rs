@@ -37,7 +37,7 @@ fn a_status_named_for_censoring() {
             .fit(&derived(&field("base.csv"), name, "death", |_, x| 1.0 - x))
             .unwrap()
     };
-    for name in ["OS_CNSR", "censored", "os.cens", "isCensored", "CNSR1", "alive"] {
+    for name in ["OS_CNSR", "censored", "os.cens", "isCensored", "CNSR1", "alive", "event_free"] {
         assert_doubts(&with_name(name, None), CensoringFlag, &[name, "107 subjects", "=0"]);
     }
     for name in ["uncensored", "not_censored", "census_death", "dead_or_alive"] {
@@ -52,6 +52,8 @@ fn a_status_named_for_censoring() {
 
 #[test]
 fn an_event_that_includes_death() {
+    let first_day_counted = derived(&field("pfs.csv"), "dtime", "dtime", |_, x| x + 1.0);
+    assert_doubts(&fit(&first_day_counted), EventIncludesTerminal, &["41 subjects"]);
     assert_doubts(
         &fit(&field("pfs.csv")),
         EventIncludesTerminal,
@@ -62,6 +64,13 @@ fn an_event_that_includes_death() {
 
 #[test]
 fn follow_up_that_ends_at_the_event() {
+    let (table, relapsed) =
+        (field("competing.csv"), field("competing.csv").numbers("rel").unwrap().into_owned());
+    assert_doubts(
+        &fit(&derived(&table, "dtime", "dtime", |row, x| x + 30.0 * relapsed[row])),
+        FollowUpEndsAtEvent,
+        &["97 of the 97"],
+    );
     assert_doubts(&fit(&field("competing.csv")), FollowUpEndsAtEvent, &["97 of the 97", "`dtime`"]);
 }
 
@@ -75,8 +84,13 @@ fn coarse_times_explain_times_that_coincide() {
 fn levels_that_differ_in_form_alone() {
     let typo = field_model("arm + age + weight").fit(&field("level-typo.csv")).unwrap();
     assert_doubts(&typo, SimilarLevels, &["`arm`", "`CONTROL` (1 row)", "`control` (41 rows)"]);
-    for pair in [["non-smoker", "Non smoker"], ["St. Mary", "St Mary"], ["Zürich", "Zurich"], ["a_b", "ａ b"]]
-    {
+    for pair in [
+        ["non-smoker", "Non smoker"],
+        ["St. Mary", "St Mary"],
+        ["5-FU", "5FU"],
+        ["Zürich", "Zurich"],
+        ["a_b", "ａ b"],
+    ] {
         assert_doubts(&with_x("x", |row, _| pair[row % 2]), SimilarLevels, &pair);
     }
     for pair in [["A+", "A-"], ["<40", ">40"], ["A", "A-"], ["dose 1.5", "dose 15"], ["ER-PR+", "ER+PR-"]] {
@@ -139,6 +153,14 @@ fn times_in_different_units() {
     );
     let whole_months = derived(&field("base.csv"), "rtime", "rtime", |_, x| (x / 30.44).ceil());
     assert_doubts(&fit(&whole_months), TimeUnits, &["`dtime` is about"]);
+    let relapsed = field("base.csv").numbers("rel").unwrap().into_owned();
+    let last_visit =
+        |row: usize, x: f64| x * if relapsed[row] == 1.0 { 1.0 } else { 1.0 - 0.03 * (row % 7) as f64 };
+    assert_doubts(
+        &fit(&derived(&field("months-days.csv"), "rtime", "rtime", last_visit)),
+        TimeUnits,
+        &["`dtime` is about"],
+    );
     let years = derived(&field("base.csv"), "dtime", "dtime", |_, x| x / 7.0);
     let dropped = field_model("").fit_with(&years, &FitOptions::new().drop_invalid(true)).unwrap();
     assert_doubts(&dropped, TimeUnits, &["`rtime` is about 7.0 times `dtime`"]);
@@ -154,7 +176,7 @@ fn subjects_with_several_rows() {
         assert_doubts(&fit(&renamed), RepeatedSubjects, &[name, "200 values"]);
     }
     assert_doubts(&fit(&unnamed), RepeatedSubjects, &["repeat those of another row"]);
-    for name in ["site_id", "steroid"] {
+    for name in ["site_id", "steroid", "case.id"] {
         assert_quiet(
             &fit(&with_cells(&field("base.csv"), name, (0..200).map(|row| row % 40))),
             RepeatedSubjects,
@@ -209,4 +231,28 @@ fn doubts_reach_json_saved_fits_and_cross_validation_once() {
     assert_eq!(kinds(&saved.replace("event_includes_terminal", "from_a_later_version")), [Other]);
     let evaluation = CrossValidation::new(365.0, &[730.0]).run(fit.model(), &table).unwrap();
     assert_eq!(evaluation.warning_kinds, [EventIncludesTerminal]);
+}
+
+#[test]
+fn dates_that_are_no_dates() {
+    let (dates, model) = (field("dates.csv"), field_model("").origin("start"));
+    let serial = with_cells(
+        &dates,
+        "dtime",
+        field("base.csv").numbers("dtime").unwrap().iter().map(|days| days + 42_000.0),
+    );
+    assert_doubts(&model.fit(&serial).unwrap(), TimeUnits, &["`dtime` holds numbers", "serial dates"]);
+    for (name, date) in [("start", "1970-01-01"), ("dtime", "9999-12-31")] {
+        assert_doubts(&model.fit(&edited(&dates, name, 2, date)).unwrap(), FarValue, &["1 row", "row 3"]);
+    }
+    assert_eq!(model.fit(&dates).unwrap().warnings(), [""; 0]);
+}
+
+#[test]
+fn a_listed_code_that_is_also_an_event_time() {
+    let table =
+        metic::io::TableReader::new().missing(["NA", "44"]).read_path(path("data/myeloid.csv")).unwrap();
+    let model = metic::Model::new(Event::new("death", "futime").status("death"))
+        .event(Event::new("response", "crtime"));
+    assert_doubts(&model.fit(&table).unwrap(), NoStatusColumn, &["`crtime`", "`44`", "never having it"]);
 }

@@ -104,8 +104,16 @@ impl ModelFlags {
 /// Reads `TIME[,STATUS[=VALUE,…]]`. The event is named for its status column, or its time column if it has none,
 /// or by the whole flag if that name is `taken`.
 fn event(flag: &str, taken: &[String], table: &Table) -> Result<Event, Failure> {
+    // A name such as `Censored (1=yes)` holds no value.
+    let is_name = |columns: &str| {
+        columns.rsplit(',').next().is_some_and(|name| table.names().iter().any(|other| other == name.trim()))
+    };
+    let splits = flag
+        .match_indices('=')
+        .map(|(at, _)| (&flag[..at], Some(flag[at + 1..].trim())))
+        .chain([(flag, None)]);
     let (columns, value) =
-        flag.split_once('=').map_or((flag, None), |(columns, value)| (columns, Some(value.trim())));
+        splits.clone().find(|split| is_name(split.0)).or(splits.clone().next()).unwrap_or((flag, None));
     let (time, status) = match columns.split(',').map(str::trim).collect::<Vec<_>>()[..] {
         [time] if value.is_none() => (time, None),
         [time, status] => (time, Some(status)),

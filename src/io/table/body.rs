@@ -108,9 +108,11 @@ impl Body {
             body.lines.push(row.line as u32);
             body.last_line = row.last_line();
             body.filled += body.last_line - row.line + 1;
-            let cells = row.cells().map(|cell| Some(cell).filter(|cell| !layout.missing.contains(cell)));
-            body.columns.iter_mut().zip(cells).for_each(|(column, cell)| column.push(cell));
-            body.columns.iter_mut().skip(row.len()).for_each(|column| column.push(None));
+            body.columns
+                .iter_mut()
+                .zip(row.cells())
+                .for_each(|(column, cell)| column.push(cell, layout.missing.contains(cell)));
+            body.columns.iter_mut().skip(row.len()).for_each(|column| column.push("", true));
         }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::input::out_of_memory;
 use super::notation::{Decimal, Marks};
-use crate::data::{Column, Spellings};
+use crate::data::{Column, Spellings, cell};
 use crate::error::Result;
 
 /// A column in the making.
@@ -62,10 +62,14 @@ impl Gathered {
         Ok(fresh)
     }
 
-    /// Adds a cell, or `None` for a missing value.
-    pub(super) fn push(&mut self, cell: Option<&str>) {
-        match (&mut *self, cell) {
-            (Self::Numbers { numbers, .. }, None) => numbers.push(f64::NAN),
+    pub(super) fn push(&mut self, text: &str, is_missing: bool) {
+        match (&mut *self, (!is_missing).then_some(text)) {
+            (Self::Numbers { numbers, spellings, .. }, None) => {
+                if !cell::is_missing(text) {
+                    spellings.record(numbers.len(), text);
+                }
+                numbers.push(f64::NAN);
+            }
             (Self::Numbers { numbers, marks, thousands, spellings }, Some(text)) => {
                 match marks.read(text, *thousands) {
                     Some(number) => {
