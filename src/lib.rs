@@ -57,6 +57,7 @@
 //! | To | See |
 //! |---|---|
 //! | Predict, measure association, cross-validate | [`Fit`], [`predict`] |
+//! | Test the model, and see how much rests on it | [`Fit::checked`], [`check`] |
 //! | Add a family or link | [`copula::Copula`], [`copula::Archimedean`], [`copula::LinkFunction`] |
 //! | Add a transformation | [`margin::Transformation`] |
 //! | Check derivatives | [`verify`] |
@@ -70,6 +71,7 @@
 //! `files` (data files, model files, presets and saved fits), `report` (HTML and SVG) and `cli` (the command)
 //! are on by default. With `default-features = false` the crate works on columns in memory alone.
 
+pub mod check;
 pub mod copula;
 mod data;
 mod doubts;

@@ -61,6 +61,10 @@ pub enum WarningKind {
     NoMaximum,
     /// An edge's integrals could not be refined enough.
     IntegrationError,
+    /// An edge fails its test of fit.
+    Misfit,
+    /// A term's effect, or an edge's dependence, changes with time.
+    Drift,
     /// A time lies outside the follow-up of the fit, or before the landmark.
     TimeOutOfRange,
     /// Rows of new data lack what a prediction needs, or were not counted.

@@ -99,6 +99,11 @@ impl Family {
         ((self.tau_at(eta) - tau).abs() < 1e-9).then(|| self.link.parameter(eta))
     }
 
+    /// Whether some parameter has this τ. Every family counts as reaching independence.
+    pub(crate) fn reaches(&self, tau: f64) -> bool {
+        tau == 0.0 || !self.independence && self.parameter_for_tau(tau).is_some()
+    }
+
     pub(crate) fn tau_at(&self, eta: f64) -> f64 {
         self.kendall_tau(self.link.parameter(eta))
     }

@@ -91,6 +91,10 @@ impl PartialEq for Spellings {
 /// Whether a number has no digit or sign to spare, and if it is whole, no more digits than a double holds.
 fn is_plain(text: &str) -> bool {
     let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    // No code has so many decimals, and measurements often do.
+    if digits.len() > 15 && digits.contains(&b'.') {
+        return true;
+    }
     if matches!(digits, [b'0', b'0'..=b'9', ..] | [b'.', ..] | [.., b'.'])
         || !digits.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.'))
     {

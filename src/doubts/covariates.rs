@@ -142,6 +142,7 @@ fn is_code(value: f64) -> bool {
 
 /// The codes that lie further from the ordinary values than those spread.
 fn far_codes(values: &[f64]) -> Option<Vec<f64>> {
+    range(values.iter().copied()).into_iter().find(|&extreme| is_code(extreme))?;
     let mut sorted = values.to_vec();
     sorted.sort_unstable_by(f64::total_cmp);
     let runs: Vec<&[f64]> = sorted.chunk_by(|a, b| a == b).collect();

@@ -1,6 +1,7 @@
 //! How a nonterminal event's follow-up stands to the terminal event's.
 
 use super::Inspection;
+use crate::copula::Family;
 use crate::data::{Outcome, coincide, precedes};
 use crate::error::count;
 use crate::margin::not_after;
@@ -42,20 +43,31 @@ pub(super) fn runs_past_terminal(data: &Inspection<'_>) -> Vec<Warning> {
 /// Competing-risks data, which hold nothing of what follows the event.
 pub(super) fn ends_at_event(data: &Inspection<'_>) -> Vec<Warning> {
     let ((terminal, ends), mut warnings) = (data.terminal(), Vec::new());
-    for (event, outcome) in data.nonterminal() {
+    for ((event, outcome), pair) in data.nonterminal().zip(data.plan.first_tree()) {
         let (ended, events) =
             (at_terminal_time(data, outcome, false), data.how_many(|i| outcome.observed[i]));
         let died_then = data.how_many(|i| {
             outcome.observed[i] && ends.observed[i] && coincide(outcome.times[i], ends.times[i])
         });
-        if 2 * ended > events - died_then {
-            warnings.push(WarningKind::FollowUpEndsAtEvent.says(format!(
-                "In {ended} of the {events} subjects with `{}`, `{}` is censored at that same time, or a fixed time \
-                 later. If follow-up ends with the event, the data cannot show its dependence with `{}`, and the estimates rest on the \
-                 model alone. Give the terminal times that followed the event.",
-                event.name, terminal.time, terminal.name
-            )));
+        let (edge, end) = (data.plan.edge(pair), &terminal.name);
+        if 2 * ended <= events - died_then || edge.candidates.iter().all(Family::is_independence) {
+            continue;
         }
+        let consequence = match edge.tau {
+            Some(_) => format!(
+                "The margin of `{end}` takes that censoring as independent, which the fixed τ says it is not, so both \
+                 margins are biased"
+            ),
+            None => format!(
+                "If follow-up ends with the event, the data cannot show its dependence with `{end}`, and the estimate \
+                 of it means nothing. Hold it fixed with `tau`, where 0 gives the cause-specific Cox model"
+            ),
+        };
+        warnings.push(WarningKind::FollowUpEndsAtEvent.says(format!(
+            "In {ended} of the {events} subjects with `{}`, `{}` is censored at that same time, or a fixed time later. \
+             {consequence}. If you can, give the terminal times that followed the event.",
+            event.name, terminal.time
+        )));
     }
     warnings
 }

@@ -14,7 +14,9 @@ impl Inspection<'_> {
     fn dependent_edges(&self) -> Vec<EdgePlan> {
         let pairs = self.plan.default_trees().unwrap_or_default().concat();
         let edges = pairs.into_iter().map(|pair| self.plan.edge(pair));
-        edges.filter(|edge| !edge.candidates.iter().all(Family::is_independence)).collect()
+        edges
+            .filter(|edge| edge.tau.is_none() && !edge.candidates.iter().all(Family::is_independence))
+            .collect()
     }
 
     /// The subjects in whom all of `events` were seen.

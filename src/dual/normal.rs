@@ -90,3 +90,8 @@ fn plain_log_bivariate_cdf(x: f64, y: f64, rho: f64) -> f64 {
 fn log_radial<S: Scalar>(form: S) -> S {
     form * -0.5 - TAU.ln()
 }
+
+/// The chance that a χ² variable with `df` degrees of freedom exceeds `statistic`.
+pub(crate) fn chi_square_p(statistic: f64, df: usize) -> f64 {
+    statrs::function::gamma::checked_gamma_ur(0.5 * df as f64, 0.5 * statistic).unwrap_or(1.0)
+}

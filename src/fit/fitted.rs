@@ -3,10 +3,12 @@ use std::fmt;
 use super::intervals::VarianceSources;
 use super::summary::{Summariser, infinite_terms};
 use super::{EdgeFit, MarginFit};
+use crate::check::{Findings, Tested, first_tree_independence};
 use crate::data::Table;
 use crate::error::Result;
 use crate::model::{Model, Plan};
-use crate::stages::{EdgeStatus, Estimates, FitOptions, Prepared, Record, Stagewise};
+use crate::progress::Monitor;
+use crate::stages::{Earlier, EdgeStatus, Estimates, FitOptions, Prepared, Record, Stagewise, log_survival};
 use crate::variance::{Covariance, Sandwich};
 use crate::warning::WarningKind;
 
@@ -17,6 +19,7 @@ pub struct Fit {
     pub(crate) estimates: Estimates,
     pub(crate) record: Record,
     pub(crate) covariance: Covariance,
+    pub(crate) findings: Findings,
     pub(super) sources: VarianceSources,
     margins: Vec<MarginFit>,
     edges: Vec<EdgeFit>,
@@ -40,15 +43,31 @@ impl Model {
         let monitor = options.monitor(2 + self.events.len() * (self.events.len() - 1) / 2);
         let mut stages =
             Stagewise::new(&plan, Prepared::new(&plan, table, options.drop_invalid)?, options, &monitor)?;
-        stages.run()?;
-        let Stagewise { model, estimates, record, equations, .. } = stages;
+        let (alone, tests) = (stages.margins_alone()?, monitor.task("tests of the model"));
+        tests.check()?;
+        let independence =
+            (!options.untested).then(|| first_tree_independence(&stages, &alone, &tests)).transpose()?;
+        stages.trees(alone)?;
+        let (sandwich, mut record) =
+            (Sandwich::new(&stages.equations, &stages.estimates), stages.record.clone());
+        let tested = Tested { earlier: stages.earlier(), sandwich, rules: &stages.equations.rules };
+        let findings = match independence {
+            Some(independence) => Findings::of_first_tree(tested, &mut record, &independence, &tests)?,
+            None => Findings::default(),
+        };
         let task = monitor.task("standard errors");
-        let covariance = Covariance::of_coefficients(Sandwich::new(&equations, &estimates), &task)?;
+        let covariance = Covariance::of_coefficients(sandwich, &task)?;
         monitor.advance(1);
         task.check()?;
 
-        let mut fit =
-            Fit::assemble(model, estimates, record, covariance, VarianceSources::in_memory(equations));
+        let Stagewise { model, estimates, equations, .. } = stages;
+        let mut fit = Fit::assemble(
+            model,
+            estimates,
+            (record, findings),
+            covariance,
+            VarianceSources::in_memory(equations),
+        );
         let is_estimated = fit.estimated_margins();
         fit.record.warnings.extend(infinite_terms(&fit.margins, &fit.edges, |event| is_estimated[event]));
         Ok(fit)
@@ -59,15 +78,55 @@ impl Fit {
     pub(crate) fn assemble(
         model: Model,
         estimates: Estimates,
-        record: Record,
+        (record, findings): (Record, Findings),
         covariance: Covariance,
         sources: VarianceSources,
     ) -> Self {
-        let summariser =
-            Summariser { model: &model, estimates: &estimates, record: &record, covariance: &covariance };
+        let summariser = Summariser {
+            model: &model,
+            estimates: &estimates,
+            record: &record,
+            findings: &findings,
+            covariance: &covariance,
+        };
         let margins = (0..estimates.margins.len()).map(|event| summariser.margin(event)).collect();
         let edges = (0..estimates.edges.len()).map(|edge| summariser.edge(edge)).collect();
-        Self { model, estimates, record, covariance, sources, margins, edges }
+        Self { model, estimates, record, covariance, findings, sources, margins, edges }
+    }
+
+    /// The same fit with all its tests: both tests of each later edge, and the tests of drift with time.
+    ///
+    /// They appear in its [margins](Self::margins), [edges](Self::edges), warnings and tables.
+    ///
+    /// # Errors
+    /// If the fit was loaded, and has not been [given its data](Self::with_data).
+    pub fn checked(self) -> Result<Self> {
+        if self.findings.is_complete() {
+            return Ok(self);
+        }
+        let (mut findings, mut record) = (self.findings.clone(), self.record.clone());
+        // The drift of an infinite coefficient means nothing.
+        let is_finite =
+            |margin: &MarginFit| margin.coefficients.iter().all(|coefficient| coefficient.se.is_some());
+        let is_regular: Vec<bool> = self
+            .margins
+            .iter()
+            .zip(self.estimated_margins())
+            .map(|(margin, has)| has && is_finite(margin))
+            .collect();
+        self.with_tested(|tested| {
+            findings.complete(tested, &mut record, &is_regular, &Monitor::default().task(""))
+        })??;
+        Ok(Self::assemble(self.model, self.estimates, (record, findings), self.covariance, self.sources))
+    }
+
+    /// Gives `work` the estimates with their subjects.
+    pub(crate) fn with_tested<T>(&self, work: impl FnOnce(Tested<'_>) -> T) -> Result<T> {
+        let (equations, estimates) = (self.equations()?, &self.estimates);
+        let survival: Vec<_> =
+            (0..self.margins.len()).map(|event| log_survival(&equations.cohort, estimates, event)).collect();
+        let earlier = Earlier { cohort: &equations.cohort, estimates, survival: &survival };
+        Ok(work(Tested { earlier, sandwich: Sandwich::new(equations, estimates), rules: &equations.rules }))
     }
 
     /// The model as chosen, with every edge listed under its one family.

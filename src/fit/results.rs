@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::check::{FitTest, ScoreTest, TermTest};
 use crate::dual::normal::two_sided_p;
 use crate::stages::{Candidate, EdgeStatus};
 use crate::variance::{Estimate, finite};
@@ -67,6 +68,8 @@ pub struct MarginFit {
     pub coefficients: Vec<Coefficient>,
     /// A test of each term that has several coefficients, such as a factor.
     pub tests: Vec<WaldTest>,
+    /// After [`Fit::checked`](crate::Fit::checked), a test for each term that its effect does not drift with time.
+    pub drift: Vec<TermTest>,
 }
 
 /// One edge's regression.
@@ -97,6 +100,17 @@ pub struct EdgeFit {
     pub tau: Estimate,
     /// A test of each term that has several coefficients, and of all covariates together.
     pub tests: Vec<WaldTest>,
+    /// Whether τ was held fixed. There are then no coefficients, and τ has no interval.
+    pub fixed: bool,
+    /// The test that the edge is independent, whatever its family.
+    ///
+    /// This and the next two are `None` if there are too few events. Past the first tree they need
+    /// [`Fit::checked`](crate::Fit::checked).
+    pub independence: Option<ScoreTest>,
+    /// The test that the edge fits, with the events seen and expected.
+    pub goodness_of_fit: Option<FitTest>,
+    /// Past the first tree, the test that the dependence does not drift with the terminal time.
+    pub drift: Option<ScoreTest>,
     /// Every family that was tried.
     pub candidates: Vec<Candidate>,
     /// How far finer integrals would move the coefficients, in standard errors. The first tree has no integrals.

@@ -2,6 +2,7 @@
 
 use super::wald::wald;
 use super::{Coefficient, EdgeFit, MarginFit, WaldTest};
+use crate::check::{EdgeFindings, Findings};
 use crate::error::quoted;
 use crate::model::{INTERCEPT, Model};
 use crate::stages::{EdgeStatus, Estimates, Record};
@@ -13,6 +14,7 @@ pub(super) struct Summariser<'a> {
     pub model: &'a Model,
     pub estimates: &'a Estimates,
     pub record: &'a Record,
+    pub findings: &'a Findings,
     pub covariance: &'a Covariance,
 }
 
@@ -51,6 +53,7 @@ impl Summariser<'_> {
             terminal: event == self.estimates.terminal(),
             transform: margin.event.transform.name().to_owned(),
             events,
+            drift: self.findings.margins.get(event).cloned().unwrap_or_default(),
             censored: self.record.subjects.saturating_sub(events),
             coefficients,
             tests,
@@ -62,19 +65,22 @@ impl Summariser<'_> {
         let named =
             edge.candidates.iter().flatten().next().unwrap_or(&self.estimates.vine.edges[index].family);
         let covariates = &self.estimates.covariates[self.estimates.edges[index].formula];
-        let centres: Vec<_> =
-            self.estimates.covariates.iter().map(|covariates| covariates.at_centre(1)).collect();
         let (mut coefficients, tests) = self.table(Local::Edge(index));
-        let [parameter, mut tau] = self.estimates.dependence(
-            index,
-            self.estimates.covariates_of(Local::Edge(index), &centres, 0).1,
-            self.covariance,
-        );
+        let [mut parameter, mut tau] = self.estimates.mean_dependence(index, self.covariance);
+        if edge.tau.is_some() {
+            parameter = Estimate { estimate: parameter.estimate, ..Estimate::default() };
+            tau = Estimate { estimate: edge.tau, ..Estimate::default() };
+        }
+        let EdgeFindings { independence, goodness_of_fit, drift } =
+            self.findings.edge(index).cloned().unwrap_or_default();
         if record.boundary {
             let names = [INTERCEPT]
                 .into_iter()
                 .chain(covariates.coding.columns.iter().map(|column| column.name.as_str()));
-            coefficients = names.map(|name| Coefficient::new(name, Estimate::default())).collect();
+            coefficients = names
+                .filter(|_| edge.tau.is_none())
+                .map(|name| Coefficient::new(name, Estimate::default()))
+                .collect();
             tau = Estimate { estimate: record.log_likelihood.map(|_| 0.0), ..Estimate::default() };
         }
         EdgeFit {
@@ -90,6 +96,10 @@ impl Summariser<'_> {
             parameter,
             tau,
             tests,
+            fixed: edge.tau.is_some(),
+            independence,
+            goodness_of_fit,
+            drift,
             candidates: record.candidates.clone(),
             integration_error: record.integration_error,
             log_likelihood_error: record.log_likelihood_error,

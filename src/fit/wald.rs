@@ -1,9 +1,8 @@
 //! Wald tests.
 
-use statrs::function::gamma::checked_gamma_ur;
-
 use super::WaldTest;
 use crate::dual::dot;
+use crate::dual::normal::chi_square_p;
 use crate::error::{Error, Result, excerpt};
 use crate::solver::modes;
 use crate::variance::{Covariance, Estimate, Functional};
@@ -38,7 +37,7 @@ pub(super) fn wald(
     if !statistic.is_finite() {
         return Err(refuse("its statistic is not finite"));
     }
-    let p = checked_gamma_ur(0.5 * df as f64, 0.5 * statistic).unwrap_or(1.0);
+    let p = chi_square_p(statistic, df);
     let contrasts = functionals
         .iter()
         .zip(variances)

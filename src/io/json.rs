@@ -4,10 +4,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::text::is_hidden;
+use crate::check::Refits;
 use crate::error::{Error, Result};
 use crate::fit::{BaselinePoint, Baselines, EdgeFit, Fit, MarginFit, WaldTest};
 use crate::predict::Evaluation;
-use crate::simulate::{Failure, Performance, StudyResult};
+use crate::simulate::{Failure, Performance, Rejections, StudyResult};
 use crate::verify::Report;
 use crate::warning::WarningKind;
 
@@ -112,6 +113,16 @@ impl Evaluation {
     }
 }
 
+impl Refits {
+    /// What `metic sensitivity --json` prints.
+    ///
+    /// # Errors
+    /// None in practice.
+    pub fn to_json(&self) -> Result<String> {
+        write(self, true)
+    }
+}
+
 impl Report {
     /// What `metic verify --json` prints.
     ///
@@ -137,13 +148,24 @@ impl StudyResult {
             failures: Vec<Failure>,
             boundaries: usize,
             parameters: Vec<Performance>,
+            tests: Vec<Rejections>,
             state: &'a StudyResult,
         }
         let (subjects, seed, replications, failures) =
             (self.subjects(), self.seed(), self.replications(), self.failures());
         let (failed, boundaries, parameters) = (failures.len(), self.boundaries(), self.parameters());
         write(
-            &Output { subjects, seed, replications, failed, failures, boundaries, parameters, state: self },
+            &Output {
+                subjects,
+                seed,
+                replications,
+                failed,
+                failures,
+                boundaries,
+                parameters,
+                tests: self.tests(),
+                state: self,
+            },
             true,
         )
     }

@@ -1,5 +1,6 @@
-//! Predictions as tables, ready to be written as CSV.
+//! Results as tables, ready to be written as CSV.
 
+use crate::check::{Refit, Refits};
 use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::fit::Fit;
@@ -71,5 +72,38 @@ impl Associations {
             .with_labels("given", given)?
             .with_numbers("time", self.values.iter().map(|value| value.time.unwrap_or(f64::NAN)))?;
         with_values(table, "estimate", self.values.iter().map(|value| value.value))
+    }
+}
+
+impl Refits {
+    /// The columns `event`, `family`, `tau`, `term`, `estimate`, `se`, `lower`, `upper` and `log_likelihood`.
+    ///
+    /// A margin without covariates has one row for each refit, with an empty term.
+    ///
+    /// # Errors
+    /// None in practice.
+    pub fn to_table(&self) -> Result<Table> {
+        let none = [(String::new(), Estimate::default())];
+        let mut rows: Vec<(&Refit, &(String, Estimate))> = Vec::new();
+        for refit in &self.values {
+            rows.extend(
+                if refit.terms.is_empty() { &none[..] } else { &refit.terms }
+                    .iter()
+                    .map(|term| (refit, term)),
+            );
+        }
+        let numbers = |pick: fn(&Refit, Estimate) -> Option<f64>| {
+            rows.iter().map(move |row| pick(row.0, row.1.1).unwrap_or(f64::NAN))
+        };
+        Table::new()
+            .with_labels("event", rows.iter().map(|row| &row.0.event))?
+            .with_labels("family", rows.iter().map(|row| &row.0.family))?
+            .with_numbers("tau", numbers(|refit, _| refit.tau))?
+            .with_labels("term", rows.iter().map(|row| &row.1.0))?
+            .with_numbers("estimate", numbers(|_, value| value.estimate))?
+            .with_numbers("se", numbers(|_, value| value.se))?
+            .with_numbers("lower", numbers(|_, value| value.lower))?
+            .with_numbers("upper", numbers(|_, value| value.upper))?
+            .with_numbers("log_likelihood", numbers(|refit, _| refit.log_likelihood))
     }
 }

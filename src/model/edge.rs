@@ -16,6 +16,7 @@ pub struct Edge {
     pub(crate) candidates: Option<Vec<Family>>,
     pub(crate) formula: Option<String>,
     pub(crate) pool: Option<String>,
+    pub(crate) tau: Option<f64>,
 }
 
 impl Edge {
@@ -27,6 +28,7 @@ impl Edge {
             candidates: None,
             formula: None,
             pool: None,
+            tau: None,
         }
     }
 
@@ -52,6 +54,12 @@ impl Edge {
     #[must_use]
     pub fn formula(self, formula: impl Into<String>) -> Self {
         Self { formula: Some(formula.into()), ..self }
+    }
+
+    /// Holds Kendall's τ at this value, with no coefficients. Candidates that cannot reach it are passed over.
+    #[must_use]
+    pub fn tau(self, tau: f64) -> Self {
+        Self { tau: Some(tau), ..self }
     }
 
     /// Gives one set of coefficients to the edges of a tree that carry this label.

@@ -8,7 +8,7 @@ mod plan;
 pub use catalog::Catalog;
 pub use edge::Edge;
 pub use event::Event;
-pub(crate) use plan::{EdgePlan, Plan};
+pub(crate) use plan::{EdgePlan, Plan, check_tau};
 
 use crate::copula::Family;
 use crate::data::{Formula, ModelColumns};
@@ -27,6 +27,7 @@ pub struct Model {
     pub(crate) truncate: Option<usize>,
     pub(crate) candidates: Vec<Family>,
     pub(crate) edge_formula: String,
+    pub(crate) tau: Option<f64>,
     pub(crate) origin: Option<String>,
 }
 
@@ -53,6 +54,7 @@ impl Model {
             truncate: None,
             candidates: catalog::paper_families(),
             edge_formula: String::new(),
+            tau: None,
             origin: None,
         }
     }
@@ -93,6 +95,12 @@ impl Model {
     #[must_use]
     pub fn edge_formula(self, formula: impl Into<String>) -> Self {
         Self { edge_formula: formula.into(), ..self }
+    }
+
+    /// Holds every edge at this Kendall's τ, except those that are independent or give their own.
+    #[must_use]
+    pub fn tau(self, tau: f64) -> Self {
+        Self { tau: Some(tau), ..self }
     }
 
     /// The column of dates at which follow-up starts. Times that are dates count days from it.

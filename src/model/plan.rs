@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::{Edge, Model, Structure};
 use crate::copula::{Family, Independence};
 use crate::data::{Formula, ModelColumns};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, Result, excerpt, quoted};
 use crate::limits;
 use crate::vine::structure::{Violation, admissible, spanning_tree, star};
 use crate::vine::{Pair, Set, event_index};
@@ -19,8 +19,8 @@ pub(crate) struct Plan<'a> {
     pub margin_formulas: Vec<usize>,
     /// The edges that the model lists, in its order.
     pub listed: Vec<EdgePlan>,
-    /// The formulas of the edges that are not listed: of those that `truncate` leaves, and of the rest.
-    unlisted_formulas: [usize; 2],
+    /// What the edges that are not listed take: those that `truncate` leaves, and the rest. Their pairs mean nothing.
+    unlisted: [Option<EdgePlan>; 2],
 }
 
 /// An edge in its place, with its defaults filled in.
@@ -43,7 +43,7 @@ impl<'a> Plan<'a> {
             formulas: Vec::new(),
             margin_formulas: Vec::new(),
             listed: Vec::new(),
-            unlisted_formulas: [0; 2],
+            unlisted: [None, None],
         };
         plan.margin_formulas = model.events.iter().map(|e| plan.intern(&e.formula)).collect::<Result<_>>()?;
         Formula::parse(&model.edge_formula)?;
@@ -54,8 +54,9 @@ impl<'a> Plan<'a> {
         // Every regular vine has as many edges in each tree, so any one shows which defaults are needed.
         for pair in plan.default_trees()?.concat() {
             if !plan.listed.iter().any(|edge| edge.pair.matches(pair)) {
-                let formula = plan.default_formula(&plan.default_candidates(pair))?;
-                plan.unlisted_formulas[usize::from(plan.is_truncated(pair))] = formula;
+                let unlisted = plan.settle(&Edge::new("", ""), pair)?;
+                let is_truncated = plan.is_truncated(pair);
+                plan.unlisted[usize::from(is_truncated)] = Some(unlisted);
             }
         }
         Ok(plan)
@@ -68,13 +69,41 @@ impl<'a> Plan<'a> {
         Ok(known.unwrap_or(self.formulas.len() - 1))
     }
 
-    /// An independent edge has no coefficients, so it takes no covariates whose gaps would cost rows.
-    fn default_formula(&mut self, candidates: &[Family]) -> Result<usize> {
-        self.intern(if candidates.iter().all(Family::is_independence) {
-            ""
-        } else {
-            &self.model.edge_formula
-        })
+    /// An edge's families, τ and formula, with the model's defaults for those that it does not give.
+    fn settle(&mut self, edge: &Edge, pair: Pair) -> Result<EdgePlan> {
+        let label = excerpt(&pair.label(&self.names));
+        let fault = |reason: String| Err(Error::Edge { edge: label.clone(), reason });
+        let mut candidates = edge.candidates.clone().unwrap_or_else(|| self.default_candidates(pair));
+        if candidates.is_empty() {
+            return fault("its list of families is empty".into());
+        }
+        let is_independent = candidates.iter().all(Family::is_independence);
+        if self.is_truncated(pair) && !is_independent {
+            return fault(format!("it is in tree {}, which `truncate` makes independent", pair.tree()));
+        }
+        let tau = edge.tau.or(self.model.tau.filter(|_| !is_independent));
+        let formula = match &edge.formula {
+            Some(text) => self.intern(text)?,
+            // An edge without coefficients takes no covariates, whose gaps would cost rows.
+            None if is_independent || tau.is_some() => self.intern("")?,
+            None => self.intern(&self.model.edge_formula)?,
+        };
+        if let Some(tau) = tau {
+            if !self.formulas[formula].terms.is_empty() || edge.pool.is_some() {
+                return fault(
+                    "`tau` leaves it no coefficients, so it can have no formula and no pool".into(),
+                );
+            }
+            check_tau(tau).or_else(|error| fault(error.to_string()).map(drop))?;
+            let names = quoted(&candidates.iter().map(Family::name).collect::<Vec<_>>());
+            candidates.retain(|family| family.reaches(tau));
+            if tau == 0.0 {
+                candidates = vec![Independence.into()];
+            } else if candidates.is_empty() {
+                return fault(format!("τ = {tau} is out of the range of {names}. Try `frank` or `gaussian`"));
+            }
+        }
+        Ok(EdgePlan { pair, candidates, formula, tau, pool: edge.pool.clone() })
     }
 
     fn resolve(&mut self, edge: &Edge) -> Result<EdgePlan> {
@@ -82,11 +111,6 @@ impl<'a> Plan<'a> {
         let index = |name: &String| event_index(&self.names, name);
         let given = Set::of(edge.given.iter().map(index).collect::<Result<Vec<_>>>()?);
         let pair = Pair { events: [index(&edge.pair[0])?, index(&edge.pair[1])?], given };
-        let candidates = edge.candidates.clone().unwrap_or_else(|| self.default_candidates(pair));
-        let formula = match &edge.formula {
-            Some(text) => self.intern(text)?,
-            None => self.default_formula(&candidates)?,
-        };
         let (terminal, end) = (self.names.len() - 1, &self.names[self.names.len() - 1]);
 
         if pair.span().len() != edge.given.len() + 2 {
@@ -107,24 +131,22 @@ impl<'a> Plan<'a> {
         if self.listed.iter().any(|other| Set::of(other.pair.events) == Set::of(pair.events)) {
             return fault("this pair is listed twice, and a regular vine joins each pair once".into());
         }
-        if candidates.is_empty() {
-            return fault("its list of families is empty".into());
-        }
-        if self.is_truncated(pair) && !candidates.iter().all(Family::is_independence) {
-            return fault(format!("it is in tree {}, which `truncate` makes independent", pair.tree()));
-        }
+        let settled = self.settle(edge, pair)?;
         if let Some(label) = &edge.pool
             && let Some(other) = self.listed.iter().find(|other| other.pool == edge.pool)
         {
-            let same_families =
-                other.candidates.iter().map(Family::identity).eq(candidates.iter().map(Family::identity));
-            if other.pair.tree() != pair.tree() || other.formula != formula || !same_families {
+            let same_families = other
+                .candidates
+                .iter()
+                .map(Family::identity)
+                .eq(settled.candidates.iter().map(Family::identity));
+            if other.pair.tree() != pair.tree() || other.formula != settled.formula || !same_families {
                 return fault(format!(
                     "the edges of pool `{label}` must share their tree, family, link and formula"
                 ));
             }
         }
-        Ok(EdgePlan { pair, candidates, formula, tau: None, pool: edge.pool.clone() })
+        Ok(settled)
     }
 
     pub(crate) fn is_truncated(&self, pair: Pair) -> bool {
@@ -137,13 +159,22 @@ impl<'a> Plan<'a> {
 
     /// The listed edge at `pair`, or the default one.
     pub(crate) fn edge(&self, pair: Pair) -> EdgePlan {
-        self.listed.iter().find(|edge| edge.pair.matches(pair)).cloned().unwrap_or_else(|| EdgePlan {
-            pair,
-            candidates: self.default_candidates(pair),
-            formula: self.unlisted_formulas[usize::from(self.is_truncated(pair))],
-            tau: None,
-            pool: None,
-        })
+        if let Some(listed) = self.listed.iter().find(|edge| edge.pair.matches(pair)) {
+            return listed.clone();
+        }
+        let unlisted = self.unlisted[usize::from(self.is_truncated(pair))].clone();
+        // A place that the listed edges leave no room for is never fitted.
+        let vacant =
+            || EdgePlan { pair, candidates: vec![Independence.into()], formula: 0, tau: None, pool: None };
+        EdgePlan { pair, ..unlisted.unwrap_or_else(vacant) }
+    }
+
+    /// The families that the model names for the edge at `pair`, whatever τ it is held at.
+    pub(crate) fn named_families(&self, pair: Pair) -> Vec<Family> {
+        let listed = self.listed.iter().position(|edge| edge.pair.matches(pair));
+        listed
+            .and_then(|index| self.model.edges[index].candidates.clone())
+            .unwrap_or_else(|| self.default_candidates(pair))
     }
 
     pub(crate) fn first_tree(&self) -> Vec<Pair> {
@@ -202,6 +233,14 @@ impl<'a> Plan<'a> {
 
     pub(crate) fn columns(&self) -> ModelColumns<'_> {
         self.model.columns(&self.formulas)
+    }
+}
+
+pub(crate) fn check_tau(tau: f64) -> Result<()> {
+    if tau.abs() <= 0.99 {
+        Ok(())
+    } else {
+        Err(Error::invalid(format!("a fixed τ must lie between −0.99 and 0.99, and {tau} does not")))
     }
 }
 

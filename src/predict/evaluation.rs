@@ -202,7 +202,7 @@ impl CrossValidation {
         held_out: &Table,
         predictors: &[(String, Set)],
     ) -> Result<(Vec<Vec<f64>>, Warnings)> {
-        let fit = model.fit_with(training, &self.options.silent())?;
+        let fit = model.fit_with(training, &FitOptions { untested: true, ..self.options.silent() })?;
         let (subjects, histories) = (
             Subjects::new(&fit, held_out, usize::MAX)?,
             Histories::read(model, others, held_out, self.landmark)?,

@@ -15,14 +15,16 @@ use crate::fit::{Fit, check_times};
 use crate::variance::{Estimate, Gradient};
 use crate::vine::{Local, Set};
 
-/// The incidence that `event` gains between two steps of its baseline. Its slopes are added to `gradient`.
+/// The incidence that `event` gains between two steps of its baseline, times `share`. Its slopes are added to
+/// `gradient`.
 ///
 /// It is exact for neighbouring steps. Over a longer stretch, V is taken at the middle jump.
 pub(crate) fn gain(
     subject: Subject<'_>,
     event: usize,
     [from, to]: [usize; 2],
-    mut gradient: Option<&mut Gradient>,
+    share: f64,
+    gradient: &mut Gradient,
 ) -> f64 {
     let (estimates, terminal) = (subject.estimates, subject.estimates.terminal());
     let edge = estimates.vine.spanning(Set::of([event, terminal]));
@@ -40,14 +42,14 @@ pub(crate) fn gain(
         let cdf =
             if side == Side::U { family.term(Part::Cdf, u, v, a) } else { family.term(Part::Cdf, v, u, a) };
         let (size, slopes) = (sign * cdf.re.exp(), seed::slopes(&cdf));
-        if let Some(gradient) = gradient.as_deref_mut().filter(|_| size != 0.0) {
+        if size != 0.0 {
             subject.add(gradient, Local::Margin(event), step, size * slopes[0] * log_u.1);
             subject.add(gradient, Local::Margin(terminal), alive, size * slopes[1] * log_v.1);
             subject.add(gradient, Local::Edge(edge), 0, size * slopes[2] * alpha.eps);
         }
         size
     };
-    signed(from, 1.0) + signed(to, -1.0)
+    signed(from, share) + signed(to, -share)
 }
 
 impl Fit {
@@ -70,7 +72,7 @@ impl Fit {
             for &k in &order {
                 let step = subject.step_at(event, times[k]);
                 incidence += (reached..step)
-                    .map(|from| gain(subject, event, [from, from + 1], Some(&mut gradient)))
+                    .map(|from| gain(subject, event, [from, from + 1], 1.0, &mut gradient))
                     .sum::<f64>();
                 reached = step;
                 let incidence = incidence.clamp(0.0, 1.0 - f64::EPSILON);

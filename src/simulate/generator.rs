@@ -7,7 +7,7 @@ use super::{Distribution, Truth};
 use crate::data::{Coding, Column, Table};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::{Event, INTERCEPT, Plan, coefficient_name};
+use crate::model::{EdgePlan, Event, INTERCEPT, Plan, coefficient_name};
 use crate::parallel;
 use crate::vine::concordance::{Concordance, draw};
 use crate::vine::{Builder, Inputs, Machine, Set, Vine, VineEdge, event_index};
@@ -24,7 +24,7 @@ pub(super) struct TrueRegression {
 }
 
 pub(super) struct Generator<'a> {
-    truth: &'a Truth,
+    pub truth: &'a Truth,
     names: Vec<String>,
     codings: Vec<Coding>,
     pub vine: Vine,
@@ -89,17 +89,17 @@ impl<'a> Generator<'a> {
                 Some(edge),
             ));
         }
-        let terms =
-            |(owner, formula, edge): &(String, usize, Option<crate::model::EdgePlan>)| -> Vec<String> {
-                let slopes = codings[*formula].columns.iter().map(|column| column.name.as_str());
-                let free = edge.as_ref().is_none_or(|edge| !edge.candidates[0].is_independence());
-                edge.iter()
-                    .map(|_| INTERCEPT)
-                    .chain(slopes)
-                    .filter(|_| free)
-                    .map(|term| coefficient_name(owner, term))
-                    .collect()
-            };
+        let terms = |(owner, formula, edge): &(String, usize, Option<EdgePlan>)| -> Vec<String> {
+            let slopes = codings[*formula].columns.iter().map(|column| column.name.as_str());
+            let free =
+                edge.as_ref().is_none_or(|edge| !edge.candidates[0].is_independence() && edge.tau.is_none());
+            edge.iter()
+                .map(|_| INTERCEPT)
+                .chain(slopes)
+                .filter(|_| free)
+                .map(|term| coefficient_name(owner, term))
+                .collect()
+        };
         let known: Vec<String> = owners.iter().flat_map(terms).collect();
         if let Some((name, _)) = truth.coefficients.iter().find(|(name, _)| !known.contains(name)) {
             return Err(Error::unknown("coefficient", name, &known));
@@ -113,11 +113,17 @@ impl<'a> Generator<'a> {
         for entry @ (owner, formula, edge) in &owners {
             let named =
                 terms(entry).into_iter().map(|name| value(owner, name)).collect::<Result<Vec<_>>>()?;
+            let fixed = |edge: &EdgePlan| {
+                edge.tau
+                    .filter(|&tau| tau != 0.0)
+                    .map(|tau| edge.candidates[0].predictor_near_tau(tau, 1e-15))
+            };
             let mut values = named.iter().map(|entry| entry.1);
-            let (intercept, slopes): (f64, Vec<f64>) =
-                (edge.as_ref().and_then(|_| values.next()).unwrap_or(0.0), values.collect());
-            let pool =
-                |edge: &Option<crate::model::EdgePlan>| edge.as_ref().and_then(|edge| edge.pool.clone());
+            let (intercept, slopes): (f64, Vec<f64>) = (
+                edge.as_ref().and_then(|edge| fixed(edge).or_else(|| values.next())).unwrap_or(0.0),
+                values.collect(),
+            );
+            let pool = |edge: &Option<EdgePlan>| edge.as_ref().and_then(|edge| edge.pool.clone());
             let mut partners = owners
                 .iter()
                 .zip(&regressions)

@@ -22,9 +22,11 @@
 
 mod distribution;
 mod generator;
+mod results;
 mod study;
 mod truth;
 
 pub use distribution::Distribution;
-pub use study::{Failure, Performance, Study, StudyResult};
+pub use results::{Failure, Performance, Rejections, StudyResult};
+pub use study::Study;
 pub use truth::Truth;

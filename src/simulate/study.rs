@@ -2,18 +2,18 @@
 
 use std::ops::RangeInclusive;
 
-use serde::{Deserialize, Serialize};
-
-use super::Truth;
 use super::generator::Generator;
-use crate::data::Column;
+use super::results::Run;
+use super::{StudyResult, Truth};
+use crate::copula::Family;
+use crate::data::{Column, Table};
 use crate::error::{Error, Result};
 use crate::fit::{EdgeFit, Fit, check_times};
 use crate::limits;
-use crate::model::coefficient_name;
+use crate::model::{Model, Plan, coefficient_name};
 use crate::parallel;
 use crate::stages::{EdgeStatus, FitOptions};
-use crate::variance::{Estimate, finite};
+use crate::variance::Estimate;
 
 /// A simulation study of the estimator under a [`Truth`].
 #[derive(Debug, Clone)]
@@ -23,73 +23,14 @@ pub struct Study {
     seed: u64,
     times: Option<Vec<f64>>,
     options: FitOptions,
-}
-
-/// How the estimates of one parameter behaved. Each `_mcse` is the Monte Carlo error of its namesake.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Performance {
-    /// `event[term]`, `first,second[term]`, `first,second[tau]` or `event[survival at TIME]`.
-    pub name: String,
-    /// The true value.
-    pub truth: f64,
-    /// The replications that gave an estimate. The figures are over these.
-    pub estimates: usize,
-    /// The mean estimate less the truth.
-    pub bias: Option<f64>,
-    /// The error of the bias.
-    pub bias_mcse: Option<f64>,
-    /// The standard deviation of the estimates.
-    pub empirical_sd: Option<f64>,
-    /// The error of that.
-    pub empirical_sd_mcse: Option<f64>,
-    /// The mean standard error.
-    pub average_se: Option<f64>,
-    /// The error of that.
-    pub average_se_mcse: Option<f64>,
-    /// The root mean squared error.
-    pub rmse: Option<f64>,
-    /// The error of that.
-    pub rmse_mcse: Option<f64>,
-    /// The share of 95% intervals that hold the truth.
-    pub coverage: Option<f64>,
-    /// The error of that.
-    pub coverage_mcse: Option<f64>,
-}
-
-/// A replication whose fit failed.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Failure {
-    /// Its number.
-    pub replication: u64,
-    /// The error.
-    pub reason: String,
-}
-
-/// The estimates of every replication of a study.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct StudyResult {
-    subjects: usize,
-    seed: u64,
-    /// A hash of the truth, so that only parts of one study merge.
-    fingerprint: String,
-    targets: Vec<(String, f64)>,
-    runs: Vec<Run>,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-struct Run {
-    replication: u64,
-    error: Option<String>,
-    boundary: bool,
-    /// For each target: the estimate, its standard error, and whether its interval held the truth.
-    estimates: Vec<Option<(f64, f64, bool)>>,
+    model: Option<Model>,
+    check: bool,
 }
 
 /// Where a fit holds the estimate of a target.
 enum Place {
-    Coefficient(usize, usize),
+    /// The index of a regression.
+    Coefficient(usize),
     Tau(usize),
     /// An event, and an index into the times.
     Survival(usize, usize),
@@ -98,13 +39,36 @@ enum Place {
 impl Study {
     /// Replications with these numbers. Ranges can run apart, and their results [merge](StudyResult::merge).
     pub fn new(subjects: usize, replications: RangeInclusive<u64>, seed: u64) -> Self {
-        Self { subjects, replications, seed, times: None, options: FitOptions::default() }
+        Self {
+            subjects,
+            replications,
+            seed,
+            times: None,
+            options: FitOptions::default(),
+            model: None,
+            check: false,
+        }
     }
 
     /// The times at which baseline survival is studied. By default they are each event's true quartiles.
     #[must_use]
     pub fn times(self, times: &[f64]) -> Self {
         Self { times: Some(times.to_vec()), ..self }
+    }
+
+    /// Fits this model in place of the truth's own.
+    ///
+    /// An estimate is compared with the truth only where it means the same: a margin's term under the same
+    /// transformation, an edge's under the same family and link, and the τ of the same edge under any.
+    #[must_use]
+    pub fn model(self, model: Model) -> Self {
+        Self { model: Some(model), ..self }
+    }
+
+    /// Whether every fit is [checked](Fit::checked), so that all its tests are studied.
+    #[must_use]
+    pub fn check(self, check: bool) -> Self {
+        Self { check, ..self }
     }
 
     /// The options of the fits. Progress is reported by replications.
@@ -127,30 +91,40 @@ impl Study {
         }
         let (targets, times) = self.targets(truth, &generator);
         let monitor = self.options.monitor(count);
+        let model = self.model.as_ref().unwrap_or(&truth.model);
+        let (plan, example) = (Plan::new(model)?, generator.table(200, 0, 0)?);
+        let columns = plan.columns();
+        let outcomes = columns.events.iter().flat_map(|event| [&event.time].into_iter().chain(&event.status));
+        outcomes
+            .map(String::as_str)
+            .chain(columns.covariates)
+            .try_for_each(|name| example.column(name).map(drop))?;
         let run = |replication: u64| {
             monitor.task("replications").check()?;
-            let fit = truth
-                .model
+            let fit = model
                 .fit_with(&generator.table(self.subjects, self.seed, replication)?, &self.options.silent());
-            let boundary = fit.as_ref().is_ok_and(|fit| {
-                fit.edges().iter().any(|edge| edge.status == EdgeStatus::Boundary)
-                    && !fit.edges().iter().any(EdgeFit::has_failed)
+            let fit = if self.check { fit.and_then(Fit::checked) } else { fit };
+            let run = fit.and_then(|fit| {
+                let estimates = estimates(&fit, &generator, (&targets, &times), self.model.is_none())?;
+                let boundary = fit.edges().iter().any(|edge| edge.status == EdgeStatus::Boundary);
+                Ok(Run { replication, error: None, boundary, estimates, tests: p_values(&fit) })
             });
-            let found = fit.and_then(|fit| estimates(&fit, &generator, &targets, &times));
             monitor.advance(1);
-            Ok(Run {
+            let failed = |error: Error| Run {
                 replication,
-                boundary,
-                error: found.as_ref().err().map(Error::to_string),
-                estimates: found.unwrap_or_default(),
-            })
+                error: Some(error.to_string()),
+                boundary: false,
+                estimates: Vec::new(),
+                tests: Vec::new(),
+            };
+            Ok(run.unwrap_or_else(failed))
         };
         let runs = parallel::map(self.replications.clone(), run).into_iter().collect::<Result<_>>()?;
         let targets = targets.into_iter().map(|(name, value, _)| (name, value)).collect();
         Ok(StudyResult {
             subjects: self.subjects,
             seed: self.seed,
-            fingerprint: fingerprint(&generator)?,
+            fingerprint: fingerprint(&example, &plan, self.check),
             targets,
             runs,
         })
@@ -159,9 +133,11 @@ impl Study {
     fn targets(&self, truth: &Truth, generator: &Generator<'_>) -> (Vec<(String, f64, Place)>, Vec<f64>) {
         let (mut targets, mut times, events) = (Vec::new(), Vec::new(), &truth.model.events);
         for (index, regression) in generator.regressions.iter().enumerate() {
-            let named = regression.named.iter().enumerate();
             targets.extend(
-                named.map(|(term, (name, value))| (name.clone(), *value, Place::Coefficient(index, term))),
+                regression
+                    .named
+                    .iter()
+                    .map(|(name, value)| (name.clone(), *value, Place::Coefficient(index))),
             );
             if let (Some(edge), [(_, eta)]) = (index.checked_sub(events.len()), &regression.named[..]) {
                 let tau = generator.vine.edges[edge].family.tau_at(*eta);
@@ -186,58 +162,106 @@ impl Study {
     }
 }
 
-/// A hash of the first subjects that a truth gives, to six digits. Truths that differ give other subjects.
-fn fingerprint(generator: &Generator<'_>) -> Result<String> {
-    let (table, mut hash) = (generator.table(200, 0, 0)?, 0_u64);
-    for (name, column) in table.names().iter().zip(table.columns()) {
-        let cell = |row: usize| match column {
+/// A hash of what is fitted, and of an `example` of the truth's subjects to six digits.
+fn fingerprint(example: &Table, plan: &Plan<'_>, check: bool) -> String {
+    let mut parts = vec![check.to_string()];
+    for (name, column) in example.names().iter().zip(example.columns()) {
+        parts.push(name.clone());
+        parts.extend((0..example.rows()).map(|row| match column {
             Column::Numbers(numbers) => format!("{:.5e}", numbers[row]),
             Column::Text { .. } => column.text(row),
-        };
-        for byte in name.bytes().chain((0..table.rows()).flat_map(|row| cell(row).into_bytes())) {
-            hash = (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-        }
+        }));
     }
-    Ok(format!("{hash:016x}"))
+    parts.extend(
+        plan.model
+            .events
+            .iter()
+            .flat_map(|event| [event.name(), &event.formula, event.transform.name()])
+            .map(str::to_owned),
+    );
+    for edge in plan.default_trees().unwrap_or_default().concat().into_iter().map(|pair| plan.edge(pair)) {
+        parts.extend([edge.pair.label(&plan.names), plan.formulas[edge.formula].text.clone()]);
+        parts.extend(edge.tau.map(|tau| tau.to_string()).into_iter().chain(edge.pool));
+        parts.extend(edge.candidates.iter().flat_map(Family::identity).map(str::to_owned));
+    }
+    let hash = parts
+        .join("\n")
+        .bytes()
+        .fold(0_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+    format!("{hash:016x}")
 }
 
+/// The name and p-value of each of a fit's tests.
+fn p_values(fit: &Fit) -> Vec<(String, f64)> {
+    let mut found = Vec::new();
+    for edge in fit.edges() {
+        let tests = [
+            ("independence", edge.independence.map(|test| test.p)),
+            ("goodness_of_fit", edge.goodness_of_fit.as_ref().map(|test| test.p)),
+            ("drift", edge.drift.map(|test| test.p)),
+        ];
+        found.extend(
+            tests
+                .into_iter()
+                .filter_map(|(name, p)| Some((coefficient_name(&edge.pair.join(","), name), p?))),
+        );
+    }
+    for margin in fit.margins() {
+        found.extend(
+            margin
+                .drift
+                .iter()
+                .map(|test| (coefficient_name(&margin.event, &format!("drift in {}", test.term)), test.p)),
+        );
+    }
+    found
+}
+
+/// `is_true_model` says whether the fit is of the truth's own model.
 fn estimates(
     fit: &Fit,
     generator: &Generator<'_>,
-    targets: &[(String, f64, Place)],
-    times: &[f64],
+    (targets, times): (&[(String, f64, Place)], &[f64]),
+    is_true_model: bool,
 ) -> Result<Vec<Option<(f64, f64, bool)>>> {
     if let Some(edge) = fit.edges().iter().find(|edge| edge.has_failed()) {
         return Err(Error::failed(format!("edge {}", edge.label()), "no candidate found a maximum"));
     }
-    let (events, baselines) = (fit.margins().len(), fit.baselines(times)?.margins);
+    let (events, baselines) = (&generator.truth.model.events, fit.baselines(times)?.margins);
+    let margin = |event: usize| fit.margins().iter().position(|margin| margin.event == events[event].name());
     let edge = |index: usize| {
-        let pair = generator.vine.edges[index].pair;
-        fit.estimates.vine.edges.iter().position(|other| other.pair == pair).map(|index| &fit.edges()[index])
+        let (pair, name) = (generator.vine.edges[index].pair, |event: usize| events[event].name());
+        let is_given = |edge: &EdgeFit| {
+            edge.given.len() == pair.given.len()
+                && pair.given.iter().all(|event| edge.given.iter().any(|given| given == name(event)))
+        };
+        fit.edges().iter().find(|edge| edge.pair == pair.events.map(name) && is_given(edge))
+    };
+    let coefficients = |index: usize| match index.checked_sub(events.len()) {
+        None => {
+            let found = &fit.margins()[margin(index)?];
+            (found.transform == events[index].transform.name()).then_some(&found.coefficients)
+        }
+        Some(index) => {
+            let found = edge(index)?;
+            ([found.family.as_str(), found.link.as_deref()?] == generator.vine.edges[index].family.identity())
+                .then_some(&found.coefficients)
+        }
     };
     let one = |(name, truth, source): &(String, f64, Place)| {
         let found = match *source {
             Place::Tau(index) => edge(index)?.tau,
-            Place::Coefficient(index, term) => {
-                let all = if index < events {
-                    &fit.margins()[index].coefficients
-                } else {
-                    &edge(index - events)?.coefficients
-                };
-                // A level that a small sample lacks changes the coding, and with it what the terms mean.
+            Place::Coefficient(index) => {
                 let regression = &generator.regressions[index];
-                let same = |c: &&crate::fit::Coefficient| {
-                    all.len() == regression.named.len()
-                        && coefficient_name(&regression.owner, &c.term) == *name
-                };
-                all.get(term).filter(same).map(|c| Estimate {
-                    estimate: c.estimate,
-                    se: c.se,
-                    lower: c.lower,
-                    upper: c.upper,
-                })?
+                // A level that a small sample lacks changes the coding, and with it what the terms mean.
+                let all = coefficients(index)
+                    .filter(|all| !is_true_model || all.len() == regression.named.len())?;
+                let found =
+                    all.iter().find(|found| coefficient_name(&regression.owner, &found.term) == *name)?;
+                Estimate { estimate: found.estimate, se: found.se, lower: found.lower, upper: found.upper }
             }
             Place::Survival(event, time) => {
+                let event = margin(event)?;
                 let (point, transform) =
                     (baselines[event][time], &fit.estimates.margins[event].event.transform);
                 let (hazard, se) = (point.cumulative_hazard.filter(|&hazard| hazard > 0.0)?, point.se?);
@@ -253,97 +277,4 @@ fn estimates(
         Some((found.estimate?, found.se?, (found.lower?..=found.upper?).contains(truth)))
     };
     Ok(targets.iter().map(one).collect())
-}
-
-impl StudyResult {
-    /// The number of subjects in each replication.
-    pub fn subjects(&self) -> usize {
-        self.subjects
-    }
-
-    /// The seed.
-    pub fn seed(&self) -> u64 {
-        self.seed
-    }
-
-    /// The number of replications, failed ones included.
-    pub fn replications(&self) -> usize {
-        self.runs.len()
-    }
-
-    /// The replications whose fit failed.
-    pub fn failures(&self) -> Vec<Failure> {
-        self.runs
-            .iter()
-            .filter_map(|run| Some(Failure { replication: run.replication, reason: run.error.clone()? }))
-            .collect()
-    }
-
-    /// The number of fits with an edge at its boundary. Such an edge gives no estimates.
-    pub fn boundaries(&self) -> usize {
-        self.runs.iter().filter(|run| run.boundary).count()
-    }
-
-    /// The performance of every estimate.
-    pub fn parameters(&self) -> Vec<Performance> {
-        let performance = |(index, (name, truth)): (usize, &(String, f64))| {
-            let found: Vec<(f64, f64, bool)> =
-                self.runs.iter().filter_map(|run| *run.estimates.get(index)?).collect();
-            let size = found.len() as f64;
-            let mean_and_error = |value: &dyn Fn(&(f64, f64, bool)) -> f64| {
-                let mean = found.iter().map(value).sum::<f64>() / size;
-                (
-                    mean,
-                    (found.iter().map(|x| (value(x) - mean).powi(2)).sum::<f64>() / (size - 1.0) / size)
-                        .sqrt(),
-                )
-            };
-            let (bias, se) = (mean_and_error(&|x| x.0 - truth), mean_and_error(&|x| x.1));
-            let (square, coverage) =
-                (mean_and_error(&|x| (x.0 - truth).powi(2)), mean_and_error(&|x| f64::from(x.2)));
-            let (sd, spread) = (bias.1 * size.sqrt(), mean_and_error(&|x| (x.0 - truth - bias.0).powi(2)));
-            Performance {
-                name: name.clone(),
-                truth: *truth,
-                estimates: found.len(),
-                bias: finite(bias.0),
-                bias_mcse: finite(bias.1),
-                empirical_sd: finite(sd),
-                empirical_sd_mcse: finite(spread.1 / (2.0 * sd)),
-                average_se: finite(se.0),
-                average_se_mcse: finite(se.1),
-                rmse: finite(square.0.sqrt()),
-                rmse_mcse: finite(square.1 / (2.0 * square.0.sqrt())),
-                coverage: finite(coverage.0),
-                coverage_mcse: finite(coverage.1),
-            }
-        };
-        self.targets.iter().enumerate().map(performance).collect()
-    }
-
-    /// Joins two ranges of one study. The result is that of running them together.
-    ///
-    /// # Errors
-    /// If they differ in truth, times, subjects or seed, or share a replication.
-    pub fn merge(mut self, other: Self) -> Result<Self> {
-        let differences = [
-            (self.subjects != other.subjects, "their number of subjects"),
-            (self.seed != other.seed, "their seed"),
-            (
-                (&self.fingerprint, &self.targets) != (&other.fingerprint, &other.targets),
-                "their truth or times",
-            ),
-        ];
-        if let Some((_, what)) = differences.iter().find(|(differ, _)| *differ) {
-            return Err(Error::invalid(format!("only parts of one study merge, and these differ in {what}")));
-        }
-        self.runs.extend(other.runs);
-        self.runs.sort_by_key(|run| run.replication);
-        match self.runs.windows(2).find(|pair| pair[0].replication == pair[1].replication) {
-            Some(pair) => {
-                Err(Error::invalid(format!("replication {} is in more than one part", pair[0].replication)))
-            }
-            None => Ok(self),
-        }
-    }
 }

@@ -1,6 +1,6 @@
 //! Each subject's scores at the estimate, and their derivatives in earlier stages' local variables.
 
-use num_dual::Dual64;
+use num_dual::{Dual2_64, Dual64};
 
 use super::Block;
 use super::first_objective::{Joint, margin_term};
@@ -9,7 +9,7 @@ use crate::dual::seed;
 use crate::error::Result;
 use crate::parallel;
 use crate::progress::Task;
-use crate::vine::{Local, Rule, Top};
+use crate::vine::{Local, Pair, Rule, Set, Top};
 
 impl Earlier<'_> {
     /// s, and one if the event was observed. `None` before the first jump.
@@ -78,23 +78,71 @@ impl Earlier<'_> {
     /// The block of a later edge, under each subject's rule.
     pub(crate) fn later_block(&self, edge: usize, rules: &[Rule], task: &Task<'_>) -> Result<Block> {
         let (own, place) = (Local::Edge(edge), &self.estimates.vine.edges[edge]);
-        let integrals = Integrals::new(*self, place.pair, self.estimates.edges[edge].formula);
+        let top = |subject| Top {
+            family: &place.family,
+            eta: self.estimates.predictor(own, &self.cohort.designs, subject),
+        };
+        let (earlier, rows) = self.edge_scores(place.pair, top, rules, task)?;
+        Ok(Block { own, earlier, rows })
+    }
+
+    /// The earlier local variables and the rows of a [`Block`], were each subject's copula at `pair` as `top` says.
+    pub(crate) fn edge_scores<'t>(
+        &self,
+        pair: Pair,
+        top: impl Fn(usize) -> Top<'t> + Sync,
+        rules: &[Rule],
+        task: &Task<'_>,
+    ) -> Result<(Vec<Local>, Vec<f64>)> {
+        let integrals = Integrals::new(*self, pair, 0);
         let rows = Integrals::in_chunks(self.cohort.len(), task, |chunk, work| {
             let mut rows = Vec::with_capacity(chunk.len() * (integrals.locals.len() + 1));
             for subject in chunk {
-                let top = Top {
-                    family: &place.family,
-                    eta: self.estimates.predictor(own, &self.cohort.designs, subject),
-                };
+                let rule = rules[subject];
                 let found =
-                    integrals.load(subject, work).derivatives(integrals.vine(), top, rules[subject], work);
+                    integrals.load(subject, work).derivatives(integrals.vine(), top(subject), rule, work);
                 rows.extend(
                     [&found.score].into_iter().chain(found.cross).map(|x| x * self.cohort.weights[subject]),
                 );
             }
             rows
         })?;
-        Ok(Block { own, earlier: integrals.locals, rows: rows.concat() })
+        Ok((integrals.locals, rows.concat()))
+    }
+
+    /// The local variables that a margin's φ depends on, with its own first, and for each subject φ's slope in s
+    /// and then the slopes of that in those. They are zero before the first jump, and are not weighted.
+    pub(crate) fn margin_curvatures(&self, event: usize) -> (Vec<Local>, Vec<[f64; 4]>) {
+        let (terminal, vine) = (self.estimates.terminal(), &self.estimates.vine);
+        let transform = &self.estimates.margins[event].event.transform;
+        let edge = (event != terminal).then(|| vine.spanning(Set::of([event, terminal])));
+        let edge = edge.filter(|&edge| !vine.edges[edge].family.is_independence());
+        let of_subject = |subject: usize| {
+            let Some((s, observed)) = self.local(event, subject) else { return [0.0; 4] };
+            let Some(edge) = edge else {
+                let phi = margin_term(transform, observed, Dual2_64::from_re(s).derivative());
+                return [phi.v1, phi.v2, 0.0, 0.0];
+            };
+            let joint = Joint {
+                transform,
+                family: &vine.edges[edge].family,
+                side: vine.edges[edge].pair.seen_from(event).0,
+            };
+            let statuses = [observed, self.cohort.observed[subject].contains(terminal)];
+            let eta = self.estimates.predictor(Local::Edge(edge), &self.cohort.designs, subject);
+            let (log_v, slope) = self.survival[terminal][subject];
+            let [own, eta_variable] = seed::hessian([s, eta]);
+            let (slopes, second) = seed::curvatures(&joint.term(statuses, own, log_v.into(), eta_variable));
+            let [own, terminal_change] = seed::hessian([s, 0.0]);
+            let with_terminal =
+                seed::curvatures(&joint.term(statuses, own, terminal_change * slope + log_v, eta.into())).1;
+            [slopes[0], second[0], second[1], with_terminal[1]]
+        };
+        let others = edge.into_iter().flat_map(|edge| [Local::Edge(edge), Local::Margin(terminal)]);
+        (
+            [Local::Margin(event)].into_iter().chain(others).collect(),
+            parallel::tabulate(self.cohort.len(), 512, of_subject),
+        )
     }
 
     /// `Σ δ ln f` of one margin.

@@ -79,7 +79,7 @@ impl Ending {
 }
 
 /// Whether the family has dependence of one sign only, so that independence is an end of its range.
-pub(super) fn ends_at_independence(family: &Family) -> bool {
+pub(crate) fn ends_at_independence(family: &Family) -> bool {
     let reaches = |tau: f64| family.tau_at(family.predictor_near_tau(tau, 0.01)) / tau > 0.25;
     reaches(0.02) != reaches(-0.02)
 }

@@ -110,6 +110,7 @@ impl Stagewise<'_> {
     /// A group's selection, and the log-likelihood of each of its edges.
     fn fit_first(&self, group: &[EdgePlan], alone: &[MarginAlone]) -> Result<(Selection, Vec<f64>)> {
         let task = self.monitor.task(self.name(group));
+        task.check()?;
         let margins: Vec<&MarginAlone> = group.iter().map(|edge| &alone[self.event_of(edge)]).collect();
         let data: Vec<EdgeData> = group
             .iter()

@@ -32,9 +32,11 @@ mod timeline;
 mod warnings;
 
 pub(crate) use cohort::Cohort;
-pub(crate) use ending::Ending;
+pub(crate) use ending::{Ending, ends_at_independence};
 pub(crate) use equations::{Block, Equations, Stage};
 pub(crate) use estimates::{Estimates, Margin, Regression};
+pub(crate) use first_tree::MarginAlone;
+pub(crate) use later_objective::{Earlier, Integrals, log_survival};
 pub use options::FitOptions;
 pub(crate) use prepare::Prepared;
 pub(crate) use rebuild::StageLayout;

@@ -13,6 +13,8 @@ pub struct FitOptions {
     pub(crate) drop_invalid: bool,
     pub(crate) tightening: Option<f64>,
     pub(crate) callback: Option<Callback>,
+    /// Whether to leave out the tests of the model, for a fit whose results are not shown.
+    pub(crate) untested: bool,
 }
 
 impl FitOptions {

@@ -7,7 +7,8 @@ use super::later_objective::{Earlier, LogSurvival, log_survival};
 use super::record::EdgeRecord;
 use super::selection::Selection;
 use super::{
-    Candidate, Equations, Estimates, FitOptions, Margin, Prepared, Record, Regression, Stage, warnings,
+    Candidate, Equations, Estimates, FitOptions, Margin, MarginAlone, Prepared, Record, Regression, Stage,
+    warnings,
 };
 use crate::copula::{Family, Independence};
 use crate::error::{Error, Result};
@@ -61,7 +62,12 @@ impl<'a> Stagewise<'a> {
             plan,
             monitor,
             tightening: options.tightening()?,
-            model: Model { edges: Vec::new(), structure: Structure::default(), ..plan.model.clone() },
+            model: Model {
+                edges: Vec::new(),
+                structure: Structure::default(),
+                tau: None,
+                ..plan.model.clone()
+            },
             estimates: Estimates { covariates, margins, vine, edges: Vec::new(), coefficients: Vec::new() },
             record,
             equations: Equations { cohort: Arc::new(cohort), stages: Vec::new(), rules: Vec::new() },
@@ -70,9 +76,8 @@ impl<'a> Stagewise<'a> {
         })
     }
 
-    /// Fits every stage, in the paper's order.
-    pub(crate) fn run(&mut self) -> Result<()> {
-        let alone = self.margins_alone()?;
+    /// Fits every tree in the paper's order, once the margins have been fitted [alone](Self::margins_alone).
+    pub(crate) fn trees(&mut self, alone: Vec<MarginAlone>) -> Result<()> {
         let mut tree = self.plan.first_tree();
         self.first_tree(&self.plan.groups(&tree), &alone)?;
         drop(alone);
@@ -211,7 +216,7 @@ impl<'a> Stagewise<'a> {
             .given(pair.given.iter().map(|event| &names[event]))
             .family(named.clone())
             .formula(&self.plan.formulas[edge.formula].text);
-        self.model.edges.push(Edge { pool: edge.pool.clone(), ..listed });
+        self.model.edges.push(Edge { pool: edge.pool.clone(), tau: edge.tau, ..listed });
         self.estimates.vine.edges.push(placed);
         self.estimates.edges.push(regression);
         self.record.edges.push(record);

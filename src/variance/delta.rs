@@ -5,6 +5,7 @@
 
 use super::covariance::determined;
 use super::{Covariance, Digest, Estimate, Gradient, HazardCovariances, Sandwich, Vector};
+use crate::dual::dot;
 
 /// Why a loaded fit gives an estimate without its interval.
 pub(crate) const UNRESOLVED: &str = "a saved fit cannot give their width to within 1%. That happens where a result \
@@ -67,13 +68,22 @@ impl Variances<'_> {
 }
 
 fn exact(sandwich: Sandwich<'_>, gradient: &Gradient) -> Option<f64> {
-    let mut vector = Vector::<1>::zeros(sandwich.estimates);
-    for (coordinate, slope) in gradient.slopes() {
-        sandwich.holds(coordinate).then(|| vector.at(coordinate).x = slope)?;
+    let (influences, flat_changes) = gradient.influences(sandwich)?;
+    determined(dot(&influences, &influences), flat_changes)
+}
+
+impl Gradient {
+    /// Each subject's influence on the quantity, and its change along each flat direction. `None` if it rests on a
+    /// parameter that has no estimate.
+    pub(crate) fn influences(&self, sandwich: Sandwich<'_>) -> Option<(Vec<f64>, Vec<f64>)> {
+        let mut vector = Vector::<1>::zeros(sandwich.estimates);
+        for (coordinate, slope) in self.slopes() {
+            sandwich.holds(coordinate).then(|| vector.at(coordinate).x = slope)?;
+        }
+        let (influences, flat_changes) = sandwich.influence(&mut vector);
+        Some((
+            influences.iter().map(|lane| lane.x).collect(),
+            flat_changes.iter().map(|lane| lane.x).collect(),
+        ))
     }
-    let (influence, flat_changes) = sandwich.influence(&mut vector);
-    determined(
-        influence.iter().map(|own| own.x * own.x).sum(),
-        flat_changes.iter().map(|flat_change| flat_change.x),
-    )
 }

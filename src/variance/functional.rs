@@ -53,6 +53,12 @@ impl Estimates {
         terms
     }
 
+    /// An edge's parameter and τ, at the mean covariates.
+    pub(crate) fn mean_dependence(&self, edge: usize, covariance: &Covariance) -> [Estimate; 2] {
+        let centres: Vec<_> = self.covariates.iter().map(|covariates| covariates.at_centre(1)).collect();
+        self.dependence(edge, self.covariates_of(Local::Edge(edge), &centres, 0).1, covariance)
+    }
+
     /// An edge's parameter and τ, for the covariates `row` of its design.
     pub(crate) fn dependence(&self, edge: usize, row: &[f64], covariance: &Covariance) -> [Estimate; 2] {
         let (family, Regression { range, offset, .. }) = (&self.vine.edges[edge].family, &self.edges[edge]);

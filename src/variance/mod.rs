@@ -20,7 +20,7 @@ mod hazards;
 mod passes;
 mod sandwich;
 
-pub(crate) use covariance::Covariance;
+pub(crate) use covariance::{Covariance, determined};
 pub(crate) use delta::{UNRESOLVED, Variances};
 pub(crate) use digest::Digest;
 #[cfg(feature = "files")]

@@ -76,10 +76,22 @@ impl LocalMap<'_> {
     /// The transpose of [`gather`](Self::gather).
     #[inline(always)]
     pub(crate) fn scatter<const L: usize>(&self, subject: usize, amount: Lanes<L>, q: &mut Vector<L>) {
+        self.scatter_at(subject, self.chain.map_or(0, |(_, steps)| steps[subject] as usize), amount, q);
+    }
+
+    /// The same, for a margin at another step than the subject's own.
+    #[inline(always)]
+    pub(crate) fn scatter_at<const L: usize>(
+        &self,
+        subject: usize,
+        step: usize,
+        amount: Lanes<L>,
+        q: &mut Vector<L>,
+    ) {
         let covariates = &self.design.row(subject)[self.columns.clone()];
         q.coefficients[self.first..].iter_mut().zip(covariates).for_each(|(sum, &x)| *sum += amount * x);
-        if let Some((event, steps)) = self.chain {
-            q.chains[event][steps[subject] as usize] += amount;
+        if let Some((event, _)) = self.chain {
+            q.chains[event][step] += amount;
         }
     }
 }

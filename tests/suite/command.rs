@@ -297,3 +297,23 @@ fn the_fitted_data_make_intervals_exact() {
         assert_mentions(&with("other.csv").err, &["other.csv", "`age`"]);
     }
 }
+
+#[test]
+fn sensitivity_prints_its_columns_and_check_adds_tests() {
+    let folder = folder_with(&[("colon.csv", colon().as_bytes())]);
+    let arguments =
+        [&["sensitivity", "colon.csv", "--formula", "age", "--taus", "-0.2,0.5"], &FLAGS[..]].concat();
+    let table = csv(&run(folder.path(), &arguments, b"").out);
+    assert_eq!(table.names().join(","), "event,family,tau,term,estimate,se,lower,upper,log_likelihood");
+    assert_eq!(table.numbers("tau").unwrap()[1..], [-0.2, 0.0, 0.5]);
+    let drifts = |more: &[&str]| {
+        fit(folder.path(), "colon.csv", &[&["--formula", "age"], more].concat()).out.matches("drift").count()
+    };
+    assert_eq!([drifts(&[]), drifts(&["--check"]), drifts(&["--report", "a.html"])], [0, 2, 2]);
+    let page = std::fs::read_to_string(folder.path().join("a.html")).unwrap();
+    assert_mentions(
+        &page,
+        &["Test of fit", "seen less expected", "Schoenfeld", "Number at risk", "Effect of age on recurrence"],
+    );
+    assert_mentions(&fit(folder.path(), "colon.csv", &["--tau", "-0.25"]).out, &["held at -0.25"]);
+}

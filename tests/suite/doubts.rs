@@ -26,7 +26,7 @@ fn clean_data_raise_no_doubt() {
         field_model("arm + age + sex + factor(stage)").fit(&field("base.csv")).unwrap().warnings(),
         [""; 0]
     );
-    assert_eq!(model_file("data/colon.toml").fit(&read("data/colon.csv")).unwrap().warnings(), [""; 0]);
+    assert_eq!(model_file("data/colon.toml").fit(&read("data/colon.csv")).unwrap().warning_kinds(), [Misfit]);
 }
 
 #[test]
@@ -223,12 +223,12 @@ fn doubts_reach_json_saved_fits_and_cross_validation_once() {
         serde_json::from_str(&fit.to_json(&fit.baselines(&[1e6]).unwrap(), &[]).unwrap()).unwrap();
     assert_eq!(
         json["warning_kinds"],
-        serde_json::json!(["event_includes_terminal", "time_out_of_range", "time_out_of_range"])
+        serde_json::json!(["event_includes_terminal", "misfit", "time_out_of_range", "time_out_of_range"])
     );
     let saved = fit.save().unwrap();
     let kinds = |text: &str| Fit::load(text, &Catalog::new()).unwrap().warning_kinds().to_vec();
-    assert_eq!(kinds(&saved), [EventIncludesTerminal]);
-    assert_eq!(kinds(&saved.replace("event_includes_terminal", "from_a_later_version")), [Other]);
+    assert_eq!(kinds(&saved), [EventIncludesTerminal, Misfit]);
+    assert_eq!(kinds(&saved.replace("event_includes_terminal", "from_a_later_version")), [Other, Misfit]);
     let evaluation = CrossValidation::new(365.0, &[730.0]).run(fit.model(), &table).unwrap();
     assert_eq!(evaluation.warning_kinds, [EventIncludesTerminal]);
 }

@@ -44,9 +44,12 @@ fn the_reference_cases_hold() {
     for case in ["colon-gumbel", "colon-frank-po"] {
         assert_matches_reference(&read("data/colon.csv"), &format!("tests/data/cases/{case}"));
     }
-    for (folder, case) in
-        [("simulated-clayton", "three-events"), ("simulated-clayton", "pooled"), ("simulated-four", "c-vine")]
-    {
+    for (folder, case) in [
+        ("simulated-clayton", "three-events"),
+        ("simulated-clayton", "pooled"),
+        ("simulated-four", "c-vine"),
+        ("fixed-tau", "three-events"),
+    ] {
         let folder = format!("tests/data/cases/{folder}");
         assert_matches_reference(&read(&format!("{folder}/data.csv")), &format!("{folder}/{case}"));
     }

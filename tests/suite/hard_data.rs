@@ -112,7 +112,7 @@ fn ordinary_oddities_are_accepted() {
         fit(&rounded(&rounded(&colon(), "death_days"), "recurrence_days")).unwrap().warnings(),
         &["`recurrence`", "ties bias"],
     );
-    assert!(fit(&colon()).unwrap().warnings().is_empty());
+    assert_eq!(fit(&colon()).unwrap().warning_kinds(), [metic::WarningKind::Misfit]);
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The integration tests. They are one program, so that the crate is linked once.
 
+mod alternatives;
+mod checks;
 #[cfg(feature = "cli")]
 mod command;
 mod common;

@@ -136,7 +136,7 @@ fn damaged_files_are_refused_with_the_cause() {
     let saved = metic::io::read_text(path("tests/data/fit-format-1.json")).unwrap();
     refusal(load(""), &["empty"]);
     refusal(load(&saved[..saved.len() / 2]), &["cut off"]);
-    refusal(load(&saved.replace("\"format\":1", "\"format\":2")), &["newer"]);
+    refusal(load(&saved.replace("\"format\":1", "\"format\":3")), &["newer"]);
     refusal(load("{\"subjects\": 929}"), &["not a saved fit", "--save"]);
     refusal(load("[terminal]"), &["not a saved fit"]);
     let edits = [

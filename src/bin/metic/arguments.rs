@@ -36,6 +36,9 @@ Examples:
   metic fit colon.csv --model colon.toml --times 365,1825 --json
   metic fit colon.csv --model colon.toml --save fit.json --report fit.html")]
     Fit(FitArguments),
+    /// Refit each nonterminal margin under other families and fixed values of tau, as CSV
+    #[command(after_help = "Example:\n  metic sensitivity colon.csv --model colon.toml --taus 0.25,0.5,0.75")]
+    Sensitivity(SensitivityArguments),
     /// Predict survival from a saved fit, as CSV
     #[command(after_help = "\
 Examples:
@@ -128,6 +131,9 @@ pub struct ModelFlags {
     /// The family of every edge, or candidates parted by commas, `auto` or `all` [default: auto]
     #[arg(long, value_name = "F", value_delimiter = ',')]
     pub family: Vec<String>,
+    /// Hold every edge at this Kendall's tau, with no coefficients
+    #[arg(long, value_name = "TAU", allow_negative_numbers = true, conflicts_with = "edge_formula")]
+    pub tau: Option<f64>,
     /// The transformation of every margin: ph, po, box-cox-R or logarithmic-R [default: ph]
     #[arg(long, value_name = "NAME")]
     pub transform: Option<String>,
@@ -152,6 +158,9 @@ pub struct FitArguments {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+    /// Also test the later edges, and drift with time; --report and --plots imply this
+    #[arg(long)]
+    pub check: bool,
     /// Save the fit, for `predict` and `association`
     #[arg(long, value_name = "FIT")]
     pub save: Option<PathBuf>,
@@ -164,6 +173,22 @@ pub struct FitArguments {
     /// Write each of the report's plots to this folder, as SVG
     #[arg(long, value_name = "FOLDER")]
     pub plots: Option<PathBuf>,
+    #[command(flatten)]
+    pub model: ModelArguments,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Debug, Args)]
+pub struct SensitivityArguments {
+    /// Delimited text or a workbook, with one row for each subject
+    pub data: PathBuf,
+    /// The values of Kendall's tau; 0 is always among them [default: -0.6 to 0.8 in steps of 0.2]
+    #[arg(long, value_name = "T,…", value_delimiter = ',', allow_hyphen_values = true)]
+    pub taus: Option<Vec<f64>>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
     #[command(flatten)]
     pub model: ModelArguments,
     #[command(flatten)]
@@ -293,8 +318,14 @@ pub struct StudyArguments {
     /// The times of baseline survival [default: each event's true quartiles]
     #[arg(long, value_name = "T,…", value_delimiter = ',', allow_negative_numbers = true)]
     pub times: Option<Vec<f64>>,
+    /// Fit this model file [default: the truth's own model]
+    #[arg(long, value_name = "FILE")]
+    pub model: Option<PathBuf>,
+    /// Also run the tests of `fit --check`
+    #[arg(long)]
+    pub check: bool,
     /// Join the JSON outputs of parts of one study
-    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["source", "subjects", "replications", "seed", "first", "times"])]
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["source", "subjects", "replications", "seed", "first", "times", "model", "check"])]
     pub merge: Vec<PathBuf>,
     /// Print JSON
     #[arg(long)]

@@ -2,13 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use metic::check::Sensitivity;
 use metic::predict::CrossValidation;
 use metic::simulate::{Study, StudyResult};
-use metic::{Fit, FitOptions, Table, WarningKind};
+use metic::{Fit, FitOptions, Model, Table, WarningKind};
 
 use crate::arguments::{
     AssociationArguments, EvaluateArguments, FitArguments, ModelArguments, PredictArguments, Reading,
-    SimulateArguments, StudyArguments, VerifyArguments,
+    SensitivityArguments, SimulateArguments, StudyArguments, VerifyArguments,
 };
 use crate::failure::{About, Failure};
 use crate::input;
@@ -26,6 +27,7 @@ pub fn fit(arguments: &FitArguments) -> Done {
     let (model, table) = arguments.model.read(data, &arguments.reading)?;
     let fit =
         with_progress(arguments.model.options(), |options| model.fit_with(&table, &options)).about(data)?;
+    let fit = if arguments.check || report.is_some() || plots.is_some() { fit.checked()? } else { fit };
     let tests = test.iter().map(|hypothesis| fit.test(hypothesis)).collect::<metic::Result<Vec<_>>>()?;
     let baselines = fit.baselines(times)?;
     warn(&[fit.warnings(), &baselines.warnings].concat());
@@ -75,6 +77,18 @@ fn chosen_model(fit: &Fit) -> Option<String> {
             lines(&fit.model().to_toml())
         )
     })
+}
+
+pub fn sensitivity(arguments: &SensitivityArguments) -> Done {
+    let data = &arguments.data;
+    Files::reading([data].into_iter().chain(&arguments.model.model))?;
+    let (model, table) = arguments.model.read(data, &arguments.reading)?;
+    let analysis = arguments.taus.as_deref().into_iter().fold(Sensitivity::new(), Sensitivity::taus);
+    let refits =
+        with_progress(arguments.model.options(), |options| analysis.options(options).run(&model, &table))
+            .about(data)?;
+    warn(&refits.warnings);
+    if arguments.json { print(refits.to_json()?) } else { print_csv(&refits.to_table()?) }
 }
 
 pub fn predict(arguments: &PredictArguments) -> Done {
@@ -188,6 +202,8 @@ pub fn study(arguments: &StudyArguments) -> Done {
         let (truth, study) =
             (input::truth(&arguments.truth)?, Study::new(subjects, arguments.first..=last, seed));
         let study = arguments.times.as_deref().into_iter().fold(study, Study::times);
+        let model = arguments.model.as_ref().map(|path| input::text(path, Model::from_toml)).transpose()?;
+        let study = model.into_iter().fold(study, Study::model).check(arguments.check);
         with_progress(FitOptions::new(), |options| study.options(options).run(&truth))?
     } else {
         Files::reading(&arguments.merge)?;

@@ -96,6 +96,7 @@ impl ModelFlags {
         if let Some(structure) = &self.structure {
             model = model.structure(structure.parse()?);
         }
+        model = self.tau.into_iter().fold(model, Model::tau);
         model = self.origin.iter().fold(model, Model::origin);
         Ok(self.truncate.into_iter().fold(model, Model::truncate))
     }

@@ -30,6 +30,7 @@ fn run(threads: usize, command: &Command) -> Result<(), Failure> {
     pool.map_err(|error| Failure::usage(format!("cannot start the threads: {error}. Try --threads 1")))?
         .install(|| match command {
             Command::Fit(arguments) => commands::fit(arguments),
+            Command::Sensitivity(arguments) => commands::sensitivity(arguments),
             Command::Predict(arguments) => commands::predict(arguments),
             Command::Association(arguments) => commands::association(arguments),
             Command::Evaluate(arguments) => commands::evaluate(arguments),

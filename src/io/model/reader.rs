@@ -35,7 +35,8 @@ impl<'a> Located<'a> {
             )));
         }
         top.only(
-            &[&TOP_KEYS[..], &["family", "terminal", "event", "edge", "covariate", "censoring"]].concat(),
+            &[&TOP_KEYS[..], &["family", "tau", "terminal", "event", "edge", "covariate", "censoring"]]
+                .concat(),
         )?;
         let terminal =
             top.get("terminal").ok_or_else(|| top.fault("there is no [terminal] block"))?.section()?;
@@ -51,6 +52,7 @@ impl<'a> Located<'a> {
         model.truncate = top.get("truncate").map(|entry| entry.count()).transpose()?;
         model.candidates = families(top, catalog)?.unwrap_or(model.candidates);
         model.edge_formula = formula(top, "edge_formula")?.unwrap_or_default().to_owned();
+        model.tau = top.get("tau").map(|entry| entry.number()).transpose()?;
         model.origin = top.text("origin")?.map(str::to_owned);
         model.edges = edges.iter().map(|&block| edge(block, &model, catalog)).collect::<Result<_>>()?;
         let located = Self { model, events, edges };
@@ -123,7 +125,7 @@ fn event(block: Section<'_>, catalog: &Catalog) -> Result<Event> {
 }
 
 fn edge(block: Section<'_>, model: &Model, catalog: &Catalog) -> Result<Edge> {
-    block.only(&["pair", "given", "family", "link", "formula", "pool", "coefficients"])?;
+    block.only(&["pair", "given", "family", "link", "formula", "tau", "pool", "coefficients"])?;
     let events = |key: &str| {
         let items = block.get(key).map_or(Vec::new(), |entry| entry.list()).into_iter();
         items
@@ -144,6 +146,7 @@ fn edge(block: Section<'_>, model: &Model, catalog: &Catalog) -> Result<Edge> {
             Some(families.iter().map(|family| family.clone().with_link(link.clone())).collect());
     }
     edge.formula = formula(block, "formula")?.map(str::to_owned);
+    edge.tau = block.get("tau").map(|entry| entry.number()).transpose()?;
     edge.pool = block.get("pool").map(|entry| entry.cell()).transpose()?;
     Ok(edge)
 }

@@ -20,6 +20,7 @@ impl Model {
             ("truncate", self.truncate.map(|tree| Value::Integer(tree.try_into().unwrap_or(i64::MAX)))),
             ("family", Some(names(&self.candidates)).filter(|found| *found != names(&paper_families()))),
             ("edge_formula", text(&self.edge_formula)),
+            ("tau", self.tau.map(Value::from)),
             ("origin", self.origin.as_deref().map(Value::from)),
         ];
         let mut blocks = vec![block("", top)];
@@ -41,16 +42,18 @@ impl Model {
             let families = edge.candidates.as_deref();
             let unusual =
                 families.unwrap_or(&self.candidates).iter().find(|family| !family.has_default_link());
-            // An independent edge that gives no formula takes none from the top of the file.
-            let is_independent = families.unwrap_or(&self.candidates).iter().all(Family::is_independence);
+            // An edge without coefficients that gives no formula takes none from the top of the file.
+            let is_bare = edge.tau.is_some()
+                || families.unwrap_or(&self.candidates).iter().all(Family::is_independence);
             let is_implied =
-                |formula: &&str| *formula == self.edge_formula && (!is_independent || formula.is_empty());
+                |formula: &&str| *formula == self.edge_formula && (!is_bare || formula.is_empty());
             let keys = [
                 ("pair", Some(list(edge.pair.iter().map(String::as_str)))),
                 ("given", (!edge.given.is_empty()).then(|| list(edge.given.iter().map(String::as_str)))),
                 ("family", families.and_then(|families| one_or_list(families.iter().map(Family::name)))),
                 ("link", unusual.map(|family| family.link().name().into())),
                 ("formula", edge.formula.as_deref().filter(|formula| !is_implied(formula)).map(Value::from)),
+                ("tau", edge.tau.map(Value::from)),
                 ("pool", edge.pool.as_deref().map(Value::from)),
             ];
             blocks.push(block("[[edge]]\n", keys));

@@ -1,7 +1,7 @@
 //! The Aalen–Johansen estimate of a nonterminal event's cumulative incidence, with the terminal event competing.
 
 use crate::data::{Outcome, precedes};
-use crate::margin::not_after;
+use crate::margin::{not_after, running_sums};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Exit {
@@ -10,52 +10,129 @@ enum Exit {
     Censored,
 }
 
-/// `Σ S(t−) d(t) / n(t)` up to each of `times`, which must rise. S is the chance of having had neither event.
+/// What happens at one time.
+struct Step {
+    time: f64,
+    /// The weight at risk, and the shares of it that have the event, and either event.
+    at_risk: f64,
+    event: f64,
+    either: f64,
+    /// The chance of having had neither just before, and the incidence just after.
+    free: f64,
+    incidence: f64,
+}
+
+/// `Σ S(t−) d(t) / n(t)`, where S is the chance of having had neither event.
 ///
 /// An event at the terminal time counts as the event. Those censored at a time are at risk at that time.
-pub(super) fn incidence(event: &Outcome, terminal: &Outcome, times: &[f64]) -> Vec<f64> {
-    let exit = |(subject, &time): (usize, &f64)| match event.observed[subject] {
-        true => (time, Exit::Event),
-        false if terminal.observed[subject] && !precedes(time, terminal.times[subject]) => {
-            (time, Exit::Terminal)
+pub(super) struct AalenJohansen<'a> {
+    steps: Vec<Step>,
+    /// How each subject leaves, and at which step.
+    exits: Vec<(Exit, usize)>,
+    weights: &'a [f64],
+}
+
+impl<'a> AalenJohansen<'a> {
+    pub(super) fn new(event: &Outcome, terminal: &Outcome, weights: &'a [f64]) -> Self {
+        let exit = |subject: usize| match event.observed[subject] {
+            true => Exit::Event,
+            false
+                if terminal.observed[subject] && !precedes(event.times[subject], terminal.times[subject]) =>
+            {
+                Exit::Terminal
+            }
+            false => Exit::Censored,
+        };
+        let mut exits: Vec<_> = (0..weights.len()).map(|subject| (exit(subject), 0)).collect();
+        let mut order: Vec<usize> = (0..weights.len()).collect();
+        order.sort_unstable_by(|&a, &b| event.times[a].total_cmp(&event.times[b]));
+        let (mut steps, mut at_risk, mut free, mut incidence) =
+            (Vec::new(), weights.iter().sum::<f64>(), 1.0, 0.0);
+        for tied in order.chunk_by(|&a, &b| not_after(event.times[b], event.times[a])) {
+            let weight =
+                |kind: Exit| tied.iter().filter(|&&s| exits[s].0 == kind).map(|&s| weights[s]).sum::<f64>();
+            let [events, ends, censored] = [Exit::Event, Exit::Terminal, Exit::Censored].map(weight);
+            let (time, event, either) = (event.times[tied[0]], events / at_risk, (events + ends) / at_risk);
+            incidence += free * event;
+            tied.iter().for_each(|&subject| exits[subject].1 = steps.len());
+            steps.push(Step { time, at_risk, event, either, free, incidence });
+            (at_risk, free) = (at_risk - events - ends - censored, free * (1.0 - either));
         }
-        false => (time, Exit::Censored),
-    };
-    let mut exits: Vec<(f64, Exit)> = event.times.iter().enumerate().map(exit).collect();
-    exits.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut at_risk, mut free, mut incidence) = (&exits[..], 1.0, 0.0);
-    let advance_to = |&time: &f64| {
-        while let Some(&(now, _)) = at_risk.first().filter(|exit| not_after(exit.0, time)) {
-            let (tied, later) =
-                at_risk.split_at(at_risk.iter().take_while(|exit| not_after(exit.0, now)).count());
-            let share =
-                |kind: Exit| tied.iter().filter(|exit| exit.1 == kind).count() as f64 / at_risk.len() as f64;
-            incidence += free * share(Exit::Event);
-            free *= 1.0 - share(Exit::Event) - share(Exit::Terminal);
-            at_risk = later;
-        }
-        incidence
-    };
-    times.iter().map(advance_to).collect()
+        Self { steps, exits, weights }
+    }
+
+    fn until(&self, time: f64) -> &[Step] {
+        &self.steps[..self.steps.partition_point(|step| not_after(step.time, time))]
+    }
+
+    pub(super) fn at(&self, time: f64) -> f64 {
+        self.until(time).last().map_or(0.0, |step| step.incidence)
+    }
+
+    /// Each subject's influence on the incidence at `time`: its slope in the logarithm of the subject's weight.
+    pub(super) fn influences(&self, time: f64) -> Vec<f64> {
+        let (steps, incidence) = (self.until(time), self.at(time));
+        // Whoever leaves at a step takes a share of all that is gained after it.
+        let loss = |step: &Step| {
+            if step.incidence < incidence { (incidence - step.incidence) / (1.0 - step.either) } else { 0.0 }
+        };
+        let expected: Vec<f64> = steps
+            .iter()
+            .map(|step| (step.free * step.event - loss(step) * step.either) / step.at_risk)
+            .collect();
+        let expected = running_sums(&expected, &[0, steps.len()]);
+        let influence = |(&(exit, at), weight): (&(Exit, usize), &f64)| {
+            let own = steps.get(at).map_or(0.0, |step| match exit {
+                Exit::Event => (step.free - loss(step)) / step.at_risk,
+                Exit::Terminal => -loss(step) / step.at_risk,
+                Exit::Censored => 0.0,
+            });
+            weight * (own - expected.get(at).or(expected.last()).unwrap_or(&0.0))
+        };
+        self.exits.iter().zip(self.weights).map(influence).collect()
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    #[test]
-    fn ties_agree_with_algebra() {
+    /// At 2: an event on the day of death, a death and a censoring. At 3: follow-up ends before a death.
+    fn estimate(weights: &[f64]) -> AalenJohansen<'_> {
         let outcome = |times: [f64; 8], seen: [u8; 8]| Outcome {
             times: times.to_vec(),
             observed: seen.map(|status| status == 1).to_vec(),
         };
-        // At 2: an event on the day of death, a death and a censoring. At 3: follow-up ends before a death.
         let event = outcome([1.0, 2.0, 2.0, 2.0, 3.0, 4.0, 4.0, 5.0], [1, 1, 0, 0, 0, 1, 1, 0]);
         let terminal = outcome([6.0, 2.0, 2.0, 2.0, 7.0, 9.0, 4.0, 5.0], [1, 1, 1, 0, 1, 0, 0, 1]);
+        AalenJohansen::new(&event, &terminal, weights)
+    }
+
+    const TIMES: [f64; 6] = [0.0, 1.0, 2.0, 3.5, 4.0, 9.0];
+
+    #[test]
+    fn ties_agree_with_algebra() {
         let at_two = 1.0 / 8.0 + 7.0 / 8.0 / 7.0;
         let at_four = at_two + 7.0 / 8.0 * 5.0 / 7.0 * 2.0 / 3.0;
-        let found = incidence(&event, &terminal, &[0.0, 1.0, 2.0, 3.5, 4.0, 9.0]);
+        let found = TIMES.map(|time| estimate(&[1.0; 8]).at(time));
         let expected = [0.0, 1.0 / 8.0, at_two, at_two, at_four, at_four];
         approx::assert_abs_diff_eq!(found[..], expected[..], epsilon = 1e-15);
+    }
+
+    #[test]
+    fn influences_are_slopes_in_the_weights() {
+        let weights = [1.0, 0.5, 2.0, 1.5, 0.7, 1.2, 0.3, 0.9];
+        for (time, subject) in TIMES.into_iter().flat_map(|time| (0..8).map(move |subject| (time, subject))) {
+            let [up, down] = [1.0 + 1e-6, 1.0 - 1e-6].map(|factor| {
+                let mut moved = weights;
+                moved[subject] *= factor;
+                estimate(&moved).at(time)
+            });
+            approx::assert_abs_diff_eq!(
+                estimate(&weights).influences(time)[subject],
+                (up - down) / 2e-6,
+                epsilon = 1e-9
+            );
+        }
     }
 }

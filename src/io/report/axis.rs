@@ -45,9 +45,8 @@ impl Axis {
         from + (to - from) * if share > 0.0 { share.min(1.0) } else { 0.0 }
     }
 
-    /// Draws it along the bottom of a plot, and moves the canvas's free space below it.
-    pub(super) fn draw_across(&self, canvas: &mut Canvas, [top, bottom]: [f64; 2], title: &str) {
-        // Where labels would touch, only every second or third is kept, counting from zero.
+    /// Where labels would touch, only every second or third tick is kept, counting from zero.
+    fn spaced_ticks(&self) -> impl Iterator<Item = &(f64, String)> {
         let crowded = |stride: &usize| {
             self.ticks.iter().zip(self.ticks.iter().skip(*stride)).any(|(a, b)| {
                 let needed = measure(&a.1, Type::Centred).midpoint(measure(&b.1, Type::Centred));
@@ -56,7 +55,21 @@ impl Axis {
         };
         let stride = (1..3).find(|stride| !crowded(stride)).unwrap_or(3);
         let zero = self.ticks.iter().position(|tick| tick.0 == 0.0).unwrap_or(0);
-        for (value, text) in self.ticks.iter().skip(zero % stride).step_by(stride) {
+        self.ticks.iter().skip(zero % stride).step_by(stride)
+    }
+
+    /// Adds a row with an entry under each tick.
+    pub(super) fn draw_row(&self, canvas: &mut Canvas, title: &str, entry: impl Fn(f64) -> String) {
+        canvas.paragraph(title, Type::Muted);
+        for &(value, _) in self.spaced_ticks() {
+            canvas.text([self.place(value), canvas.top + LINE / 2.0], &entry(value), Type::Centred);
+        }
+        canvas.top += LINE + 6.0;
+    }
+
+    /// Draws it along the bottom of a plot, and moves the canvas's free space below it.
+    pub(super) fn draw_across(&self, canvas: &mut Canvas, [top, bottom]: [f64; 2], title: &str) {
+        for (value, text) in self.spaced_ticks() {
             let x = self.place(*value);
             canvas.stroke(&[[x, top], [x, bottom + 4.0]], FAINT, 1.0, "");
             canvas.text([x, bottom + 13.0], text, Type::Centred);
@@ -76,6 +89,12 @@ impl Axis {
             canvas.text([left - 7.0, y], text, Type::Right);
         }
     }
+}
+
+/// Limits that take in zero and all `values`, with a little room at each end.
+pub(super) fn with_zero(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    let [low, high] = values.fold([0.0_f64; 2], |[low, high], value| [low.min(value), high.max(value)]);
+    [low - 0.06 * (high - low), high + 0.06 * (high - low)]
 }
 
 /// At most seven multiples of 1, 2 or 5 times a power of ten, with their labels.

@@ -1,7 +1,8 @@
-//! Probabilities over time, as step curves with bands.
+//! Curves with bands.
 
-use super::axis::Axis;
-use super::canvas::{Canvas, LINE, MARGIN, Type, WIDTH, measure, wrap};
+use super::axis::{Axis, with_zero};
+use super::canvas::{COLOURS, Canvas, LINE, MARGIN, MUTED, Type, WIDTH, measure, wrap};
+use crate::data::Outcome;
 use crate::margin::{Baseline, not_after};
 use crate::variance::Estimate;
 
@@ -10,20 +11,56 @@ const MOST_STEPS: usize = 200;
 const HEIGHT: f64 = 200.0;
 const SWATCH: f64 = 28.0;
 
-#[derive(Debug)]
+/// Dashes tell curves apart in print without colour.
+const DASHES: [&str; COLOURS.len()] = ["", "7 3", "2 2", "9 2 2 2", "4 4"];
+
+#[derive(Debug, Default)]
 pub(super) struct Curve {
     pub label: String,
     pub colour: &'static str,
     pub dashes: &'static str,
-    /// Each value holds from its time until the next. The curve has a gap where there is no estimate.
+    /// The curve has a gap where there is no estimate.
     pub points: Vec<(f64, Estimate)>,
+    /// A point to mark.
+    pub mark: Option<[f64; 2]>,
+}
+
+impl Curve {
+    /// The `k`th curve of a chart.
+    pub(super) fn new(k: usize, label: String, points: Vec<(f64, Estimate)>) -> Self {
+        Self { label, colour: COLOURS[k], dashes: DASHES[k], points, mark: None }
+    }
+}
+
+/// What runs across a chart.
+#[derive(Debug)]
+pub(super) enum Across {
+    /// Time up to an end. Each value holds until the next. If subjects' last times are given, in rising order, the
+    /// numbers at risk are shown.
+    Time { end: f64, exits: Vec<f64> },
+    /// Kendall's τ. Points are joined by straight lines.
+    Tau,
+}
+
+impl Across {
+    pub(super) fn time(end: f64) -> Self {
+        Self::Time { end, exits: Vec::new() }
+    }
+
+    /// Time, with the numbers at risk of `outcome`.
+    pub(super) fn at_risk(end: f64, outcome: &Outcome) -> Self {
+        let mut exits = outcome.times.clone();
+        exits.sort_unstable_by(f64::total_cmp);
+        Self::Time { end, exits }
+    }
 }
 
 #[derive(Debug)]
 pub(super) struct Chart {
     pub title: String,
-    /// The last time and the highest probability.
-    pub limits: [f64; 2],
+    pub across: Across,
+    /// The lowest and highest value. Without them all curves and zero are shown, with a line at zero.
+    pub range: Option<[f64; 2]>,
     pub curves: Vec<Curve>,
     pub note: String,
 }
@@ -52,14 +89,30 @@ impl Chart {
         let mut canvas = Canvas::new(&self.title);
         self.legend(&mut canvas);
         let (sides, top) = ([48.0, WIDTH - 2.0 * MARGIN], canvas.top + 12.0);
-        let across = Axis::linear([0.0, self.limits[0]], sides);
-        let up = Axis::linear([0.0, self.limits[1]], [top + HEIGHT, top]);
+        let points = || self.curves.iter().flat_map(|curve| &curve.points);
+        let (limits, name) = match self.across {
+            Across::Time { end, .. } => ([0.0, end], "time"),
+            Across::Tau => (with_zero(points().map(|point| point.0)), "Kendall’s τ"),
+        };
+        let values = points().flat_map(|(_, value)| [value.estimate, value.lower, value.upper]).flatten();
+        let across = Axis::linear(limits, sides);
+        let up = Axis::linear(self.range.unwrap_or_else(|| with_zero(values)), [top + HEIGHT, top]);
         up.draw_up(&mut canvas, sides);
-        across.draw_across(&mut canvas, [top, top + HEIGHT], "time");
+        across.draw_across(&mut canvas, [top, top + HEIGHT], name);
+        if self.range.is_none() {
+            canvas.stroke(&sides.map(|x| [x, up.place(0.0)]), MUTED, 1.0, "3 3");
+        }
+        if let Across::Time { exits, .. } = &self.across
+            && !exits.is_empty()
+        {
+            let at_risk = |time: f64| exits.len() - exits.partition_point(|&exit| exit < time);
+            across.draw_row(&mut canvas, "Number at risk", |time| at_risk(time).to_string());
+        }
 
         let outlines = |curve: &Curve, value: fn(&Estimate) -> Option<f64>| {
-            let ends = curve.points.iter().skip(1).map(|point| point.0).chain([self.limits[0]]);
-            let tread = |((from, estimate), to): (&(f64, Estimate), f64)| {
+            let ends = curve.points.iter().skip(1).map(|point| point.0).chain([limits[1]]);
+            let tread = |((from, estimate), next): (&(f64, Estimate), f64)| {
+                let to = if matches!(self.across, Across::Tau) { *from } else { next };
                 value(estimate).map(|y| [*from, to].map(|x| [across.place(x), up.place(y)]))
             };
             let treads: Vec<_> = curve.points.iter().zip(ends).map(tread).collect();
@@ -79,6 +132,7 @@ impl Chart {
             for line in outlines(curve, |value| value.estimate) {
                 canvas.stroke(&line, curve.colour, 1.8, curve.dashes);
             }
+            curve.mark.iter().for_each(|&[x, y]| canvas.dot([across.place(x), up.place(y)], curve.colour));
         }
         if !self.note.is_empty() {
             canvas.paragraph(&self.note, Type::Muted);

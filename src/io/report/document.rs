@@ -1,7 +1,8 @@
 //! The page's sections, in order.
 
+use super::curves::Chart;
 use super::markup::{element, escape, message, sentence, table};
-use super::{Page, Plot, forest, incidence, survival, trees, typical};
+use super::{Page, Plot, forest, incidence, residuals, sensitivity, survival, trees, typical};
 use crate::data::{Sample, Table};
 use crate::error::Result;
 use crate::fit::{EdgeFit, Fit, WaldTest};
@@ -25,7 +26,9 @@ pub(super) fn compose(fit: &Fit, data: &Table, sample: &Sample) -> Result<Page> 
     document.edges();
     if fit.is_fitted_through(1) {
         document.survival(data, sample)?;
-        document.check(data, sample)?;
+        document.tests()?;
+        document.incidence(sample)?;
+        document.sensitivity(data);
     } else {
         document.section(
             "survival",
@@ -60,14 +63,16 @@ impl<'a> Document<'a> {
     fn card(
         &mut self,
         [title, description]: [&str; 2],
+        before: &[String],
         grid: &Cells,
-        remarks: &[String],
+        after: &[String],
         plot: Option<Plot>,
     ) {
-        let remarks: String = remarks.iter().map(|remark| sentence(remark)).collect();
+        let [before, after] =
+            [before, after].map(|remarks| remarks.iter().map(|remark| sentence(remark)).collect::<String>());
         let figure = plot.map(|plot| self.figure(plot)).unwrap_or_default();
         self.body += &format!(
-            "<article><div>\n{}<p class=\"about\">{}</p>\n{}{remarks}</div>{figure}</article>\n",
+            "<article><div>\n{}<p class=\"about\">{}</p>\n{before}{}{after}</div>{figure}</article>\n",
             element("h3", title),
             escape(description),
             table(grid),
@@ -127,7 +132,7 @@ impl<'a> Document<'a> {
             remarks.extend(self.fit.references(&self.fit.estimates.margins[event].regression));
             let plot = forest::of_margin(margin).map(|svg| Plot::new("margin", event, &margin.event, svg));
             let grid = Cells::of_coefficients(&margin.coefficients, true);
-            self.card([&margin.event, &margin.description()], &grid, &remarks, plot);
+            self.card([&margin.event, &margin.description()], &[], &grid, &remarks, plot);
         }
     }
 
@@ -143,13 +148,13 @@ impl<'a> Document<'a> {
         self.gallery(self.trees().iter().enumerate().filter(dependent).map(plot).collect());
         for (index, edge) in self.fit.edges().iter().enumerate() {
             let estimated = edge.status == EdgeStatus::Converged;
-            let shown = if estimated { &edge.coefficients[..] } else { &[] };
             let plot = forest::of_edge(edge).filter(|_| estimated);
-            let mut remarks = edge.remarks();
+            let mut remarks = self.fit.remarks(index);
             remarks.extend(self.fit.references(&self.fit.estimates.edges[index]));
             self.card(
                 [&edge.label(), &format!("tree {}; {}", edge.tree, edge.description())],
-                &Cells::of_coefficients(shown, edge.is_multiplicative()),
+                &[],
+                &edge.cells(),
                 &remarks,
                 plot.map(|svg| Plot::new("edge", index, &edge.pair.join(" "), svg)),
             );
@@ -176,14 +181,45 @@ impl<'a> Document<'a> {
                 "survival",
                 event,
                 self.name(event),
-                survival::chart(self.fit, event, &covariates)?.draw(),
+                survival::chart(self.fit, event, &covariates, &sample.outcomes[event])?.draw(),
             ))
         };
         self.gallery(self.events().map(plot).collect::<Result<_>>()?);
         Ok(())
     }
 
-    fn check(&mut self, data: &Table, sample: &Sample) -> Result<()> {
+    fn tests(&mut self) -> Result<()> {
+        self.section(
+            "tests",
+            "Tests of the model",
+            "A small p-value for fit or drift says that the model is wrong. A large cohort rejects any model, so \
+             judge the size of a misfit by the counts and the residuals.",
+        );
+        for (index, edge) in
+            self.fit.edges().iter().enumerate().filter(|(index, _)| self.fit.findings.edge(*index).is_some())
+        {
+            let plot =
+                forest::of_windows(edge).map(|svg| Plot::new("residuals", index, &edge.pair.join(" "), svg));
+            let (title, remarks) = (edge.label(), self.fit.edge_checks(index));
+            self.card([&title, &edge.family], &remarks, &Cells::of_windows(edge), &[], plot);
+        }
+        for event in self.events().filter(|&event| !self.fit.margins()[event].coefficients.is_empty()) {
+            let margin = &self.fit.margins()[event];
+            let chart = (!margin.drift.is_empty())
+                .then(|| self.fit.with_tested(|tested| residuals::chart(tested, event)));
+            let plot = chart.transpose()?.map(|chart| Plot::new("drift", event, &margin.event, chart.draw()));
+            self.card(
+                [&margin.event, &margin.description()],
+                &self.fit.margin_checks(event),
+                &Cells::default(),
+                &[],
+                plot,
+            );
+        }
+        Ok(())
+    }
+
+    fn incidence(&mut self, sample: &Sample) -> Result<()> {
         self.section(
             "check",
             "Check of fit",
@@ -192,10 +228,42 @@ impl<'a> Document<'a> {
              time counts as the event. A wide gap suggests a poor fit, or censoring that depends on the covariates. \
              Agreement does not test the later trees, or the copula after the terminal event.",
         );
-        let charts = incidence::charts(self.fit, data, sample)?;
-        let plot = |event: usize| Plot::new("incidence", event, self.name(event), charts[event].draw());
-        self.gallery((0..charts.len()).map(plot).collect());
+        for event in 0..self.fit.estimates.terminal() {
+            let [both, gap] =
+                self.fit.with_tested(|tested| incidence::charts(tested, event, &sample.outcomes))?;
+            let plot = |(kind, chart): (&str, Chart)| Plot::new(kind, event, self.name(event), chart.draw());
+            self.gallery([("incidence", both), ("gap", gap)].map(plot).into());
+        }
         Ok(())
+    }
+
+    fn sensitivity(&mut self, data: &Table) {
+        let events = 0..self.fit.estimates.terminal();
+        if self.fit.margins()[events.clone()].iter().all(|margin| margin.coefficients.is_empty()) {
+            return;
+        }
+        self.section(
+            "sensitivity",
+            "Sensitivity",
+            "No test reaches the times after the terminal event, so each effect on a nonterminal event is refitted \
+             with the τ of its edge held fixed. At τ = 0 that is the ordinary regression, with the terminal event as \
+             censoring. A conclusion is safe if it holds at every τ that you find plausible.",
+        );
+        match sensitivity::refits(self.fit, data) {
+            Ok(refits) => {
+                let charts = events.flat_map(|event| {
+                    let name = self.name(event);
+                    sensitivity::charts(&refits, name)
+                        .into_iter()
+                        .map(move |(term, chart)| (format!("{name} {term}"), chart))
+                });
+                let plot = |(k, (name, chart)): (usize, (String, Chart))| {
+                    Plot::new("sensitivity", k, &name, chart.draw())
+                };
+                self.gallery(charts.enumerate().map(plot).collect());
+            }
+            Err(error) => self.body += &element("p", &format!("The refits failed: {error}")),
+        }
     }
 
     fn families(&mut self) {

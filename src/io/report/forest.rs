@@ -1,10 +1,12 @@
 //! Forest plots: estimates with their intervals, one to a row.
 
-use super::axis::Axis;
+use super::axis::{Axis, with_zero};
 use super::canvas::{COLOURS, Canvas, LINE, MARGIN, MUTED, Type, WIDTH, measure, wrap};
+use crate::check::Window;
 use crate::fit::{Coefficient, EdgeFit, MarginFit};
 use crate::model::INTERCEPT;
 use crate::stages::EdgeStatus;
+use crate::variance::Estimate;
 
 const WIDEST_LABEL: f64 = 160.0;
 
@@ -48,12 +50,26 @@ pub(super) fn of_edge(edge: &EdgeFit) -> Option<String> {
     (!rows.is_empty()).then(|| draw(&title, &rows, "coefficient", None))
 }
 
+/// The residual in each window of an edge's test of fit.
+pub(super) fn of_windows(edge: &EdgeFit) -> Option<String> {
+    let test = edge.goodness_of_fit.as_ref()?;
+    let row = |window: &Window| {
+        let residual = Estimate::normal(window.seen - window.expected, Some(window.se.powi(2)));
+        Line::new(window.label(), [residual.estimate, residual.lower, residual.upper])
+    };
+    let title = format!("Counts of {} by time since {}", test.event, test.since);
+    Some(draw(&title, &test.windows.iter().map(row).collect::<Vec<_>>(), "seen less expected", None))
+}
+
 /// Kendall's τ of the edges of one tree.
 pub(super) fn of_tree(tree: usize, edges: &[&EdgeFit]) -> String {
     let row = |edge: &&EdgeFit| {
         let label =
             edge.pair.join(", ") + if edge.given.is_empty() { "" } else { " | " } + &edge.given.join(", ");
         match (edge.status, &edge.link) {
+            (EdgeStatus::Converged, Some(_)) if edge.fixed => {
+                Line::new(label + " (fixed)", [edge.tau.estimate; 3])
+            }
             (EdgeStatus::Converged, Some(_)) => {
                 Line::new(label, [edge.tau.estimate, edge.tau.lower, edge.tau.upper])
             }
@@ -77,8 +93,7 @@ fn draw(title: &str, rows: &[Line], quantity: &str, ratio: Option<&str>) -> Stri
     let left = MARGIN + widest.min(WIDEST_LABEL) + 16.0;
     let span = [left, WIDTH - 2.0 * MARGIN];
     let ends = || rows.iter().flat_map(|row| row.value).flatten();
-    let [low, high] = [ends().fold(0.0, f64::min), ends().fold(0.0, f64::max)];
-    let limits = [low - 0.06 * (high - low), high + 0.06 * (high - low)];
+    let limits = with_zero(ends());
     let (axis, name) = match (ratio, Axis::ratios(limits, span)) {
         (Some(ratio), Some(axis)) => (axis, ratio.to_owned()),
         (Some(ratio), None) => (Axis::linear(limits, span), format!("log {ratio}")),

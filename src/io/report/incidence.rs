@@ -1,72 +1,141 @@
-//! The check of fit: fitted cumulative incidence, averaged over subjects, against the Aalen–Johansen estimate.
+//! Fitted cumulative incidence, averaged over subjects, against the Aalen–Johansen estimate.
 
-use super::aalen_johansen;
-use super::canvas::{COLOURS, INK};
-use super::curves::{Chart, Curve, drawn_times};
-use crate::data::{Sample, Table};
-use crate::error::Result;
-use crate::fit::Fit;
-use crate::margin::running_sums;
+use super::aalen_johansen::AalenJohansen;
+use super::canvas::INK;
+use super::curves::{Across, Chart, Curve, drawn_times};
+use crate::check::Tested;
+use crate::data::Outcome;
+use crate::dual::{add_scaled, dot};
 use crate::parallel;
 use crate::predict::incidence::gain;
-use crate::predict::subjects::Subjects;
-use crate::variance::{Estimate, finite};
+use crate::predict::subjects::Subject;
+use crate::variance::{Estimate, Gradient, determined, finite};
 
 /// The most subjects that the fitted curve is averaged over.
 const MOST_SUBJECTS: usize = 2000;
+/// The most times at which the gap has its band, since each takes a pass over all subjects.
+const MOST_GAPS: usize = 50;
 
-/// A chart for each nonterminal event.
-pub(super) fn charts(fit: &Fit, table: &Table, sample: &Sample) -> Result<Vec<Chart>> {
-    // The sample is in order of terminal time, so even spacing stratifies by it, whatever the table's order.
-    let (total, size) = (sample.rows.len(), sample.rows.len().min(MOST_SUBJECTS));
-    let spaced = |k: usize| sample.rows[((k as f64 + 0.5) * total as f64 / size as f64) as usize];
-    let subjects = Subjects::new(fit, &table.select(&(0..size).map(spaced).collect::<Vec<_>>())?, 1)?;
-    let terminal = fit.estimates.terminal();
-    let whom = if size < total { format!("an even subsample of {size} of the") } else { "all".to_owned() };
-
-    let chart = |event: usize| {
-        let margin = &fit.estimates.margins[event];
-        let times = drawn_times(&margin.baseline);
-        let observed = aalen_johansen::incidence(&sample.outcomes[event], &sample.outcomes[terminal], &times);
-        let fitted = average(&subjects, event, &times);
-        let highest = observed.iter().chain(&fitted).copied().filter_map(finite).fold(0.0, f64::max);
-        let gap = observed.iter().zip(&fitted).filter_map(|(a, b)| finite((a - b).abs())).fold(0.0, f64::max);
-        let curve = |label: &str, colour, dashes, values: &[f64]| {
-            let points = [(&0.0, &0.0)].into_iter().chain(times.iter().zip(values));
-            let points = points
-                .map(|(&time, &value)| (time, Estimate { estimate: finite(value), ..Estimate::default() }));
-            Curve { label: label.to_owned(), colour, dashes, points: points.collect() }
-        };
-        Chart {
-            title: format!("Cumulative incidence: {}", margin.event.name()),
-            limits: [margin.follow_up, (1.15 * highest).min(1.0)],
-            curves: vec![
-                curve("Aalen–Johansen", INK, "", &observed),
-                curve("fitted", COLOURS[1], "5 2", &fitted),
-            ],
-            note: format!(
-                "The fitted curve is the mean over {whom} {total} subjects. The largest gap between the curves as \
-                 drawn is {gap:.3}."
-            ),
-        }
-    };
-    Ok((0..terminal).map(chart).collect())
+/// The subjects that are averaged over, each with its share.
+struct Average<'a> {
+    tested: Tested<'a>,
+    event: usize,
+    shares: Vec<(usize, f64)>,
 }
 
-/// The subjects' mean incidence at each of `times`.
-fn average(subjects: &Subjects<'_>, event: usize, times: &[f64]) -> Vec<f64> {
-    let size = subjects.rows.len();
-    let mean_gain = |k: usize| {
-        let of_subject = |index: usize| {
-            let subject = subjects.get(index);
-            let (from, to) = (
-                if k == 0 { 0 } else { subject.step_at(event, times[k - 1]) },
-                subject.step_at(event, times[k]),
-            );
-            if from < to { gain(subject, event, [from, to], None) } else { 0.0 }
-        };
-        (0..size).map(of_subject).sum::<f64>() / size as f64
+/// What the average gains over a stretch of time.
+struct Stretch {
+    /// The gain up to each time from the one before.
+    gains: Vec<f64>,
+    /// Each subject's whole gain, times its share.
+    of_subjects: Vec<f64>,
+    gradient: Gradient,
+}
+
+/// An event's two curves, and the gap between them.
+pub(super) fn charts(tested: Tested<'_>, event: usize, outcomes: &[Outcome]) -> [Chart; 2] {
+    let (cohort, estimates) = (tested.earlier.cohort, tested.earlier.estimates);
+    let (margin, average) = (&estimates.margins[event], Average::new(tested, event));
+    let observed = AalenJohansen::new(&outcomes[event], &outcomes[estimates.terminal()], &cohort.weights);
+    let times = drawn_times(&margin.baseline);
+    let (fitted, gaps) = average.compare(&observed, &times);
+    let observed: Vec<f64> = times.iter().map(|&time| observed.at(time)).collect();
+
+    let highest = observed.iter().chain(&fitted).copied().filter_map(finite).fold(0.0, f64::max);
+    let widest = observed.iter().zip(&fitted).filter_map(|(a, b)| finite((a - b).abs())).fold(0.0, f64::max);
+    let points = |values: &[f64]| {
+        let points = [(&0.0, &0.0)].into_iter().chain(times.iter().zip(values));
+        points
+            .map(|(&time, &value)| (time, Estimate { estimate: finite(value), ..Estimate::default() }))
+            .collect()
     };
-    let gains = parallel::map(0..times.len(), mean_gain);
-    running_sums(&gains, &[0, gains.len()])
+    let (size, total, name) = (average.shares.len(), cohort.len(), margin.event.name());
+    let whom = if size < total { format!("an even subsample of {size} of the") } else { "all".to_owned() };
+    let both = Chart {
+        title: format!("Cumulative incidence: {name}"),
+        across: Across::at_risk(margin.follow_up, &outcomes[event]),
+        range: Some([0.0, (1.15 * highest).min(1.0)]),
+        curves: vec![
+            Curve { colour: INK, ..Curve::new(0, "Aalen–Johansen".into(), points(&observed)) },
+            Curve::new(1, "fitted".into(), points(&fitted)),
+        ],
+        note: format!(
+            "The fitted curve is the mean over {whom} {total} subjects. The largest gap between the curves as \
+             drawn is {widest:.3}."
+        ),
+    };
+    let gap = Chart {
+        title: format!("Fitted incidence less Aalen–Johansen’s: {name}"),
+        across: Across::time(margin.follow_up),
+        range: None,
+        curves: vec![Curve::new(0, String::new(), gaps)],
+        note: "The band is a pointwise 95% interval. It carries the errors of both curves, which share their data.".into(),
+    };
+    [both, gap]
+}
+
+impl<'a> Average<'a> {
+    fn new(tested: Tested<'a>, event: usize) -> Self {
+        // The cohort is in order of terminal time, so even spacing stratifies by it, whatever the table's order.
+        let weights = &tested.earlier.cohort.weights;
+        let (total, size) = (weights.len(), weights.len().min(MOST_SUBJECTS));
+        let subjects = (0..size).map(|k| ((k as f64 + 0.5) * total as f64 / size as f64) as usize);
+        let whole: f64 = subjects.clone().map(|subject| weights[subject]).sum();
+        Self { tested, event, shares: subjects.map(|subject| (subject, weights[subject] / whole)).collect() }
+    }
+
+    fn stretch(&self, start: Option<f64>, times: &[f64]) -> Stretch {
+        let (estimates, designs) = (self.tested.earlier.estimates, &self.tested.earlier.cohort.designs[..]);
+        let (mut gains, mut gradient) = (vec![0.0; times.len()], Gradient::new(estimates));
+        let of_subject = |&(index, share): &(usize, f64)| {
+            let subject = Subject { estimates, designs, index };
+            let (mut from, mut whole) = (start.map_or(0, |time| subject.step_at(self.event, time)), 0.0);
+            for (sum, &time) in gains.iter_mut().zip(times) {
+                let to = subject.step_at(self.event, time);
+                let own =
+                    if from < to { gain(subject, self.event, [from, to], share, &mut gradient) } else { 0.0 };
+                (*sum, whole, from) = (*sum + own, whole + own, to);
+            }
+            whole
+        };
+        Stretch { of_subjects: self.shares.iter().map(of_subject).collect(), gains, gradient }
+    }
+
+    /// The average at each of `times`, and at some of them its excess over what is `observed`.
+    fn compare(&self, observed: &AalenJohansen<'_>, times: &[f64]) -> (Vec<f64>, Vec<(f64, Estimate)>) {
+        let (cohort, length) = (self.tested.earlier.cohort, times.len().div_ceil(MOST_GAPS));
+        let stretches = parallel::map(times.chunks(length).enumerate(), |(k, chunk)| {
+            self.stretch((k > 0).then(|| times[k * length - 1]), chunk)
+        });
+        let (mut fitted, mut gaps, mut level) = (Vec::new(), vec![(0.0, Estimate::exact(0.0))], 0.0);
+        let (mut influences, mut is_determined) = (vec![0.0; cohort.len()], true);
+        for Stretch { gains, of_subjects, gradient } in stretches {
+            for gain in &gains {
+                level += gain;
+                fitted.push(level);
+            }
+            // A subject moves the average through the estimates, and through its own covariates.
+            match gradient.influences(self.tested.sandwich) {
+                Some((own, flat_changes)) => {
+                    is_determined &= determined(dot(&own, &own), flat_changes).is_some();
+                    add_scaled(&mut influences, 1.0, &own);
+                }
+                None => is_determined = false,
+            }
+            let whole: f64 = gains.iter().sum();
+            self.shares
+                .iter()
+                .zip(of_subjects)
+                .for_each(|(&(subject, share), own)| influences[subject] += own - share * whole);
+
+            let time = times[fitted.len() - 1];
+            let mut on_gap = observed.influences(time);
+            add_scaled(&mut on_gap, -1.0, &influences);
+            gaps.push((
+                time,
+                Estimate::normal(level - observed.at(time), is_determined.then(|| dot(&on_gap, &on_gap))),
+            ));
+        }
+        (fitted, gaps)
+    }
 }

@@ -10,6 +10,8 @@ mod forest;
 mod incidence;
 mod markup;
 
+mod residuals;
+mod sensitivity;
 mod survival;
 mod trees;
 mod typical;
@@ -20,8 +22,9 @@ use crate::fit::Fit;
 
 /// A fit as one HTML page, with inline SVG, no scripts and no outside resources.
 ///
-/// It shows the warnings, the vine, the coefficients, marginal survival for typical covariates, a check of the
-/// fitted cumulative incidence, and the comparison of families. With the feature `files` it ends with the chosen
+/// It shows the warnings, the vine, the coefficients, marginal survival for typical covariates, all the tests of
+/// [`Fit::checked`] with their residuals, the fitted cumulative incidence against Aalen–Johansen's, each effect's
+/// [sensitivity](crate::check::Sensitivity) to τ, and the comparison of families. With the feature `files` it ends with the chosen
 /// model file. It has no curves if an edge of the first tree could not be fitted.
 ///
 /// ```
@@ -61,7 +64,7 @@ impl Page {
     /// If `table` does not hold the subjects of the fit.
     pub fn new(fit: &Fit, table: &Table) -> Result<Self> {
         let (fit, sample) = fit.with_sample(table)?;
-        document::compose(&fit, table, &sample)
+        document::compose(&fit.into_owned().checked()?, table, &sample)
     }
 
     /// The whole page.

@@ -1,20 +1,21 @@
 //! Marginal survival for typical covariates.
 
-use super::canvas::COLOURS;
-use super::curves::{Chart, Curve, drawn_times};
-use super::typical::{Covariate, MOST_LEVELS};
-use crate::data::Table;
+use super::curves::{Across, Chart, Curve, drawn_times};
+use super::typical::Covariate;
+use crate::data::{Outcome, Table};
 use crate::error::Result;
 use crate::fit::Fit;
 use crate::predict::marginal::survival;
 use crate::predict::subjects::Subjects;
 use crate::variance::Estimate;
 
-/// Dashes tell the levels apart in print without colour.
-const DASHES: [&str; MOST_LEVELS] = ["", "7 3", "2 2", "9 2 2 2", "4 4"];
-
 /// An event's curves: one for each level of its formula's first covariate if that has few, and otherwise one.
-pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>]) -> Result<Chart> {
+pub(super) fn chart(
+    fit: &Fit,
+    event: usize,
+    covariates: &[Covariate<'_>],
+    outcome: &Outcome,
+) -> Result<Chart> {
     let margin = &fit.estimates.margins[event];
     let names = fit.estimates.covariates[margin.regression.formula].coding.formula.columns();
     let leading = covariates.iter().find(|c| names.first() == Some(&c.name) && !c.levels.is_empty());
@@ -50,7 +51,7 @@ pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>]) -> Re
                             .into_iter()
                             .chain(times.iter().map(point))
                             .collect();
-                        Curve { label, colour: COLOURS[k], dashes: DASHES[k], points }
+                        Curve::new(k, label, points)
                     };
                     Ok(labels.into_iter().enumerate().map(curve).collect())
                 },
@@ -69,5 +70,11 @@ pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>]) -> Re
         }
     }
     let title = format!("Marginal survival: {}", margin.event.name());
-    Ok(Chart { title, limits: [margin.follow_up, 1.0], curves, note })
+    Ok(Chart {
+        title,
+        across: Across::at_risk(margin.follow_up, outcome),
+        range: Some([0.0, 1.0]),
+        curves,
+        note,
+    })
 }

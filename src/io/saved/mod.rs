@@ -10,6 +10,7 @@ use digest::SavedDigest;
 use serde::{Deserialize, Serialize};
 
 use super::json;
+use crate::check::Findings;
 use crate::copula::{Family, Independence};
 use crate::data::{Coding, Covariates, Formula};
 use crate::error::{Error, Result};
@@ -24,7 +25,8 @@ use crate::vine::{Vine, VineEdge};
 use crate::warning::WarningKind;
 
 const KIND: &str = "metic fit";
-const FORMAT: u64 = 1;
+/// The newest format. A fit is saved in the oldest that can hold it.
+const FORMAT: u64 = 2;
 
 #[derive(Deserialize)]
 struct Header {
@@ -43,6 +45,8 @@ struct Saved {
     margins: Vec<SavedMargin>,
     edges: Vec<SavedEdge>,
     record: Record,
+    #[serde(default)]
+    findings: Findings,
     /// Of the coefficients.
     covariance: Covariance,
     digest: SavedDigest,
@@ -106,13 +110,14 @@ impl Fit {
             .map(|(regression, edge)| SavedEdge { regression: regression.clone(), strength: edge.strength });
         let saved = Saved {
             kind: KIND.into(),
-            format: FORMAT,
+            format: least_format(&self.model),
             model: self.model.to_toml(),
             covariates: covariates.collect(),
             coefficients: coefficients.clone(),
             margins: margins.collect(),
             edges: edges.collect(),
             record: self.record.clone(),
+            findings: self.findings.clone(),
             covariance: self.covariance.clone(),
             digest: SavedDigest::new(self)?,
         };
@@ -134,12 +139,20 @@ impl Fit {
             Header { format: Some(format), .. } if format > FORMAT => refuse(format!(
                 "this fit was saved in format {format}, which is newer than the {FORMAT} that this metic reads. Upgrade metic"
             )),
-            Header { kind: Some(kind), format: Some(FORMAT) } if kind == KIND => {
+            Header { kind: Some(kind), format: Some(1..=FORMAT) } if kind == KIND => {
                 json::read::<Saved>(text, "a saved fit")?.restore(catalog)
             }
             _ => refuse("this is not a saved fit. Make one with `metic fit --save`".into()),
         }
     }
+}
+
+/// Format 2 adds dates, several values for an event, and fixed dependence.
+fn least_format(model: &Model) -> u64 {
+    let is_new = model.origin.is_some()
+        || model.events.iter().any(|event| event.columns.event_values.len() > 1)
+        || model.edges.iter().any(|edge| edge.tau.is_some());
+    if is_new { 2 } else { 1 }
 }
 
 impl Saved {
@@ -193,7 +206,9 @@ impl Saved {
         for ((saved, planned), record) in self.edges.into_iter().zip(&plan.listed).zip(&self.record.edges) {
             let family: Family =
                 if record.boundary { Independence.into() } else { planned.candidates[0].clone() };
-            let width = |columns: usize| if family.is_independence() { 0 } else { columns + 1 };
+            let width = |columns: usize| {
+                if family.is_independence() || planned.tau.is_some() { 0 } else { columns + 1 }
+            };
             // An independent edge may have been saved with a default formula that it does not use.
             let Regression { formula, range, .. } = &saved.regression;
             let unused = family.is_independence()
@@ -202,6 +217,7 @@ impl Saved {
                 && *formula < covariates.len();
             require(
                 (unused || fits(&saved.regression, planned.formula, &width))
+                    && moderate([&saved.regression.offset])
                     && (0.0..=1.0).contains(&saved.strength),
                 "edges",
             )?;
@@ -217,7 +233,13 @@ impl Saved {
 
         let estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
         let digest = self.digest.restore(&estimates, &self.covariance)?;
-        Ok(Fit::assemble(model, estimates, self.record, self.covariance, VarianceSources::loaded(digest)))
+        Ok(Fit::assemble(
+            model,
+            estimates,
+            (self.record, self.findings),
+            self.covariance,
+            VarianceSources::loaded(digest),
+        ))
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use super::{Cells, decimals, number, p_value, printable};
 use crate::error::count;
 use crate::fit::{Baselines, Coefficient, EdgeFit, Fit, MarginFit, WaldTest};
-use crate::stages::{EdgeStatus, Regression};
+use crate::stages::{EdgeStatus, Regression, ends_at_independence};
 use crate::variance::Estimate;
 
 impl Cells {
@@ -86,40 +86,55 @@ impl EdgeFit {
         matches!(self.link.as_deref(), Some("log" | "log-1"))
     }
 
-    /// Sentences on the edge's strength and accuracy.
-    pub(crate) fn remarks(&self) -> Vec<String> {
-        if self.has_failed() {
+    /// The table of its coefficients. Under a multiplicative link, an intercept of zero is not independence.
+    pub(crate) fn cells(&self) -> Cells {
+        const P: usize = 5;
+        let shown = if self.status == EdgeStatus::Converged { &self.coefficients[..] } else { &[] };
+        let mut cells = Cells::of_coefficients(shown, self.is_multiplicative());
+        if let Some(intercept) = cells.rows.first_mut().filter(|_| self.is_multiplicative()) {
+            intercept[P].clear();
+        }
+        cells
+    }
+}
+
+impl Fit {
+    /// Sentences on an edge's strength and accuracy.
+    pub(crate) fn remarks(&self, index: usize) -> Vec<String> {
+        let edge = &self.edges()[index];
+        if edge.has_failed() {
             return vec!["No maximum, and so no estimate. See the warnings.".into()];
         }
-        if self.log_likelihood.is_none() {
+        if edge.log_likelihood.is_none() {
             return vec![
                 "Not fitted, because a margin or edge that it rests on has no estimate. See the warnings."
                     .into(),
             ];
         }
-        if self.status == EdgeStatus::Boundary {
+        if edge.status == EdgeStatus::Boundary {
             return vec!["Boundary: no estimate, and taken as independent. See the warnings.".into()];
         }
-        let place = if self.coefficients.len() > 1 { " at the mean covariates" } else { "" };
-        let tau = format!(
-            "Kendall's tau{place}: {}; parameter {}",
-            interval(self.tau),
-            number(self.parameter.estimate)
-        );
-        let error = self
-            .integration_error
-            .filter(|&error| error > 0.0)
-            .map(|error| format!("Integration error: {error:.0e} standard errors"));
-        self.link
-            .iter()
-            .map(|_| tau.clone())
-            .chain(self.tests.iter().map(WaldTest::to_string))
-            .chain(error)
-            .collect()
+        let (mut remarks, parameter) = (Vec::new(), number(edge.parameter.estimate));
+        if edge.link.is_some() && edge.fixed {
+            remarks.push(format!(
+                "Kendall's tau is held at {}; parameter {parameter}",
+                number(edge.tau.estimate)
+            ));
+        } else if edge.link.is_some() {
+            let place = if edge.coefficients.len() > 1 { " at the mean covariates" } else { "" };
+            remarks.push(format!("Kendall's tau{place}: {}; parameter {parameter}", interval(edge.tau)));
+            if ends_at_independence(&self.estimates.vine.edges[index].family) {
+                remarks.push(
+                    "This interval cannot include zero, since the family's dependence has one sign.".into(),
+                );
+            }
+        }
+        remarks.extend(edge.tests.iter().map(WaldTest::to_string));
+        let error = edge.integration_error.filter(|&error| error > 0.0);
+        remarks.extend(error.map(|error| format!("Integration error: {error:.0e} standard errors")));
+        remarks
     }
-}
 
-impl Fit {
     /// The level that each factor is compared with, which a reader without the data cannot know.
     pub(crate) fn references(&self, regression: &Regression) -> Option<String> {
         let coding = &self.estimates.covariates[regression.formula].coding;
@@ -167,21 +182,26 @@ impl fmt::Display for Fit {
             writeln!(f, "\n{}", printable(&format!("Margin {}: {}", margin.event, margin.description())))?;
             write!(f, "{}", Cells::of_coefficients(&margin.coefficients, true))?;
             let references = self.references(&self.estimates.margins[event].regression);
-            let mut remarks = references.into_iter().chain(margin.tests.iter().map(WaldTest::to_string));
+            let mut remarks = references
+                .into_iter()
+                .chain(margin.tests.iter().map(WaldTest::to_string))
+                .chain(self.margin_checks(event));
             remarks.try_for_each(|remark| writeln!(f, "  {}", printable(&remark)))?;
         }
-        for (edge, regression) in self.edges().iter().zip(&self.estimates.edges) {
+        for (index, (edge, regression)) in self.edges().iter().zip(&self.estimates.edges).enumerate() {
             writeln!(
                 f,
                 "\n{}",
                 printable(&format!("Edge {} (tree {}): {}", edge.label(), edge.tree, edge.description()))
             )?;
-            if edge.status == EdgeStatus::Converged {
-                write!(f, "{}", Cells::of_coefficients(&edge.coefficients, edge.is_multiplicative()))?;
-            }
-            let mut remarks = self.references(regression).into_iter().chain(edge.remarks());
+            write!(f, "{}", edge.cells())?;
+            let mut remarks = self
+                .references(regression)
+                .into_iter()
+                .chain(self.remarks(index))
+                .chain(self.edge_checks(index));
             remarks.try_for_each(|remark| writeln!(f, "  {}", printable(&remark)))?;
-            write!(f, "{}", Cells::of_candidates(edge))?;
+            write!(f, "{}{}", Cells::of_windows(edge), Cells::of_candidates(edge))?;
         }
         let chosen = self.edges().iter().any(|edge| edge.candidates.len() > 1);
         writeln!(

@@ -1,5 +1,6 @@
 //! Results as text for a terminal.
 
+mod checks;
 mod fit;
 mod studies;
 

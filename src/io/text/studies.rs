@@ -5,7 +5,7 @@ use std::fmt;
 use super::{Cells, decimals, number, printable};
 use crate::error::count;
 use crate::predict::Evaluation;
-use crate::simulate::StudyResult;
+use crate::simulate::{Rejections, StudyResult};
 
 impl fmt::Display for StudyResult {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -35,7 +35,22 @@ impl fmt::Display for StudyResult {
         });
         let header =
             vec!["parameter", "truth", "fits", "bias", "empirical SD", "average SE", "RMSE", "coverage"];
-        writeln!(f, "\n{}\nMonte Carlo errors are in brackets.", Cells { header, rows: rows.collect() })
+        writeln!(f, "\n{}", Cells { header, rows: rows.collect() })?;
+        let row = |test: Rejections| {
+            vec![
+                test.name,
+                test.tests.to_string(),
+                format!("{:.3} ({:.3})", test.rejected, test.rejected_mcse),
+            ]
+        };
+        let tests = Cells {
+            header: vec!["test", "fits", "rejected at 5%"],
+            rows: self.tests().into_iter().map(row).collect(),
+        };
+        if !tests.rows.is_empty() {
+            writeln!(f, "{tests}")?;
+        }
+        writeln!(f, "Monte Carlo errors are in brackets.")
     }
 }
 

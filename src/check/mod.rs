@@ -1,0 +1,24 @@
+//! Tests of the model, and how much its answers depend on it.
+//!
+//! Every fit tests each edge of its first tree, for independence and for fit: see [`EdgeFit`](crate::EdgeFit).
+//! [`Fit::checked`](crate::Fit::checked) adds the later edges, and tests of drift with time. No test reaches the
+//! times after the terminal event, so [`Sensitivity`] refits the margins under other dependence.
+//!
+//! Each test is a score test. Some sums over subjects have mean zero if the model is right, and their sandwich
+//! variance carries every stage that they rest on. Nothing is resampled.
+
+mod drift;
+mod findings;
+mod goodness;
+mod independence;
+mod score;
+mod sensitivity;
+
+#[cfg(feature = "report")]
+pub(crate) use drift::schoenfeld_residuals;
+pub(crate) use findings::{EdgeFindings, Findings};
+pub use goodness::{FitTest, Window};
+pub(crate) use independence::first_tree_independence;
+pub(crate) use score::Tested;
+pub use score::{ScoreTest, TermTest};
+pub use sensitivity::{Refit, Refits, Sensitivity};

@@ -1,0 +1,45 @@
+//! Where in time a margin's effects depart from constant ones.
+
+use super::canvas::COLOURS;
+use super::curves::{Across, Chart, Curve, drawn_times};
+use crate::check::{Tested, schoenfeld_residuals};
+use crate::dual::dot;
+use crate::margin::{not_after, running_sums};
+use crate::variance::{Estimate, finite};
+
+/// The running sums of a margin's Schoenfeld residuals, for the columns in which they stray furthest.
+pub(super) fn chart(tested: Tested<'_>, event: usize) -> Chart {
+    let estimates = tested.earlier.estimates;
+    let (margin, columns) = (&estimates.margins[event], schoenfeld_residuals(tested, event));
+    let (jumps, times) = (&margin.baseline.times, drawn_times(&margin.baseline));
+    let path = |residuals: &Vec<f64>| {
+        let (mut sums, scale) = (vec![0.0; times.len()], dot(residuals, residuals).sqrt());
+        for (&jump, residual) in jumps.iter().zip(residuals) {
+            sums[times.partition_point(|&time| !not_after(jump, time)).min(times.len() - 1)] +=
+                residual / scale;
+        }
+        running_sums(&sums, &[0, sums.len()])
+    };
+    let names =
+        estimates.covariates[margin.regression.formula].coding.columns.iter().map(|column| &column.name);
+    let mut paths: Vec<_> = names.zip(columns.iter().map(path)).collect();
+    let reach = |path: &[f64]| path.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+    paths.sort_by(|a, b| reach(&b.1).total_cmp(&reach(&a.1)));
+    let curve = |(k, (name, path)): (usize, &(&String, Vec<f64>))| {
+        let points = [(&0.0, &0.0)].into_iter().chain(times.iter().zip(path));
+        let points =
+            points.map(|(&time, &value)| (time, Estimate { estimate: finite(value), ..Estimate::default() }));
+        Curve::new(k, (*name).clone(), points.collect())
+    };
+    Chart {
+        title: format!("Running sums of Schoenfeld residuals: {}", margin.event.name()),
+        across: Across::time(margin.follow_up),
+        range: None,
+        curves: paths.iter().take(COLOURS.len()).enumerate().map(curve).collect(),
+        note: format!(
+            "A curve rises while its effect is above the fitted one, and falls while it is below. Each is scaled by \
+             the root of its sum of squares, so that a constant effect seldom takes it past ±1.4.{}",
+            if paths.len() > COLOURS.len() { " Only those that stray furthest are drawn." } else { "" }
+        ),
+    }
+}

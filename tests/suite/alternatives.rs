@@ -1,0 +1,92 @@
+//! True and false models for the tests of a model, for the test suite and for `benches/checks.rs`.
+
+use metic::copula::{Family, Frank};
+use metic::{Catalog, Table};
+use rand_chacha::ChaCha8Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+
+pub const FAMILIES: [&str; 4] = ["clayton", "gumbel", "frank", "gaussian"];
+
+/// A truth file for `a`, `b` and `end`, with the families of `a,end`, `b,end` and `a,b|end`.
+///
+/// τ is 0.5 in the first tree and 0.3 in the second. Every margin has a binary `x` and a normal `z`. About the share
+/// `censored` of the terminal times is censored.
+pub fn three_events(families: [&str; 3], censored: f64) -> String {
+    let mut text = format!(
+        "covariate = [{{ name = 'x', distribution = 'bernoulli', p = 0.5 }}, {{ name = 'z', distribution = 'normal', mean = 0, sd = 1 }}]\n\
+         censoring = {{ distribution = 'exponential', rate = {} }}\n",
+        0.8 * censored / (1.0 - censored)
+    );
+    for (header, name, rate, [x, z]) in [
+        ("[terminal]", "end", 1.0, [-0.4, 0.3]),
+        ("[[event]]", "a", 2.0, [-0.6, 0.2]),
+        ("[[event]]", "b", 1.8, [0.3, 0.4]),
+    ] {
+        text += &format!(
+            "{header}\ntime = '{name}_time'\nstatus = '{name}'\nformula = 'x + z'\ncoefficients = {{ x = {x}, z = {z} }}\n\
+             baseline = {{ distribution = 'exponential', rate = {rate} }}\n"
+        );
+    }
+    let places = [("['a', 'end']", 0.5), ("['b', 'end']", 0.5), ("['a', 'b']\ngiven = ['end']", 0.3)];
+    for (family, (place, tau)) in families.into_iter().zip(places) {
+        text += &format!("[[edge]]\npair = {place}\nfamily = '{family}'\n");
+        let Some(alpha) = Catalog::new().family(family).unwrap().parameter_for_tau(tau) else { continue };
+        let eta = [alpha.ln(), (alpha - 1.0).ln(), alpha, alpha.atanh()]
+            [FAMILIES.iter().position(|name| *name == family).unwrap()];
+        text += &format!("coefficients = {{ '(Intercept)' = {eta:.3} }}\n");
+    }
+    text
+}
+
+/// Data with the columns of [`three_events`]. `times` gives a subject's three times from x and three uniform numbers.
+fn draw(subjects: usize, replication: u64, times: impl Fn(f64, [f64; 3]) -> [f64; 3]) -> Table {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    random.set_stream(replication);
+    let mut uniform = || (f64::from(random.next_u32()) + 0.5) / 2_f64.powi(32);
+    let row = |_| {
+        let (x, z, censoring) = (uniform().round(), uniform(), -uniform().ln() / 0.35);
+        let times = times(x, [uniform(), uniform(), uniform()]);
+        let end = times[2].min(censoring);
+        let [a, b, last] = times.map(|time| [time.min(end), f64::from(time <= end)]);
+        [a, b, last, [x, z]].concat()
+    };
+    let rows: Vec<Vec<f64>> = (0..subjects).map(row).collect();
+    let names = ["a_time", "a", "b_time", "b", "end_time", "end", "x", "z"].iter().enumerate();
+    names.fold(Table::new(), |table, (k, name)| {
+        table.with_numbers(name, rows.iter().map(|row| row[k])).unwrap()
+    })
+}
+
+/// `a` multiplies the hazard of the terminal event by five.
+pub fn illness_death(subjects: usize, replication: u64) -> Table {
+    draw(subjects, replication, |x, [u, v, w]| {
+        let (a, healthy) = (-u.ln() / (-0.6 * x).exp(), -w.ln() / 0.4);
+        [a, -v.ln(), if healthy < a { healthy } else { a + (healthy - a) / 5.0 }]
+    })
+}
+
+/// Cumulative hazards of `a`, `b` and `end` under Frank copulas, with this α in the second tree.
+fn frank_hazards([u, v, w]: [f64; 3], alpha: f64) -> [f64; 3] {
+    let (frank, end) = (Family::from(Frank), w.ln());
+    let given_end = [u.ln(), frank.inverse_v_given_u(v.ln(), u.ln(), alpha)];
+    let [a, b] = given_end.map(|log_p| frank.inverse_u_given_v(log_p, end, 5.7));
+    [-a, -b, -end]
+}
+
+/// The second tree's α falls from 4 to 0 as the terminal time grows.
+pub fn drifting_edge(subjects: usize, replication: u64) -> Table {
+    draw(subjects, replication, |_, uniforms| {
+        let [a, b, end] = frank_hazards(uniforms, 4.0 * uniforms[2]);
+        [a / 2.0, b / 2.0, end]
+    })
+}
+
+/// The effect of x on `a` is 0.6 up to the median of the baseline, and then nothing.
+pub fn drifting_effect(subjects: usize, replication: u64) -> Table {
+    draw(subjects, replication, |x, uniforms| {
+        let ([a, b, end], ratio) = (frank_hazards(uniforms, 2.0), (0.6 * x).exp());
+        let early = std::f64::consts::LN_2;
+        let a = if a < early * ratio { a / ratio } else { a - early * (ratio - 1.0) };
+        [a / 2.0, b / 2.0, end]
+    })
+}
