@@ -1,37 +1,29 @@
 //! The size, power and cost of the tests of a model: `cargo bench --bench checks -- [size|power|cost] [REPLICATIONS]`.
 
-#[path = "../tests/suite/alternatives.rs"]
-mod alternatives;
+mod shared;
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use alternatives::{FAMILIES, drifting_edge, drifting_effect, illness_death, three_events};
 use metic::simulate::{Study, Truth};
 use metic::{Catalog, Fit, FitOptions, Model, Result, Table};
 use rayon::prelude::*;
-
-const SEED: u64 = 1;
+use shared::alternatives::{FAMILIES, drifting_edge, drifting_effect, illness_death, three_events};
+use shared::{SEED, is_asked, replications, truth};
 
 fn main() -> Result<()> {
-    let replications = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(500);
-    let parts = ["size", "power", "cost"].map(|part| std::env::args().any(|argument| argument == part));
-    let [size, power, cost] = parts.map(|asked| asked || parts == [false; 3]);
-    if size {
-        sizes(replications)?;
+    let parts = ["size", "power", "cost"];
+    if is_asked("size", &parts) {
+        sizes(replications())?;
     }
-    if power {
-        powers(replications)?;
+    if is_asked("power", &parts) {
+        powers(replications())?;
     }
-    if cost {
+    if is_asked("cost", &parts) {
         costs()?;
     }
     Ok(())
-}
-
-fn truth(text: &str) -> Result<Truth> {
-    Truth::from_toml(text, &Catalog::new())
 }
 
 /// The percentage of each of the named tests that a study rejects, with the number of tests if some were not given.

@@ -17,6 +17,16 @@ pub enum WarningKind {
     RowsMissing,
     /// Rows were left out for impossible times.
     RowsInvalid,
+    /// Rows were left out for a weight of zero.
+    RowsWeightless,
+    /// There are too few clusters for their standard errors to be trusted.
+    FewClusters,
+    /// A cohort that is said to have entered alive seems to have entered event-free.
+    EnteredEventFree,
+    /// Under delayed entry, an early event comes when a handful are at risk.
+    SmallRiskSets,
+    /// A result for the mean covariates is that of the first stratum.
+    FirstStratum,
     /// The rows that were left out differ in outcome from the others.
     LeftOutByOutcome,
     /// Subjects seem to have more than one row.

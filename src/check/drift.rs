@@ -97,12 +97,24 @@ impl<'a> MarginDrift<'a> {
         steps.filter_map(|(subject, &step)| Some((subject, (step as usize).checked_sub(1)?)))
     }
 
+    /// Each subject that entered after a jump, with the last such jump and the term of its entry.
+    fn entries(&self) -> impl Iterator<Item = (usize, usize, Dual2_64)> {
+        let earlier = self.tested.earlier;
+        let steps = earlier.cohort.entries(self.event).iter().enumerate().filter(|entry| *entry.1 > 0);
+        steps.map(move |(subject, &step)| {
+            (subject, step as usize - 1, earlier.entry_term(subject) * earlier.cohort.weights[subject])
+        })
+    }
+
     /// For each jump, `Σ x φ_s / Λ` over the subjects at risk there.
     fn later_slopes<const L: usize>(&self, covariates: &dyn Fn(usize) -> Lanes<L>) -> Vec<Lanes<L>> {
         let mut sums = vec![Lanes::zeros(); self.ranks.len()];
         for (subject, jump) in self.subjects() {
             let slope = self.tested.earlier.cohort.weights[subject] * self.curvatures[subject][0];
             sums[jump] += covariates(subject) * (slope / self.baseline.cumulative()[jump]);
+        }
+        for (subject, jump, term) in self.entries() {
+            sums[jump] += covariates(subject) * (term.v1 / self.baseline.cumulative()[jump]);
         }
         for ends in self.baseline.starts.windows(2) {
             for jump in (ends[0] + 1..ends[1]).rev() {
@@ -127,6 +139,13 @@ impl<'a> MarginDrift<'a> {
             }
             // ḡ itself depends on Λ, here at the subject's own jump and below at the earlier ones.
             residuals.gradient.chains[self.event][jump + 1] += x * (slope * (rank - mean_rank));
+        }
+        let at_entry = self.tested.sandwich.local_map(Local::Entry(self.event));
+        for (subject, jump, term) in self.entries() {
+            let (x, mean_rank) = (covariates(subject), self.mean_ranks[jump]);
+            residuals.terms[subject] += x * (term.v1 * mean_rank);
+            at_entry.scatter(subject, x * (term.v2 * mean_rank), &mut residuals.gradient);
+            residuals.gradient.chains[self.event][jump + 1] += x * (term.v1 * (self.ranks[jump] - mean_rank));
         }
         let later = self.later_slopes(covariates);
         for jump in self.baseline.starts.windows(2).flat_map(|ends| ends[0] + 1..ends[1]) {
@@ -153,7 +172,8 @@ impl Tested<'_> {
             };
             // The total is as linear in the covariate as the influences are, and goes in front of them.
             let mut residuals = drift.residuals(&lanes);
-            let rows = [vec![residuals.terms.iter().sum()], residuals.influences(self.sandwich)].concat();
+            let influences = residuals.influences(self.sandwich);
+            let rows = [&[residuals.terms.iter().sum()], &*cohort.by_unit(&influences)].concat();
             columns.extend((0..LANES).map(|lane| rows.iter().map(|row| row[lane]).collect::<Vec<f64>>()));
         }
         columns.truncate(covariates.len());
@@ -166,6 +186,7 @@ impl Tested<'_> {
             let sums = Sums {
                 totals: DVector::from_fn(own.len(), |a, _| own[a][0]),
                 covariance: DMatrix::from_fn(own.len(), own.len(), |a, b| dot(&own[a][1..], &own[b][1..])),
+                units: cohort.units(),
             };
             if events >= LEAST_EVENTS.max(LEAST_EVENTS_EACH * term.len())
                 && let Some(ScoreTest { statistic, df, p }) = sums.test()

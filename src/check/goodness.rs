@@ -212,10 +212,12 @@ impl<'a> Martingale<'a> {
             1 => stratum.among_all(stratum.times.partition_point(|&jump| precedes(jump, time))).min(last),
             _ => 0,
         };
-        let group = usize::from(time > cuts.early_until);
+        // No one is at risk before entry.
+        steps[0] = steps[0].max(cohort.entries(self.second).get(subject).map_or(0, |&step| step as usize));
+        let (start, group) = (steps[0], usize::from(time > cuts.early_until));
         for (end, cut) in steps[1..].iter_mut().zip(cuts.ends[group]) {
             if last > 0 && time + cut < self.time(self.second, subject) {
-                *end = stratum.among_all(stratum.step_at(time + cut)).min(last);
+                *end = stratum.among_all(stratum.step_at(time + cut)).clamp(start, last);
             }
         }
 

@@ -57,6 +57,8 @@ pub(super) struct Residuals<const L: usize> {
 pub(super) struct Sums {
     pub totals: DVector<f64>,
     pub covariance: DMatrix<f64>,
+    /// The number of independent units that the covariance rests on.
+    pub units: usize,
 }
 
 impl<const L: usize> Residuals<L> {
@@ -78,7 +80,8 @@ impl<const L: usize> Residuals<L> {
         let totals: Lanes<L> = self.terms.iter().sum();
         Sums {
             totals: DVector::from_column_slice(totals.as_slice()),
-            covariance: squares(&self.influences(sandwich)),
+            covariance: squares(&sandwich.cohort.by_unit(&self.influences(sandwich))),
+            units: sandwich.cohort.units(),
         }
     }
 }
@@ -90,7 +93,8 @@ pub(super) fn squares<const L: usize>(rows: &[Lanes<L>]) -> DMatrix<f64> {
 }
 
 impl Sums {
-    /// Tests that all have mean zero. Those that follow from the others do not count.
+    /// Tests that all have mean zero. Those that follow from the others do not count. There is no test unless
+    /// the units outnumber the sums.
     pub(super) fn test(&self) -> Option<ScoreTest> {
         let scales = self
             .covariance
@@ -105,6 +109,10 @@ impl Sums {
             statistic += dot(&vector, scores.as_slice()).powi(2) / variance;
             df += 1;
         }
-        (df > 0 && statistic.is_finite()).then(|| ScoreTest { statistic, df, p: chi_square_p(statistic, df) })
+        (df > 0 && self.totals.len() < self.units && statistic.is_finite()).then(|| ScoreTest {
+            statistic,
+            df,
+            p: chi_square_p(statistic, df),
+        })
     }
 }

@@ -104,3 +104,12 @@ fn seconds(text: &str, formats: &[&str]) -> Option<f64> {
         Some(days * SECONDS_IN_A_DAY + f64::from(clock.num_seconds_from_midnight()))
     })
 }
+
+/// Each row's time in a column. Dates count days from the column `origin`.
+pub(super) fn times(table: &Table, name: &str, origin: Option<&str>) -> Result<Vec<f64>> {
+    match origin.filter(|_| has_dates(table, name)) {
+        Some(origin) => elapsed(table, name, origin),
+        // Adding zero turns −0 into 0.
+        None => Ok(table.numbers(name)?.iter().map(|time| time + 0.0).collect()),
+    }
+}

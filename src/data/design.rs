@@ -71,8 +71,31 @@ impl Covariates {
             Self { coding, centre: Vec::new(), spread: Vec::new(), reach: Vec::new(), basis: Vec::new() };
         let standardised = covariates.standardise(&columns, rows.len())?;
         covariates.orthonormalise(standardised)?;
-        let design = covariates.scaled(&columns, rows.len());
+        let strata = covariates.coding.strata.of_rows(table, rows)?;
+        covariates.check_within_strata(&columns, &strata)?;
+        let design = Design { strata, ..covariates.scaled(&columns, rows.len()) };
         Ok((covariates, design))
+    }
+
+    /// Refuses a column that the baselines of the strata absorb.
+    fn check_within_strata(&self, columns: &[Vec<f64>], strata: &[u32]) -> Result<()> {
+        let Some(&last) = strata.iter().max() else { return Ok(()) };
+        let mut members = vec![0; last as usize + 1];
+        strata.iter().enumerate().for_each(|(subject, &stratum)| members[stratum as usize] = subject);
+        for (column, coded) in columns.iter().zip(&self.coding.columns) {
+            if column.iter().zip(strata).all(|(&x, &stratum)| x == column[members[stratum as usize]]) {
+                let reason = format!(
+                    "`{}` is constant within each stratum, so it has no effect to estimate. Remove it",
+                    coded.name
+                );
+                return Err(Error::Design {
+                    formula: excerpt(&self.coding.formula.text),
+                    terms: vec![coded.name.clone()],
+                    reason,
+                });
+            }
+        }
+        Ok(())
     }
 
     /// Sets each column's centre, spread and reach, and gives the centred columns scaled to length one.
@@ -132,7 +155,8 @@ impl Covariates {
 
     /// The design of `rows`, which must be complete.
     pub(crate) fn design(&self, table: &Table, rows: &[usize]) -> Result<Design> {
-        Ok(self.scaled(&self.coding.evaluate(table, rows)?, rows.len()))
+        let strata = self.coding.strata.of_rows(table, rows)?;
+        Ok(Design { strata, ..self.scaled(&self.coding.evaluate(table, rows)?, rows.len()) })
     }
 
     /// Each column that lies far outside the fitted subjects' range in some of `rows`, with those rows.
@@ -147,7 +171,7 @@ impl Covariates {
         Ok(found)
     }
 
-    /// The design of subjects whose columns are all at their means.
+    /// The design of subjects whose columns are all at their means, in the first stratum.
     pub(crate) fn at_centre(&self, rows: usize) -> Design {
         self.scaled(&self.centre.iter().map(|&x| vec![x; rows]).collect::<Vec<_>>(), rows)
     }

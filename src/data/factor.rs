@@ -44,26 +44,29 @@ pub(super) fn implied_levels(table: &Table, name: &str, rows: &[usize]) -> Resul
     Ok(Some(levels))
 }
 
-/// The levels in `rows`: the reference first, and the rest by code point, or by value if numeric.
-pub(super) fn levels(
-    table: &Table,
-    name: &str,
-    rows: &[usize],
-    reference: Option<&str>,
-) -> Result<Vec<String>> {
+/// The levels in `rows` by code point, or by value if numeric.
+pub(super) fn sorted_levels(table: &Table, name: &str, rows: &[usize]) -> Result<Vec<String>> {
     let column = table.column(name)?;
-    let mut first_rows = HashMap::new();
-    for &row in rows {
-        first_rows.entry(column.key(row)).or_insert(row);
-        limits::enforce(first_rows.len(), limits::DESIGN_COLUMNS, "too many levels in a factor")
-            .map_err(|error| Error::Column { column: excerpt(name), reason: error.to_string() })?;
-    }
+    let first_rows: HashMap<u64, usize> = rows.iter().map(|&row| (column.key(row), row)).collect();
     let mut levels: Vec<String> = first_rows.into_values().map(|row| column.text(row)).collect();
     levels.sort();
     if levels.iter().all(|level| cell::number(level).is_some()) {
         let value = |level: &String| cell::number(level).unwrap_or_default();
         levels.sort_by(|a, b| value(a).total_cmp(&value(b)));
     }
+    Ok(levels)
+}
+
+/// The levels in `rows`: the reference first, and the rest in order.
+pub(super) fn levels(
+    table: &Table,
+    name: &str,
+    rows: &[usize],
+    reference: Option<&str>,
+) -> Result<Vec<String>> {
+    let mut levels = sorted_levels(table, name, rows)?;
+    limits::enforce(levels.len(), limits::DESIGN_COLUMNS, "too many levels in a factor")
+        .map_err(|error| Error::Column { column: excerpt(name), reason: error.to_string() })?;
     if let Some(reference) = reference {
         let [index] = matching(&levels, reference, cell::number(reference))[..] else {
             let reason = format!("`{}` is not among its levels, {}", excerpt(reference), quoted(&levels));
@@ -74,16 +77,29 @@ pub(super) fn levels(
     Ok(levels)
 }
 
-/// Each row's index among `levels`. It depends on that row's cell alone.
-pub(super) fn indices(table: &Table, name: &str, rows: &[usize], levels: &[String]) -> Result<Vec<usize>> {
+/// Each row's index among `levels`. It depends on that row's cell alone. `noun` is what an error calls a level.
+pub(super) fn indices(
+    table: &Table,
+    name: &str,
+    rows: &[usize],
+    (noun, levels): (&str, &[String]),
+) -> Result<Vec<usize>> {
     let (column, spellings) = (table.column(name)?, table.spellings(name)?);
+    let exact: HashMap<&String, usize> = levels.iter().zip(0..).collect();
     let find = |row: usize| {
         let text = column.text(row);
         let written = spellings.of(row).unwrap_or(&text);
+        if let Some(&index) = exact.get(&written.to_owned()) {
+            return Ok(index);
+        }
         let reason = match &matching(levels, written, cell::number(&text))[..] {
             [index] => return Ok(*index),
             [] => {
-                format!("the level `{}` was not in the fit, which knows {}", excerpt(written), quoted(levels))
+                format!(
+                    "the {noun} `{}` was not in the fit, which knows {}",
+                    excerpt(written),
+                    quoted(levels)
+                )
             }
             several => {
                 let several: Vec<&String> = several.iter().map(|&index| &levels[index]).collect();

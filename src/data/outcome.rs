@@ -38,11 +38,7 @@ pub(crate) fn precedes(a: f64, b: f64) -> bool {
 impl OutcomeColumns {
     /// Each row's time. Dates count days from the column `origin`.
     pub(crate) fn times(&self, table: &Table, origin: Option<&str>) -> Result<Vec<f64>> {
-        match origin.filter(|_| dates::has_dates(table, &self.time)) {
-            Some(origin) => dates::elapsed(table, &self.time, origin),
-            // Adding zero turns −0 into 0.
-            None => Ok(table.numbers(&self.time)?.iter().map(|time| time + 0.0).collect()),
-        }
+        dates::times(table, &self.time, origin)
     }
 
     fn status<'a>(&'a self, table: &'a Table) -> Option<Status<'a>> {
@@ -152,25 +148,38 @@ impl Outcome {
     }
 }
 
-/// A row with a time that is negative or infinite, or with an event after the terminal time.
+/// A row with a time that cannot be.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Impossible {
     pub row: usize,
-    pub event: usize,
-    pub is_late: bool,
+    pub fault: Fault,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Fault {
+    /// This event's time is negative or infinite.
+    OutOfRange(usize),
+    /// This event comes after the terminal time.
+    Late(usize),
+    /// This time of entry is negative, or not before the terminal time.
+    Entry(f64),
 }
 
 impl Impossible {
     /// `outcomes` has the terminal event last.
-    pub(crate) fn find(outcomes: &[Outcome], row: usize) -> Option<Self> {
+    pub(crate) fn find(outcomes: &[Outcome], entry: Option<f64>, row: usize) -> Option<Self> {
         let (terminal, time) = (outcomes.len() - 1, |event: usize| outcomes[event].times[row]);
-        if let Some(event) =
-            (0..=terminal).rev().find(|&event| time(event) < 0.0 || time(event).is_infinite())
-        {
-            return Some(Self { row, event, is_late: false });
-        }
+        let is_out = |&event: &usize| time(event) < 0.0 || time(event).is_infinite();
         let is_late = |&event: &usize| outcomes[event].observed[row] && precedes(time(terminal), time(event));
-        (0..terminal).find(is_late).map(|event| Self { row, event, is_late: true })
+        let fault = (0..=terminal)
+            .rev()
+            .find(is_out)
+            .map(Fault::OutOfRange)
+            .or_else(|| (0..terminal).find(is_late).map(Fault::Late))
+            .or_else(|| {
+                entry.filter(|&entry| entry < 0.0 || not_after(time(terminal), entry)).map(Fault::Entry)
+            });
+        fault.map(|fault| Self { row, fault })
     }
 
     /// An error that names the first of `faults`, if there are any.
@@ -184,14 +193,24 @@ impl Impossible {
         if faults.is_empty() {
             return Ok(());
         }
-        let describe = |&Self { row, event, is_late }: &Self| {
-            let (time, end) = (outcomes[event].times[row], outcomes[outcomes.len() - 1].times[row]);
-            let fault = match is_late {
-                true => format!("{time}, after the terminal time {end}"),
-                false if time.is_infinite() => "infinite".to_owned(),
-                false => format!("{time}, which is negative"),
+        let describe = |&Self { row, fault }: &Self| {
+            let (time, name) =
+                (|event: usize| outcomes[event].times[row], |event: usize| &events[event].time);
+            let end = time(outcomes.len() - 1);
+            let fault = match fault {
+                Fault::Late(event) => {
+                    format!("`{}` is {}, after the terminal time {end}", name(event), time(event))
+                }
+                Fault::OutOfRange(event) if time(event).is_infinite() => {
+                    format!("`{}` is infinite", name(event))
+                }
+                Fault::OutOfRange(event) => {
+                    format!("`{}` is {}, which is negative", name(event), time(event))
+                }
+                Fault::Entry(entry) if entry < 0.0 => format!("the entry is {entry}, which is negative"),
+                Fault::Entry(entry) => format!("the entry is {entry}, at or after the terminal time {end}"),
             };
-            format!("{} (`{}` is {fault})", table.row(row), events[event].time)
+            format!("{} ({fault})", table.row(row))
         };
         let rows: Vec<Row> = faults.iter().map(|fault| table.row(fault.row)).collect();
         Err(Error::InvalidRows {

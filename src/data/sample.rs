@@ -2,8 +2,9 @@
 
 use rayon::slice::ParallelSliceMut;
 
+use super::sampling::scaled_weights;
 use super::status::Codes;
-use super::{Impossible, Outcome, OutcomeColumns, Table, dates, long_form};
+use super::{Clusters, Impossible, Outcome, OutcomeColumns, SamplingColumns, Table, dates, long_form};
 use crate::error::{Error, Result, excerpt, quoted};
 use crate::parallel;
 
@@ -15,6 +16,7 @@ pub(crate) struct ModelColumns<'a> {
     /// The dates that times count from.
     pub origin: Option<&'a str>,
     pub covariates: Vec<&'a str>,
+    pub sampling: &'a SamplingColumns,
 }
 
 /// Valid, complete subjects, in an order that does not depend on the table's.
@@ -26,7 +28,13 @@ pub(crate) struct Sample {
     pub outcomes: Vec<Outcome>,
     /// The events in every row of the table, before any follow-up was ended at the terminal time.
     pub recorded: Vec<Outcome>,
+    /// The subjects' weights, which have a mean of one.
+    pub weights: Vec<f64>,
+    pub clusters: Option<Clusters>,
+    /// The subjects' times of entry. There are none without delayed entry.
+    pub entries: Vec<f64>,
     /// The rows that were left out.
+    pub weightless: Vec<usize>,
     pub missing: Vec<usize>,
     pub invalid: Vec<Impossible>,
     /// The codes of each event's status.
@@ -44,18 +52,31 @@ impl Sample {
         let events = &columns.events;
         long_form::refuse(table, events)?;
         let (recorded, codes) = columns.read_outcomes(table)?;
-        let mut used = complete_rows(table, &columns.covariates)?;
-        for outcome in &recorded {
-            used.iter_mut().zip(&outcome.times).for_each(|(used, time)| *used &= !time.is_nan());
+        let sampling = columns.sampling;
+        let (weights, entries) =
+            (sampling.read_weights(table)?, sampling.read_entries(table, columns.origin)?);
+        let mut used = complete_rows(
+            table,
+            &columns.covariates.iter().copied().chain(sampling.names()).collect::<Vec<_>>(),
+        )?;
+        for times in recorded.iter().map(|outcome| &outcome.times).chain([&entries]) {
+            used.iter_mut().zip(times).for_each(|(used, time)| *used &= !time.is_nan());
         }
-        let missing: Vec<usize> = (0..table.rows()).filter(|&row| !used[row]).collect();
-        if missing.len() == table.rows() {
+        let (weightless, missing): (Vec<usize>, Vec<usize>) = (0..table.rows())
+            .filter(|&row| !used[row] || weights[row] == 0.0)
+            .partition(|&row| weights[row] == 0.0);
+        weightless.iter().for_each(|&row| used[row] = false);
+        if weightless.len() == table.rows() {
+            return Err(Error::data("every weight is zero"));
+        }
+        if !used.contains(&true) {
             let names: Vec<&str> = columns.gaps(table, &recorded, &missing).iter().map(|gap| gap.0).collect();
             return Err(Error::data(format!("every row has a missing value, in {}", quoted(&names))));
         }
 
         let complete = (0..table.rows()).filter(|&row| used[row]);
-        let invalid: Vec<Impossible> = complete.filter_map(|row| Impossible::find(&recorded, row)).collect();
+        let invalid: Vec<Impossible> =
+            complete.filter_map(|row| Impossible::find(&recorded, entries.get(row).copied(), row)).collect();
         if !drop_invalid {
             Impossible::refuse(&invalid, table, events, &recorded, INVALID_REMEDY)?;
         }
@@ -71,7 +92,9 @@ impl Sample {
                 return Err(event.never_occurs(table));
             }
         }
-        Ok(Self { rows, outcomes, recorded, missing, invalid, codes })
+        let (weights, clusters) = (scaled_weights(&weights, &rows), sampling.read_clusters(table, &rows)?);
+        let entries = rows.iter().filter_map(|&row| entries.get(row).copied()).collect();
+        Ok(Self { rows, outcomes, recorded, weights, clusters, entries, weightless, missing, invalid, codes })
     }
 }
 
@@ -104,8 +127,8 @@ impl<'a> ModelColumns<'a> {
             let is_gap = |&row: &usize| counts(row) && column.is_some_and(|column| column.is_missing(row));
             (name, missing.iter().copied().filter(is_gap).collect::<Vec<usize>>())
         };
-        let mut gaps: Vec<_> =
-            self.covariates.iter().chain(&self.origin).map(|name| empty(name, &|_| true)).collect();
+        let needed = self.covariates.iter().copied().chain(self.origin).chain(self.sampling.names());
+        let mut gaps: Vec<_> = needed.map(|name| empty(name, &|_| true)).collect();
         for (event, outcome) in self.events.iter().zip(recorded) {
             let Some(status) = &event.status else { continue };
             let is_lost = |row: usize| outcome.times[row].is_nan();

@@ -3,7 +3,7 @@
 use statrs::function::factorial::ln_binomial;
 
 use super::Inspection;
-use crate::data::Column;
+use crate::data::{Column, Fault};
 use crate::error::{count, listed, quoted};
 use crate::warning::{Warning, WarningKind};
 
@@ -17,7 +17,7 @@ impl Inspection<'_> {
         self.columns.gaps(self.table, &self.sample.recorded, &self.sample.missing)
     }
 
-    fn places(&self, rows: &[usize]) -> String {
+    pub(super) fn places(&self, rows: &[usize]) -> String {
         listed(rows.iter().map(|&row| self.table.row(row)), 5)
     }
 
@@ -106,7 +106,7 @@ fn untimed_censoring(data: &Inspection<'_>, name: &str, rows: &[usize]) -> Optio
 /// Rows with an event after the terminal time are chosen by their outcomes, so only their number is in question.
 fn late_events(data: &Inspection<'_>) -> Option<String> {
     data.nonterminal().enumerate().find_map(|(index, (event, outcome))| {
-        let late = data.sample.invalid.iter().filter(|fault| fault.is_late && fault.event == index).count();
+        let late = data.sample.invalid.iter().filter(|fault| matches!(fault.fault, Fault::Late(late) if late == index)).count();
         let events = late + data.how_many(|subject| outcome.observed[subject]);
         (late >= 3 && 50 * late >= events).then(|| {
             format!(

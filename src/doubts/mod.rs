@@ -5,6 +5,7 @@
 //! with `benches/alarms.rs`.
 
 mod covariates;
+mod design;
 mod follow_up;
 mod left_out;
 mod repeats;
@@ -16,6 +17,7 @@ use crate::data::{Covariates, ModelColumns, Outcome, OutcomeColumns, Sample, Tab
 use crate::margin::Baseline;
 use crate::model::Plan;
 use crate::parallel;
+use crate::stages::Cohort;
 use crate::warning::{Warning, Warnings};
 
 type Doubt = fn(&Inspection<'_>) -> Vec<Warning>;
@@ -25,6 +27,10 @@ const CHECKS: &[Doubt] = &[
     left_out::missing_values,
     left_out::impossible_times,
     left_out::by_outcome,
+    design::zero_weights,
+    design::few_clusters,
+    design::entered_event_free,
+    design::small_risk_sets,
     statuses::censoring_flag,
     statuses::doubtful_codes,
     statuses::no_status_column,
@@ -55,6 +61,7 @@ pub(crate) struct Inspection<'a> {
     pub covariates: &'a [Covariates],
     /// Each event's distinct times.
     pub baselines: &'a [Baseline],
+    pub cohort: &'a Cohort,
 }
 
 impl Inspection<'_> {

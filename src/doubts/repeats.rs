@@ -9,6 +9,10 @@ use crate::error::count;
 use crate::warning::{Warning, WarningKind};
 
 pub(super) fn repeated_subjects(data: &Inspection<'_>) -> Vec<Warning> {
+    // Clusters allow for a subject's repeats, as after matching with replacement.
+    if data.sample.clusters.is_some() {
+        return Vec::new();
+    }
     let mut columns = data.table.names().iter().zip(data.table.columns());
     let sign = columns.find_map(|(name, column)| repeated_identifier(data, name, column));
     let text = |sign| format!("{sign}. Each row was taken as its own subject. {ONE_ROW_EACH}.");

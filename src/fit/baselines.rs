@@ -4,12 +4,12 @@ use super::{BaselinePoint, Baselines, Fit};
 use crate::data::Design;
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::variance::{Estimate, Gradient, UNRESOLVED, Variances};
+use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::Local;
 use crate::warning::{WarningKind, Warnings};
 
 impl Fit {
-    /// For each margin, Λ at zero covariates at each of `times`.
+    /// For each margin and stratum, Λ at zero covariates at each of `times`.
     ///
     /// # Errors
     /// If a time is negative or not finite.
@@ -18,37 +18,46 @@ impl Fit {
         let designs: Vec<_> =
             self.estimates.covariates.iter().map(|covariates| covariates.at_zero()).collect();
         let events = 0..self.estimates.margins.len();
-        let step = |event: usize, time: f64| {
-            let stratum = self.estimates.stratum(event, &designs, 0);
-            (event, stratum.among_all(stratum.step_at(time)))
+        let baseline = |event: usize| &self.estimates.margins[event].baseline;
+        // Each point's stratum, time and step.
+        let places = |event: usize| {
+            (0..baseline(event).strata()).flat_map(move |index| {
+                let stratum = baseline(event).stratum(index);
+                times.iter().map(move |&time| (index, time, stratum.among_all(stratum.step_at(time))))
+            })
         };
         let steps =
-            events.clone().flat_map(|event| times.iter().map(move |&time| step(event, time))).collect();
+            events.clone().flat_map(|event| places(event).map(move |place| (event, place.2))).collect();
+        let strata: Vec<Vec<String>> = self.margins().iter().map(|margin| margin.strata.clone()).collect();
         let margins: Vec<Vec<BaselinePoint>> = self.with_marginal_variances(Some(steps), |variances| {
-            let point = |event: usize, time: f64| {
-                let Estimate { estimate, se, lower, upper } =
-                    self.hazard(&designs, step(event, time), variances);
-                BaselinePoint { time, cumulative_hazard: estimate, se, lower, upper }
+            let point = |event: usize, (stratum, time, step): (usize, f64, usize)| {
+                let Estimate { estimate, se, lower, upper } = self.hazard(&designs, (event, step), variances);
+                let stratum = (!strata[event].is_empty()).then_some(stratum);
+                BaselinePoint { stratum, time, cumulative_hazard: estimate, se, lower, upper }
             };
-            Ok(events.map(|event| parallel::map(times, |&time| point(event, time))).collect())
+            Ok(events
+                .clone()
+                .map(|event| parallel::map(places(event), |place| point(event, place)))
+                .collect())
         })?;
 
-        let mut warnings: Warnings =
-            self.estimates.margins.iter().filter_map(|margin| margin.late_warning(times)).collect();
+        let mut warnings: Warnings = events
+            .filter_map(|event| self.estimates.late_warning(event, 0..baseline(event).strata(), times))
+            .collect();
         let points = || margins.iter().flatten();
         if points().any(|point| point.cumulative_hazard.is_none()) {
             let text = "A baseline has no estimate at zero covariates. If zero is far from a covariate's values, centre it.";
             warnings.push(WarningKind::Undetermined.says(text));
         }
-        if self.is_loaded()
+        if let Some(cause) = self.empty_intervals()
             && points().any(|point| point.cumulative_hazard.is_some() && point.lower.is_none())
         {
-            warnings.push(
-                WarningKind::EmptyIntervals.says(format!("Some intervals are empty, because {UNRESOLVED}")),
-            );
+            warnings
+                .push(WarningKind::EmptyIntervals.says(format!("Some intervals are empty, because {cause}")));
         }
         Ok(Baselines {
             events: self.model.names(),
+            strata,
             margins,
             warnings: warnings.texts,
             warning_kinds: warnings.kinds,

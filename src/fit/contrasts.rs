@@ -79,6 +79,6 @@ impl Fit {
             }
         }
         known.extend(taus);
-        wald(hypothesis.trim(), &equations(hypothesis, &known)?, &self.covariance)
+        wald(hypothesis.trim(), &equations(hypothesis, &known)?, &self.covariance, self.clusters())
     }
 }

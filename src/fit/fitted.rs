@@ -149,6 +149,16 @@ impl Fit {
         self.record.rows_invalid
     }
 
+    /// The number of rows that were left out for a weight of zero.
+    pub fn rows_weightless(&self) -> usize {
+        self.record.rows_weightless
+    }
+
+    /// The number of clusters, if the model has them.
+    pub fn clusters(&self) -> Option<usize> {
+        self.record.clusters
+    }
+
     /// The margins: the nonterminal events in order, then the terminal one.
     pub fn margins(&self) -> &[MarginFit] {
         &self.margins
@@ -170,6 +180,8 @@ impl Fit {
     }
 
     /// The full log-likelihood at the stage-wise estimate. `None` if an edge could not be fitted.
+    ///
+    /// Any weights are scaled to a mean of one.
     pub fn log_likelihood(&self) -> Option<f64> {
         self.record.log_likelihood
     }

@@ -4,8 +4,9 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use super::Fit;
-use crate::data::{Sample, Table};
+use crate::data::{Formula, Sample, Table};
 use crate::error::{Error, Result};
+use crate::model::{Event, Model};
 use crate::progress::Monitor;
 use crate::stages::{Equations, check_same_subjects, fitted_sample, other_data, restore};
 use crate::variance::{Coordinate, Covariance, Digest, HazardCovariances, Sandwich, Variances};
@@ -17,8 +18,10 @@ const MOST_EXACT: usize = 2000;
 pub(crate) struct VarianceSources {
     /// A loaded fit has none.
     equations: Option<Equations>,
-    /// A loaded fit has it from the start, and a fit in memory makes it when first needed.
+    /// Only some models have one. A loaded fit then has it from the start, and a fit in memory makes it when first needed.
     digest: OnceLock<Result<Digest>>,
+    /// Whether each margin has an estimate, in a loaded fit.
+    is_estimated: Vec<bool>,
     /// Set when a fit is given its data, whose purpose is exact intervals at any cost. It is the covariance of the
     /// coefficients under the restored equations.
     restored: Option<Covariance>,
@@ -26,12 +29,22 @@ pub(crate) struct VarianceSources {
 
 impl VarianceSources {
     pub(super) fn in_memory(equations: Equations) -> Self {
-        Self { equations: Some(equations), digest: OnceLock::new(), restored: None }
+        Self { equations: Some(equations), digest: OnceLock::new(), is_estimated: Vec::new(), restored: None }
     }
 
     #[cfg(feature = "files")]
-    pub(crate) fn loaded(digest: Digest) -> Self {
-        Self { equations: None, digest: OnceLock::from(Ok(digest)), restored: None }
+    pub(crate) fn loaded(digest: Option<Digest>, is_estimated: Vec<bool>) -> Self {
+        let digest = digest.map_or_else(OnceLock::new, |digest| OnceLock::from(Ok(digest)));
+        Self { equations: None, digest, is_estimated, restored: None }
+    }
+}
+
+impl Model {
+    /// Whether its fits have a digest, which assumes independent, unweighted subjects under one baseline.
+    pub(crate) fn has_digest(&self) -> bool {
+        let is_stratified =
+            |event: &Event| Formula::parse(&event.formula).is_ok_and(|formula| !formula.strata.is_empty());
+        self.sampling.names().next().is_none() && !self.events.iter().any(is_stratified)
     }
 }
 
@@ -71,25 +84,32 @@ impl Fit {
     }
 
     /// Whether each margin has an estimate.
-    pub(super) fn estimated_margins(&self) -> Vec<bool> {
+    pub(crate) fn estimated_margins(&self) -> Vec<bool> {
         let events = 0..self.estimates.margins.len();
         match self.sandwich() {
             Some(sandwich) => events.map(|event| sandwich.holds(Coordinate::LogHazard(event, 1))).collect(),
-            None => {
-                events.map(|event| self.digest().is_ok_and(|digest| !digest.tables.withheld[event])).collect()
-            }
+            None => self.sources.is_estimated.clone(),
         }
     }
 
-    pub(crate) fn is_loaded(&self) -> bool {
-        self.sources.equations.is_none()
+    /// Why some estimates may come without their intervals, if they may.
+    pub(crate) fn empty_intervals(&self) -> Option<&'static str> {
+        self.sources.equations.is_none().then_some(match self.model.has_digest() {
+        true => "a saved fit cannot give their width to within 1%. That happens where a result rests on very few \
+                 events, or is very uncertain. Give the fitted data with --data for exact intervals.",
+        false => "a saved fit of such a model does not hold the variances of its baselines. Give the fitted data \
+                  with --data for exact intervals.",
+    })
     }
 
     /// The variances for a call that gives this many intervals.
     pub(crate) fn variances(&self, intervals: usize) -> Result<Variances<'_>> {
         match self.sandwich() {
-            Some(sandwich) if intervals <= MOST_EXACT || self.sources.restored.is_some() => {
+            Some(sandwich) if intervals <= MOST_EXACT || self.is_always_exact() => {
                 Ok(Variances::Exact(sandwich))
+            }
+            None if !self.model.has_digest() => {
+                Ok(Variances::Unknown(&self.covariance, &self.sources.is_estimated))
             }
             sandwich => Ok(Variances::Digest(self.digest()?, &self.covariance, sandwich)),
         }
@@ -104,12 +124,16 @@ impl Fit {
         work: impl FnOnce(Variances<'_>) -> Result<T>,
     ) -> Result<T> {
         let restored = self.sources.restored.as_ref();
-        let Some(sandwich) = self.sandwich().filter(|_| steps.is_some() || restored.is_some()) else {
+        let Some(sandwich) = self.sandwich().filter(|_| steps.is_some() || self.is_always_exact()) else {
             return work(self.variances(usize::MAX)?);
         };
         let hazards =
             HazardCovariances::new(sandwich, restored.unwrap_or(&self.covariance), steps.unwrap_or_default());
         work(Variances::OneHazard(&hazards))
+    }
+
+    fn is_always_exact(&self) -> bool {
+        self.sources.restored.is_some() || !self.model.has_digest()
     }
 
     fn sandwich(&self) -> Option<Sandwich<'_>> {

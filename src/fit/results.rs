@@ -64,6 +64,8 @@ pub struct MarginFit {
     pub events: usize,
     /// The number in whom it was censored.
     pub censored: usize,
+    /// The names of its strata, such as `region=west`. There are none if it has one baseline.
+    pub strata: Vec<String>,
     /// Its coefficients: log hazard ratios under `ph`, and log odds ratios under `po`.
     pub coefficients: Vec<Coefficient>,
     /// A test of each term that has several coefficients, such as a factor.
@@ -135,6 +137,9 @@ impl EdgeFit {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct BaselinePoint {
+    /// The index in [`MarginFit::strata`] of its stratum, if the margin has any.
+    #[serde(skip)]
+    pub stratum: Option<usize>,
     /// The time.
     pub time: f64,
     /// Λ. It is `None` if zero is so far from the covariates that Λ overflows.
@@ -153,7 +158,9 @@ pub struct BaselinePoint {
 pub struct Baselines {
     /// The margins' events.
     pub events: Vec<String>,
-    /// For each margin, a point for each time.
+    /// The names of each margin's strata.
+    pub strata: Vec<Vec<String>>,
+    /// For each margin, a point for each stratum and time.
     pub margins: Vec<Vec<BaselinePoint>>,
     /// What should be known before they are used.
     pub warnings: Vec<String>,

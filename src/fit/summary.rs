@@ -33,7 +33,8 @@ impl Summariser<'_> {
             let chosen = slopes().filter(|(_, column)| term.is_none_or(|term| column.term == term));
             let functionals: Vec<Functional> =
                 chosen.map(|((_, functional), _)| functional.clone()).collect();
-            (functionals.len() >= least).then(|| wald(name, &functionals, self.covariance).ok())?
+            (functionals.len() >= least)
+                .then(|| wald(name, &functionals, self.covariance, self.record.clusters).ok())?
         };
         let each_term = coding.formula.terms.iter().enumerate();
         let mut tests: Vec<WaldTest> =
@@ -53,6 +54,7 @@ impl Summariser<'_> {
             terminal: event == self.estimates.terminal(),
             transform: margin.event.transform.name().to_owned(),
             events,
+            strata: self.estimates.strata(event).labels(),
             drift: self.findings.margins.get(event).cloned().unwrap_or_default(),
             censored: self.record.subjects.saturating_sub(events),
             coefficients,

@@ -12,8 +12,17 @@ pub(super) fn wald(
     hypothesis: &str,
     functionals: &[Functional],
     covariance: &Covariance,
+    clusters: Option<usize>,
 ) -> Result<WaldTest> {
     let refuse = |reason: &str| Error::invalid(format!("cannot test `{}`: {reason}", excerpt(hypothesis)));
+    // The clusters' influences sum to zero, so their covariance has a lower rank than their number.
+    if let Some(clusters) = clusters.filter(|&clusters| clusters <= functionals.len()) {
+        return Err(refuse(&format!(
+            "it has {} equations, and {clusters} clusters can carry at most {}",
+            functionals.len(),
+            clusters - 1
+        )));
+    }
     let variances = functionals.iter().map(|f| covariance.variance(&f.weights)).collect::<Option<Vec<f64>>>();
     let variances = variances.ok_or_else(|| refuse("it involves a coefficient that has no estimate"))?;
     if variances.contains(&0.0) {

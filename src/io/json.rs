@@ -50,7 +50,14 @@ impl Fit {
         struct JsonMargin<'a> {
             #[serde(flatten)]
             fit: &'a MarginFit,
-            baseline: &'a [BaselinePoint],
+            baseline: Vec<JsonPoint<'a>>,
+        }
+        #[derive(Serialize)]
+        struct JsonPoint<'a> {
+            #[serde(skip_serializing_if = "Option::is_none")]
+            stratum: Option<&'a String>,
+            #[serde(flatten)]
+            point: &'a BaselinePoint,
         }
         #[derive(Serialize)]
         struct JsonCovariance {
@@ -62,6 +69,8 @@ impl Fit {
             subjects: usize,
             rows_missing: usize,
             rows_invalid: usize,
+            rows_weightless: usize,
+            clusters: Option<usize>,
             log_likelihood: Option<f64>,
             parameters: usize,
             aic: Option<f64>,
@@ -79,6 +88,8 @@ impl Fit {
             subjects: self.subjects(),
             rows_missing: self.rows_missing(),
             rows_invalid: self.rows_invalid(),
+            rows_weightless: self.rows_weightless(),
+            clusters: self.clusters(),
             log_likelihood: self.log_likelihood(),
             parameters: self.parameters(),
             aic: self.aic(),
@@ -89,7 +100,13 @@ impl Fit {
                 .margins()
                 .iter()
                 .zip(&baselines.margins)
-                .map(|(fit, baseline)| JsonMargin { fit, baseline })
+                .map(|(fit, points)| {
+                    let named = points.iter().map(|point| JsonPoint {
+                        stratum: point.stratum.and_then(|k| fit.strata.get(k)),
+                        point,
+                    });
+                    JsonMargin { fit, baseline: named.collect() }
+                })
                 .collect(),
             edges: self.edges(),
             tests,

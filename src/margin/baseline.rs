@@ -20,6 +20,8 @@ pub(crate) struct Baseline {
     pub events: Vec<u32>,
     /// Where each stratum's jumps begin, and where the last one's end.
     pub starts: Vec<usize>,
+    /// The latest time at which anyone was followed, in each stratum.
+    pub ends: Vec<f64>,
     jumps: Vec<f64>,
     cumulative: Vec<f64>,
 }
@@ -34,12 +36,12 @@ pub(crate) struct Stratum<'a> {
 
 impl Baseline {
     /// The jumps are not yet set.
-    pub(crate) fn new(times: Vec<f64>, events: Vec<u32>, starts: Vec<usize>) -> Self {
-        Self { times, events, starts, jumps: Vec::new(), cumulative: Vec::new() }
+    pub(crate) fn new(times: Vec<f64>, events: Vec<u32>, starts: Vec<usize>, ends: Vec<f64>) -> Self {
+        Self { times, events, starts, ends, jumps: Vec::new(), cumulative: Vec::new() }
     }
 
-    /// Adds a stratum, from its event times in order.
-    pub(crate) fn push_stratum(&mut self, sorted: impl Iterator<Item = f64>) {
+    /// Adds a stratum, from its event times in order and the end of its follow-up.
+    pub(crate) fn push_stratum(&mut self, sorted: impl Iterator<Item = f64>, end: f64) {
         let first = self.times.len();
         for time in sorted {
             match (self.times[first..].last(), self.events.last_mut()) {
@@ -51,6 +53,12 @@ impl Baseline {
             }
         }
         self.starts.push(self.times.len());
+        self.ends.push(end);
+    }
+
+    /// The latest time at which anyone was followed.
+    pub(crate) fn follow_up(&self) -> f64 {
+        self.ends.iter().copied().fold(0.0, f64::max)
     }
 
     pub(crate) fn strata(&self) -> usize {

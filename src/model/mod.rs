@@ -11,7 +11,7 @@ pub use event::Event;
 pub(crate) use plan::{EdgePlan, Plan, check_tau};
 
 use crate::copula::Family;
-use crate::data::{Formula, ModelColumns};
+use crate::data::{Formula, ModelColumns, SamplingColumns};
 
 /// The events, their margins and the vine that joins them.
 ///
@@ -29,6 +29,18 @@ pub struct Model {
     pub(crate) edge_formula: String,
     pub(crate) tau: Option<f64>,
     pub(crate) origin: Option<String>,
+    pub(crate) sampling: SamplingColumns,
+    pub(crate) entered: Option<Entered>,
+}
+
+/// What a subject had to be at the time of entry, to be in the cohort.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Entered {
+    /// Free of the terminal event. Nonterminal events before entry are recorded.
+    Alive,
+    /// Free of every event. A fit refuses this, because the terminal margin cannot then be fitted first.
+    EventFree,
 }
 
 /// How the trees after the first are completed.
@@ -56,6 +68,8 @@ impl Model {
             edge_formula: String::new(),
             tau: None,
             origin: None,
+            sampling: SamplingColumns::default(),
+            entered: None,
         }
     }
 
@@ -109,6 +123,33 @@ impl Model {
         Self { origin: Some(column.into()), ..self }
     }
 
+    /// The column of sampling or inverse-probability weights. Their scale does not matter, and zero leaves a row out.
+    #[must_use]
+    pub fn weights(mut self, column: impl Into<String>) -> Self {
+        self.sampling.weights = Some(column.into());
+        self
+    }
+
+    /// The column of clusters, such as centres. Standard errors then allow for any dependence within them.
+    #[must_use]
+    pub fn cluster(mut self, column: impl Into<String>) -> Self {
+        self.sampling.cluster = Some(column.into());
+        self
+    }
+
+    /// The column of times at which subjects entered the cohort. It needs [`entered`](Self::entered).
+    #[must_use]
+    pub fn entry(mut self, column: impl Into<String>) -> Self {
+        self.sampling.entry = Some(column.into());
+        self
+    }
+
+    /// Who could enter the cohort at their time of [`entry`](Self::entry).
+    #[must_use]
+    pub fn entered(self, entered: Entered) -> Self {
+        Self { entered: Some(entered), ..self }
+    }
+
     pub(crate) fn names(&self) -> Vec<String> {
         self.events.iter().map(|event| event.name().to_owned()).collect()
     }
@@ -118,6 +159,7 @@ impl Model {
         ModelColumns {
             events: self.events.iter().map(|event| &event.columns).collect(),
             origin: self.origin.as_deref(),
+            sampling: &self.sampling,
             covariates: formulas.into_iter().flat_map(Formula::columns).collect(),
         }
     }

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::{Edge, Model, Structure};
+use super::{Edge, Entered, Model, Structure};
 use crate::copula::{Family, Independence};
 use crate::data::{Formula, ModelColumns};
 use crate::error::{Error, Result, excerpt, quoted};
@@ -37,6 +37,7 @@ pub(crate) struct EdgePlan {
 impl<'a> Plan<'a> {
     pub(crate) fn new(model: &'a Model) -> Result<Self> {
         check_events(model)?;
+        check_entry(model)?;
         let mut plan = Self {
             model,
             names: model.names(),
@@ -88,6 +89,9 @@ impl<'a> Plan<'a> {
             None if is_independent || tau.is_some() => self.intern("")?,
             None => self.intern(&self.model.edge_formula)?,
         };
+        if !self.formulas[formula].strata.is_empty() {
+            return fault("`strata` gives a margin separate baselines, and an edge has none. To let the dependence differ among groups, name the column alone, or in factor()".into());
+        }
         if let Some(tau) = tau {
             if !self.formulas[formula].terms.is_empty() || edge.pool.is_some() {
                 return fault(
@@ -242,6 +246,24 @@ pub(crate) fn check_tau(tau: f64) -> Result<()> {
     } else {
         Err(Error::invalid(format!("a fixed τ must lie between −0.99 and 0.99, and {tau} does not")))
     }
+}
+
+fn check_entry(model: &Model) -> Result<()> {
+    let reason = match (&model.sampling.entry, model.entered) {
+        (None, None) | (Some(_), Some(Entered::Alive)) => return Ok(()),
+        (None, Some(_)) => "`entered` needs `entry`, the column of the times of entry",
+        (Some(_), None) => {
+            "`entry` needs `entered`, which says who could enter the cohort. Give `alive` if anyone alive could, and \
+             nonterminal events before entry are recorded. If subjects also had to be free of those events, the \
+             cohort is `event-free`, which cannot be fitted: measure time from entry instead"
+        }
+        (Some(_), Some(Entered::EventFree)) => {
+            "a cohort that entered `event-free` cannot be fitted stage by stage. Entry then depends on all the event \
+             times, so the terminal margin cannot be fitted first. Measure time from entry instead, with the time of \
+             entry as a covariate, and give no `entry`"
+        }
+    };
+    Err(Error::invalid(reason))
 }
 
 fn check_events(model: &Model) -> Result<()> {

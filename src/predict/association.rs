@@ -114,6 +114,10 @@ impl Fit {
             |table| Subjects::new(self, table, usize::MAX),
         )?;
         subjects.warn_of_times([self.estimates.terminal()], &lifetimes);
+        let stratum = self.margins().iter().find_map(|margin| margin.strata.first());
+        subjects.warnings.extend(stratum.filter(|_| table.is_none() && !lifetimes.is_empty()).map(|stratum| {
+    WarningKind::FirstStratum.says(format!("τ within a lifetime is for the first stratum, `{stratum}`. Give rows of new data for the others."))
+}));
         let mut values = room_for(table.map_or(1, Table::rows), layout.len())?;
         // Only τ within a lifetime involves the baselines.
         let variances = match subjects.rows.len() * lifetimes.len() {
@@ -142,8 +146,9 @@ impl Fit {
             subjects
                 .designs
                 .iter()
-                .flat_map(|design| design.row(index))
-                .map(|x| x.to_bits())
+                .flat_map(|design| {
+                    design.row(index).iter().map(|x| x.to_bits()).chain([design.stratum(index) as u64])
+                })
                 .collect::<Vec<_>>()
         };
         let twins: Vec<usize> =

@@ -19,7 +19,8 @@ use crate::warning::{WarningKind, Warnings};
 
 /// How well a model predicts the terminal event among those who have reached a landmark.
 ///
-/// Each fold is predicted by a fit to the others, with families chosen afresh.
+/// Each fold is predicted by a fit to the others, with families chosen afresh. Folds keep clusters whole, scores are
+/// weighted as the fit is, and those who enter after the landmark are not scored.
 #[derive(Debug, Clone)]
 pub struct CrossValidation {
     landmark: f64,
@@ -100,17 +101,26 @@ impl CrossValidation {
         }
         let prepared = Prepared::new(&plan, table, self.options.drop_invalid)?;
         let (others, sample) = (prepared.other_statuses(), &prepared.sample);
-        if !(2..=sample.rows.len()).contains(folds) {
-            return Err(Error::invalid(format!(
-                "the folds must number between 2 and the {} subjects",
-                sample.rows.len()
-            )));
+        let units = prepared.cohort.units();
+        if !(2..=units).contains(folds) {
+            let noun = if sample.clusters.is_some() { "clusters" } else { "subjects" };
+            return Err(Error::invalid(format!("the folds must number between 2 and the {units} {noun}")));
         }
-        let (terminal, fold_of) = (plan.names.len() - 1, self.deal(sample.rows.len()));
+        let (terminal, mut fold_of) = (plan.names.len() - 1, self.deal(units));
+        if let Some(clusters) = &sample.clusters {
+            fold_of = clusters.of_subjects.iter().map(|&cluster| fold_of[cluster as usize]).collect();
+        }
         let ends = &sample.outcomes[terminal];
-        let at_risk = ends.times.partition_point(|&time| not_after(time, *landmark))..sample.rows.len();
+        let has_entered =
+            |subject: usize| sample.entries.get(subject).is_none_or(|&entry| not_after(entry, *landmark));
+        let at_risk: Vec<usize> = (0..sample.rows.len())
+            .filter(|&subject| has_entered(subject) && !not_after(ends.times[subject], *landmark))
+            .collect();
         if at_risk.is_empty() {
-            return Err(Error::data(format!("no subject is followed beyond the landmark, {landmark}")));
+            let since = if sample.entries.is_empty() { "" } else { "has entered by then and " };
+            return Err(Error::data(format!(
+                "no subject {since}is followed beyond the landmark, {landmark}"
+            )));
         }
         let singles = (0..terminal)
             .map(|event| (format!("history of {}", plan.names[event]), Set::of([event, terminal])));
@@ -127,7 +137,8 @@ impl CrossValidation {
             };
             let training: Vec<usize> =
                 (0..fold_of.len()).filter(|&subject| fold_of[subject] != fold).collect();
-            let held_out: Vec<usize> = at_risk.clone().filter(|&subject| fold_of[subject] == fold).collect();
+            let held_out: Vec<usize> =
+                at_risk.iter().copied().filter(|&subject| fold_of[subject] == fold).collect();
             let (found, notes) = self
                 .predict(model, &others, &rows(&training)?, &rows(&held_out)?, &predictors)
                 .map_err(|error| {
@@ -139,10 +150,9 @@ impl CrossValidation {
                     )
                 })?;
             for (&subject, values) in held_out.iter().zip(found) {
-                survival
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(column, value)| column[subject - at_risk.start] = value);
+                survival.iter_mut().zip(values).for_each(|(column, value)| {
+                    column[at_risk.partition_point(|&other| other < subject)] = value
+                });
             }
             // A doubt about the whole data is not raised again for each part of them.
             let new = notes.iter().filter(|note| !prepared.warnings.kinds.contains(&note.kind));
@@ -151,11 +161,13 @@ impl CrossValidation {
         }
 
         let outcomes: Vec<(f64, bool)> =
-            at_risk.clone().map(|subject| (ends.times[subject], ends.observed[subject])).collect();
+            at_risk.iter().copied().map(|subject| (ends.times[subject], ends.observed[subject])).collect();
+        let (weights, folds): (Vec<f64>, Vec<usize>) =
+            at_risk.iter().map(|&subject| (sample.weights[subject], fold_of[subject])).unzip();
         let labels = predictors.iter().flat_map(|(name, _)| times.iter().map(move |&time| (name, time)));
         let scores: Vec<Score> = labels
             .zip(&survival)
-            .map(|(label, column)| score(label, column, &outcomes, &fold_of[at_risk.clone()]))
+            .map(|(label, column)| score(label, column, (&outcomes, &weights), &folds))
             .collect();
         let unscored = scores[..times.len()].iter().filter(|score| score.auc.is_none());
         warnings.extend(unscored.map(|score| {
@@ -163,7 +175,11 @@ impl CrossValidation {
                 .says(format!("At time {} there are too few cases or controls to score.", score.time))
         }));
         let each_subject = |value: &dyn Fn(usize) -> usize| {
-            scores.iter().flat_map(|_| at_risk.clone()).map(|s| value(s) as f64 + 1.0).collect::<Vec<_>>()
+            scores
+                .iter()
+                .flat_map(|_| at_risk.iter().copied())
+                .map(|s| value(s) as f64 + 1.0)
+                .collect::<Vec<_>>()
         };
         let each_score = || scores.iter().flat_map(|score| std::iter::repeat_n(score, at_risk.len()));
         let predictions = Table::new()
@@ -181,7 +197,7 @@ impl CrossValidation {
         })
     }
 
-    /// Deals subjects, who are in order of their terminal times, so that each fold spans those times evenly.
+    /// Deals clusters, or else subjects, who are in order of their terminal times, so that each fold spans those times evenly.
     fn deal(&self, subjects: usize) -> Vec<usize> {
         let (mut random, mut folds) = (ChaCha8Rng::seed_from_u64(self.seed), Vec::new());
         while folds.len() < subjects {
@@ -209,7 +225,7 @@ impl CrossValidation {
         );
         let terminal = fit.estimates.terminal();
         let curve = |subject: Subject<'_>, row: usize, span: Set| -> Vec<f64> {
-            let history = (span.len() > 1).then(|| histories.of(subject, row, span));
+            let history = (span.len() > 1).then(|| histories.of(subject, row, span)).flatten();
             let log_value = |time: f64| match &history {
                 Some((likelihood, steps)) => {
                     likelihood.log_value(subject, &moved_on(subject, steps, time), None)
@@ -233,10 +249,10 @@ impl CrossValidation {
 fn score(
     (predictor, time): (&String, f64),
     survival: &[f64],
-    outcomes: &[(f64, bool)],
+    (outcomes, weights): (&[(f64, bool)], &[f64]),
     folds: &[usize],
 ) -> Score {
-    let standings = standings(outcomes, time);
+    let standings = standings(outcomes, weights, time);
     let mut by_fold = vec![Vec::new(); folds.iter().max().map_or(0, |last| last + 1)];
     (0..folds.len())
         .for_each(|subject| by_fold[folds[subject]].push((survival[subject], standings[subject])));
@@ -246,6 +262,6 @@ fn score(
         [true, false].map(|case| standings.iter().filter(|s| s.case == case && s.weight > 0.0).count());
     // Without controls, nothing stands in for the subjects who were censored.
     let identified = controls > 0 || cases == outcomes.len();
-    let brier = finite(brier(&standings, survival)).filter(|_| identified);
+    let brier = finite(brier(&standings, weights, survival)).filter(|_| identified);
     Score { predictor: predictor.clone(), time, auc: finite(concordant / pairs), brier, cases, controls }
 }

@@ -7,7 +7,7 @@ use crate::data::{Impossible, ModelColumns, Outcome, Table, precedes};
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::fit::{Fit, check_times};
 use crate::model::Model;
-use crate::stages::Estimates;
+
 use crate::variance::{Estimate, Gradient};
 use crate::vine::Set;
 use crate::warning::{Warning, WarningKind};
@@ -46,35 +46,41 @@ impl Histories {
         let mut outcomes = (0..last).map(|event| read(event, &end.times)).collect::<Result<Vec<_>>>()?;
         let ends = end.times.clone();
         outcomes.push(end);
-        let faults: Vec<_> = (0..table.rows()).filter_map(|row| Impossible::find(&outcomes, row)).collect();
+        let faults: Vec<_> =
+            (0..table.rows()).filter_map(|row| Impossible::find(&outcomes, None, row)).collect();
         Impossible::refuse(&faults, table, &events, &outcomes, "Correct or remove such rows")?;
         outcomes.iter_mut().for_each(|outcome| outcome.end_at(&ends));
         Ok(Self { outcomes, landmark })
     }
 
     /// Notes on those of `rows` whose history is shorter than the landmark, or earlier than any in the fit.
-    fn notes(&self, estimates: &Estimates, table: &Table, rows: &[usize]) -> Vec<Warning> {
-        let mut notes = Vec::new();
-        for (margin, outcome) in estimates.margins.iter().zip(&self.outcomes).take(estimates.terminal()) {
-            let (name, baseline) = (margin.event.name(), margin.baseline.stratum(0));
-            let among = |holds: &dyn Fn(bool, f64) -> bool| {
-                let found: Vec<usize> = rows
-                    .iter()
-                    .copied()
-                    .filter(|&row| holds(outcome.observed[row], outcome.times[row]))
-                    .collect();
-                (!found.is_empty()).then(|| places(table, &found))
+    fn notes(&self, subjects: &Subjects<'_>, table: &Table, rows: &[usize]) -> Vec<Warning> {
+        let (estimates, mut notes) = (subjects.estimates, Vec::new());
+        for (event, outcome) in self.outcomes.iter().enumerate().take(estimates.terminal()) {
+            let name = estimates.margins[event].event.name();
+            let stratum =
+                |row: usize| subjects.get(subjects.rows.partition_point(|&other| other < row)).stratum(event);
+            let among = |holds: &dyn Fn(usize) -> bool| {
+                let found: Vec<usize> = rows.iter().copied().filter(|&row| holds(row)).collect();
+                found.first().map(|&first| (first, places(table, &found)))
             };
-            if let Some(rows) = among(&|seen, time| !seen && precedes(time, self.landmark)) {
+            if let Some((_, rows)) =
+                among(&|row| !outcome.observed[row] && precedes(outcome.times[row], self.landmark))
+            {
                 notes.push(WarningKind::FollowUpEndsEarly.says(format!(
-                    "Follow-up for `{name}` ends before the landmark, and is censored at its own time, in {rows}."
-                )));
+        "Follow-up for `{name}` ends before the landmark, and is censored at its own time, in {rows}."
+    )));
             }
-            if let Some(rows) = among(&|seen, time| seen && baseline.step_at(time) == 0) {
+            let is_early =
+                |row: usize| stratum(row).step_at(outcome.times[row]) == 0 && !stratum(row).times.is_empty();
+            if let Some((first, rows)) = among(&|row| outcome.observed[row] && is_early(row)) {
+                let time = match estimates.margins[event].baseline.strata() {
+                    1 => stratum(first).times[0].to_string(),
+                    _ => "the first event of its stratum".to_owned(),
+                };
                 notes.push(WarningKind::TimeOutOfRange.says(format!(
-                    "`{name}` comes earlier than in any subject of the fit, and counts as being at {}, in {rows}.",
-                    baseline.times[0]
-                )));
+        "`{name}` comes earlier than in any subject of the fit, and counts as being at {time}, in {rows}."
+    )));
             }
         }
         notes
@@ -88,16 +94,20 @@ impl Histories {
         self.outcomes.iter().any(|outcome| outcome.times[row].is_nan())
     }
 
-    /// The likelihood of the history of the events in `span`, and each event's step at the landmark.
-    pub(super) fn of(&self, subject: Subject<'_>, row: usize, span: Set) -> (Likelihood, Vec<usize>) {
+    /// The likelihood of the history of the events in `span`, and each event's step at the landmark. `None` if one
+    /// of them was seen, in a stratum where the fit saw none.
+    pub(super) fn of(&self, subject: Subject<'_>, row: usize, span: Set) -> Option<(Likelihood, Vec<usize>)> {
         let terminal = self.outcomes.len() - 1;
         let observed = Set::of((0..terminal).filter(|&event| self.outcomes[event].observed[row]));
+        if observed.and(span).iter().any(|event| subject.stratum(event).times.is_empty()) {
+            return None;
+        }
         // An event earlier than any in the fit counts as being at the first jump.
         let step = |event: usize| {
             subject.step_at(event, self.outcomes[event].times[row]).max(observed.contains(event).into())
         };
         let steps = (0..terminal).map(step).chain([subject.step_at(terminal, self.landmark)]).collect();
-        (Likelihood::new(&subject.estimates.vine, span, observed), steps)
+        Some((Likelihood::new(&subject.estimates.vine, span, observed), steps))
     }
 }
 
@@ -126,7 +136,7 @@ impl Fit {
             alive.into_iter().partition(|&row| histories.is_incomplete(row));
         subjects.warn_of_rows(table, &ended, "the terminal event came by the landmark");
         subjects.warn_of_rows(table, &incomplete, "a time or a status is missing");
-        subjects.warnings.extend(histories.notes(&self.estimates, table, &known));
+        subjects.warnings.extend(histories.notes(&subjects, table, &known));
         subjects.warn_of_times([terminal], times);
         subjects.warnings.extend(times.iter().find(|&&time| time < landmark).map(|time| {
             WarningKind::TimeOutOfRange.says(format!("The time {time} is before the landmark, so survival is 1. Times count from the origin, not from the landmark."))
@@ -136,7 +146,9 @@ impl Fit {
             if histories.has_ended(row) || histories.is_incomplete(row) {
                 return None;
             }
-            let (likelihood, steps) = histories.of(subject, row, Set::of(0..=terminal));
+            let Some((likelihood, steps)) = histories.of(subject, row, Set::of(0..=terminal)) else {
+                return Some(vec![Estimate::default(); times.len()]);
+            };
             let mut at_landmark = Gradient::new(&self.estimates);
             let base = likelihood.log_value(subject, &steps, Some((&mut at_landmark, -1.0)));
             let survival = |&time: &f64| {

@@ -9,7 +9,7 @@ use crate::fit::Fit;
 use crate::margin::Stratum;
 use crate::parallel;
 use crate::stages::Estimates;
-use crate::variance::{Estimate, Gradient, UNRESOLVED};
+use crate::variance::{Estimate, Gradient};
 use crate::vine::Local;
 use crate::warning::{WarningKind, Warnings};
 
@@ -20,7 +20,8 @@ pub(crate) struct Subjects<'a> {
     /// Each subject's row in the table, from 0.
     pub rows: Vec<usize>,
     total: usize,
-    loaded: bool,
+    /// Why some intervals may be empty.
+    empty_intervals: Option<&'static str>,
     pub warnings: Warnings,
 }
 
@@ -132,7 +133,7 @@ impl<'a> Subjects<'a> {
             designs,
             rows: vec![0],
             total: 1,
-            loaded: fit.is_loaded(),
+            empty_intervals: fit.empty_intervals(),
             warnings: Warnings::default(),
         })
     }
@@ -153,18 +154,23 @@ impl<'a> Subjects<'a> {
 
     /// Warns of times past the follow-up of any of `events`.
     pub(super) fn warn_of_times(&mut self, events: impl IntoIterator<Item = usize>, times: &[f64]) {
-        self.warnings
-            .extend(events.into_iter().filter_map(|event| self.estimates.margins[event].late_warning(times)));
+        for event in events {
+            self.warnings.extend(self.estimates.late_warning(event, self.strata(event), times));
+        }
+    }
+
+    /// The strata of these subjects.
+    fn strata(&self, event: usize) -> BTreeSet<usize> {
+        let design = &self.designs[self.estimates.margins[event].regression.formula];
+        (0..self.rows.len()).map(|index| design.stratum(index)).collect()
     }
 
     /// The steps of the whole baselines at which `times` fall, in every stratum of these subjects.
     pub(crate) fn steps_at(&self, events: std::ops::Range<usize>, times: &[f64]) -> Vec<(usize, usize)> {
         let mut steps = Vec::new();
         for event in events {
-            let margin = &self.estimates.margins[event];
-            let design = &self.designs[margin.regression.formula];
-            for stratum in BTreeSet::from_iter((0..self.rows.len()).map(|index| design.stratum(index))) {
-                let stratum = margin.baseline.stratum(stratum);
+            for stratum in self.strata(event) {
+                let stratum = self.estimates.margins[event].baseline.stratum(stratum);
                 steps.extend(times.iter().map(|&time| (event, stratum.among_all(stratum.step_at(time)))));
             }
         }
@@ -205,13 +211,11 @@ impl<'a> Subjects<'a> {
     /// Warns of what is missing from the results of each row.
     pub(super) fn warn_of_gaps<'r>(&mut self, results: impl Iterator<Item = &'r Vec<Estimate>> + Clone) {
         let bare = |value: &Estimate| value.estimate.is_some() && value.lower.is_none();
-        let rows = results.clone().filter(|values| self.loaded && values.iter().any(bare)).count();
-        if rows > 0 {
+        let rows = results.clone().filter(|values| values.iter().any(bare)).count();
+        if let Some(cause) = self.empty_intervals.filter(|_| rows > 0) {
             self.warnings.push(
-                WarningKind::EmptyIntervals.says(format!(
-                    "Some intervals are empty in {}, because {UNRESOLVED}",
-                    count(rows, "row")
-                )),
+                WarningKind::EmptyIntervals
+                    .says(format!("Some intervals are empty in {}, because {cause}", count(rows, "row"))),
             );
         }
         let rows = results.filter(|values| values.contains(&Estimate::default())).count();

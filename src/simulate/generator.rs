@@ -1,22 +1,20 @@
-//! A checked truth, and the drawing of subjects from it.
+//! A checked truth.
 
-use rand_chacha::ChaCha8Rng;
-use rand_chacha::rand_core::{Rng, SeedableRng};
-
+use super::design::check_design;
 use super::{Distribution, Truth};
 use crate::data::{Coding, Column, Table};
 use crate::error::{Error, Result};
-use crate::limits;
-use crate::model::{EdgePlan, Event, INTERCEPT, Plan, coefficient_name};
-use crate::parallel;
-use crate::vine::concordance::{Concordance, draw};
-use crate::vine::{Builder, Inputs, Machine, Set, Vine, VineEdge, event_index};
+
+use crate::model::{EdgePlan, INTERCEPT, Plan, coefficient_name};
+
+use crate::vine::concordance::Concordance;
+use crate::vine::{Inputs, Vine, VineEdge, event_index};
 
 /// The true regression of one margin or edge.
 pub(super) struct TrueRegression {
     /// The event, or the edge's pair.
     pub owner: String,
-    formula: usize,
+    pub formula: usize,
     intercept: f64,
     slopes: Vec<f64>,
     /// Each coefficient's name and value.
@@ -25,8 +23,8 @@ pub(super) struct TrueRegression {
 
 pub(super) struct Generator<'a> {
     pub truth: &'a Truth,
-    names: Vec<String>,
-    codings: Vec<Coding>,
+    pub names: Vec<String>,
+    pub codings: Vec<Coding>,
     pub vine: Vine,
     pub baselines: Vec<&'a Distribution>,
     /// The margins, then the edges.
@@ -71,6 +69,7 @@ impl<'a> Generator<'a> {
         };
         let baselines = plan.names.iter().map(baseline).collect::<Result<_>>()?;
         let codings = codings(truth, &plan)?;
+        check_design(truth, &plan, &codings)?;
 
         let mut vine = Vine::new(&plan.names);
         let mut owners: Vec<_> =
@@ -146,7 +145,7 @@ impl<'a> Generator<'a> {
     }
 
     /// Each regression's linear predictor in each row.
-    fn predictors(&self, table: &Table, rows: usize) -> Result<Vec<Vec<f64>>> {
+    pub(super) fn predictors(&self, table: &Table, rows: usize) -> Result<Vec<Vec<f64>>> {
         let rows: Vec<usize> = (0..rows).collect();
         let columns =
             self.codings.iter().map(|coding| coding.evaluate(table, &rows)).collect::<Result<Vec<_>>>()?;
@@ -160,7 +159,7 @@ impl<'a> Generator<'a> {
         Ok(self.regressions.iter().map(predictor).collect())
     }
 
-    fn inputs(&self, predictors: &[Vec<f64>], row: usize) -> Result<Inputs> {
+    pub(super) fn inputs(&self, predictors: &[Vec<f64>], row: usize) -> Result<Inputs> {
         let mut inputs = Inputs::default();
         for (index, (edge, etas)) in self.vine.edges.iter().zip(&predictors[self.names.len()..]).enumerate() {
             let alpha = edge.family.link().parameter(etas[row]);
@@ -174,81 +173,6 @@ impl<'a> Generator<'a> {
         Ok(inputs)
     }
 
-    pub(super) fn table(&self, subjects: usize, seed: u64, replication: u64) -> Result<Table> {
-        limits::enforce(subjects, limits::ROWS, "too many subjects")?;
-        if subjects == 0 {
-            return Err(Error::invalid("there must be at least one subject"));
-        }
-        // Each subject takes a run of the stream: its events, its censoring time, then its covariates.
-        let (events, covariates) = (self.names.len(), &self.truth.covariates);
-        let (mut random, width) = (ChaCha8Rng::seed_from_u64(seed), events + 1 + covariates.len());
-        random.set_stream(replication);
-        let uniform = |_| (((random.next_u64() >> 12) as f64 + 0.5) / (1_u64 << 52) as f64).ln();
-        let mut draws: Vec<f64> = (0..subjects * width).map(uniform).collect();
-        let mut drawn = Table::new();
-        for (k, (name, distribution)) in covariates.iter().enumerate() {
-            let values = draws.chunks(width).map(|row| distribution.draw(row[events + 1 + k])).collect();
-            drawn = drawn.with_column(name, distribution.column(values))?;
-        }
-        let predictors = self.predictors(&drawn, subjects)?;
-
-        let (mut builder, order) =
-            (Builder::new(&self.vine), self.vine.order(Set::of(0..events), Set::default()).0);
-        draw(&mut builder, &order, Set::default());
-        let outputs: Vec<_> = (0..events).map(|event| builder.conditional(event, Set::default())).collect();
-        let program = builder.finish(&outputs, Vec::new());
-        let to_times = |machine: &mut Machine, (subject, row): (usize, &mut [f64])| {
-            let found =
-                machine.run::<false>((&self.vine, &program), &self.inputs(&predictors, subject)?, row, 0);
-            for (event, Event { transform, .. }) in self.truth.model.events.iter().enumerate() {
-                row[event] = self.baselines[event]
-                    .draw(-transform.inverse(-found.value(event)) * (-predictors[event][subject]).exp());
-            }
-            row[events] =
-                self.truth.censoring.as_ref().map_or(f64::INFINITY, |censoring| censoring.draw(row[events]));
-            let valid = row[events - 1].min(row[events]).is_finite() && !row.iter().any(|time| time.is_nan());
-            if valid {
-                Ok(())
-            } else {
-                Err(Error::invalid("the true values are so extreme that a time is not finite"))
-            }
-        };
-        let length = parallel::chunk_length(subjects, 64);
-        let of_chunk = |(chunk, rows): (usize, &mut [f64])| {
-            let mut machine = Machine::default();
-            (chunk * length..).zip(rows.chunks_mut(width)).try_for_each(|row| to_times(&mut machine, row))
-        };
-        parallel::map(draws.chunks_mut(length * width).enumerate(), of_chunk)
-            .into_iter()
-            .collect::<Result<()>>()?;
-
-        let mut table = Table::new();
-        for (event, Event { columns, .. }) in self.truth.model.events.iter().enumerate() {
-            let end = |row: &[f64]| row[events - 1].min(row[events]);
-            let seen = || draws.chunks(width).map(|row| row[event] <= end(row));
-            let time = |row: &[f64]| match columns.status {
-                None if row[event] > end(row) => f64::NAN,
-                _ => row[event].min(end(row)),
-            };
-            table = table.with_numbers(&columns.time, draws.chunks(width).map(time))?;
-            table = match (&columns.status, columns.event_values.first().map(String::as_str)) {
-                (None, _) => table,
-                (Some(status), None) => table.with_numbers(status, seen().map(f64::from))?,
-                (Some(status), Some(value)) => {
-                    let is_taken =
-                        columns.event_values.iter().any(|value| value.eq_ignore_ascii_case("censored"));
-                    let other = if is_taken { "other" } else { "censored" };
-                    table.with_text(status, seen().map(|seen| if seen { value } else { other }))?
-                }
-            };
-        }
-        drawn
-            .names()
-            .iter()
-            .zip(drawn.columns())
-            .try_fold(table, |table, (name, column)| table.with_column(name, column.clone()))
-    }
-
     pub(super) fn unconditional_tau(&self, table: &Table, pair: [&str; 2]) -> Result<Vec<f64>> {
         let program = Concordance::unconditional(&self.vine, self.vine.joining(&self.names, pair)?);
         let predictors = self.predictors(table, table.rows().max(1))?;
@@ -258,13 +182,16 @@ impl<'a> Generator<'a> {
     }
 }
 
-/// The coding of each formula, learnt from a table that holds every level of every factor.
+/// The coding of each formula, learnt from a table that holds every level of every factor, and evenly spaced quantiles
+/// of each number. Strata are left to the data that are drawn.
 fn codings(truth: &Truth, plan: &Plan<'_>) -> Result<Vec<Coding>> {
+    const QUANTILES: usize = 1001;
     let supports: Vec<_> = truth.covariates.iter().map(|(_, distribution)| distribution.support()).collect();
-    let rows: Vec<usize> = (0..supports.iter().flatten().map(Vec::len).max().unwrap_or(1)).collect();
+    let rows: Vec<usize> = (0..supports.iter().flatten().map(Vec::len).fold(QUANTILES, usize::max)).collect();
     let mut table = Table::new();
     for ((name, distribution), support) in truth.covariates.iter().zip(supports) {
-        let values = support.unwrap_or_else(|| vec![distribution.draw(-1.0)]);
+        let quantile = |&row: &usize| distribution.draw(((row as f64 + 0.5) / rows.len() as f64).ln());
+        let values = support.unwrap_or_else(|| rows.iter().map(quantile).collect());
         let column: Column = distribution.column(values.into_iter().cycle().take(rows.len()).collect());
         table = table.with_column(name, column)?;
     }

@@ -20,7 +20,9 @@
 //! # Ok::<(), metic::Error>(())
 //! ```
 
+mod design;
 mod distribution;
+mod drawing;
 mod generator;
 mod results;
 mod study;

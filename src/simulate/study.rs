@@ -98,6 +98,7 @@ impl Study {
         outcomes
             .map(String::as_str)
             .chain(columns.covariates)
+            .chain(model.sampling.names())
             .try_for_each(|name| example.column(name).map(drop))?;
         let run = |replication: u64| {
             monitor.task("replications").check()?;
@@ -133,18 +134,27 @@ impl Study {
     fn targets(&self, truth: &Truth, generator: &Generator<'_>) -> (Vec<(String, f64, Place)>, Vec<f64>) {
         let (mut targets, mut times, events) = (Vec::new(), Vec::new(), &truth.model.events);
         for (index, regression) in generator.regressions.iter().enumerate() {
-            targets.extend(
-                regression
-                    .named
-                    .iter()
-                    .map(|(name, value)| (name.clone(), *value, Place::Coefficient(index))),
-            );
+            // A fit has its own knots, which change the meaning of a spline's coefficients and of the intercept.
+            let columns = &generator.codings[regression.formula].columns;
+            let has_splines = columns.iter().any(|column| column.has_spline());
+            let is_comparable = |name: &String| {
+                !has_splines
+                    || columns.iter().any(|column| {
+                        !column.has_spline() && coefficient_name(&regression.owner, &column.name) == *name
+                    })
+            };
+            let named = regression.named.iter().filter(|(name, _)| is_comparable(name));
+            targets.extend(named.map(|(name, value)| (name.clone(), *value, Place::Coefficient(index))));
             if let (Some(edge), [(_, eta)]) = (index.checked_sub(events.len()), &regression.named[..]) {
                 let tau = generator.vine.edges[edge].family.tau_at(*eta);
                 targets.push((coefficient_name(&regression.owner, "tau"), tau, Place::Tau(edge)));
             }
         }
         for (index, (event, baseline)) in events.iter().zip(&generator.baselines).enumerate() {
+            let coding = &generator.codings[generator.regressions[index].formula];
+            if !coding.strata.columns.is_empty() || coding.splines.iter().any(Option::is_some) {
+                continue;
+            }
             let quartile = |p: f64| {
                 format!("{:.3e}", baseline.draw(-event.transform.inverse(-p.ln()))).parse().unwrap_or(0.0)
             };
@@ -165,6 +175,7 @@ impl Study {
 /// A hash of what is fitted, and of an `example` of the truth's subjects to six digits.
 fn fingerprint(example: &Table, plan: &Plan<'_>, check: bool) -> String {
     let mut parts = vec![check.to_string()];
+    parts.extend(plan.model.sampling.names().map(str::to_owned));
     for (name, column) in example.names().iter().zip(example.columns()) {
         parts.push(name.clone());
         parts.extend((0..example.rows()).map(|row| match column {
@@ -261,7 +272,7 @@ fn estimates(
                 Estimate { estimate: found.estimate, se: found.se, lower: found.lower, upper: found.upper }
             }
             Place::Survival(event, time) => {
-                let event = margin(event)?;
+                let event = margin(event).filter(|&event| fit.margins()[event].strata.is_empty())?;
                 let (point, transform) =
                     (baselines[event][time], &fit.estimates.margins[event].event.transform);
                 let (hazard, se) = (point.cumulative_hazard.filter(|&hazard| hazard > 0.0)?, point.se?);

@@ -15,6 +15,21 @@ pub struct Truth {
     pub(super) baselines: Vec<(String, Distribution)>,
     pub(super) coefficients: Vec<(String, f64)>,
     pub(super) censoring: Option<Distribution>,
+    /// By event and stratum.
+    pub(super) stratum_baselines: Vec<([String; 2], Distribution)>,
+    pub(super) entry: Option<Distribution>,
+    /// An event, and the chance that a subject without it is kept.
+    pub(super) sampling: Option<(String, f64)>,
+    pub(super) clusters: Option<TrueClusters>,
+    pub(super) rounding: Option<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct TrueClusters {
+    pub count: usize,
+    pub correlation: f64,
+    /// The covariates that have one value in each cluster.
+    pub shared: Vec<String>,
 }
 
 impl Truth {
@@ -26,6 +41,11 @@ impl Truth {
             baselines: Vec::new(),
             coefficients: Vec::new(),
             censoring: None,
+            stratum_baselines: Vec::new(),
+            entry: None,
+            sampling: None,
+            clusters: None,
+            rounding: None,
         }
     }
 
@@ -54,6 +74,60 @@ impl Truth {
     #[must_use]
     pub fn censoring(self, distribution: Distribution) -> Self {
         Self { censoring: Some(distribution), ..self }
+    }
+
+    /// Gives one stratum, named as in `region=west`, a Λ of its own. The others keep the event's [`baseline`](Self::baseline).
+    #[must_use]
+    pub fn stratum_baseline(
+        mut self,
+        event: impl Into<String>,
+        stratum: impl Into<String>,
+        distribution: Distribution,
+    ) -> Self {
+        self.stratum_baselines.push(([event.into(), stratum.into()], distribution));
+        self
+    }
+
+    /// The distribution of the time of entry, for a model with [`entry`](Model::entry). A negative draw enters at zero.
+    ///
+    /// Only those who are still followed at that time are in the data.
+    #[must_use]
+    pub fn entry_time(self, distribution: Distribution) -> Self {
+        Self { entry: Some(distribution), ..self }
+    }
+
+    /// Keeps every subject in whom `event` is seen, and each other with this `probability`, for a model with
+    /// [`weights`](Model::weights). A weight is one over the subject's chance of being kept.
+    #[must_use]
+    pub fn sampling(self, event: impl Into<String>, probability: f64) -> Self {
+        Self { sampling: Some((event.into(), probability)), ..self }
+    }
+
+    /// Deals subjects into `count` clusters, for a model with [`cluster`](Model::cluster).
+    ///
+    /// Within a cluster, the normal scores behind each event time have this `correlation`, and the `shared` covariates
+    /// have one value. Each subject still follows the model.
+    #[must_use]
+    pub fn clusters<S: Into<String>>(
+        self,
+        count: usize,
+        correlation: f64,
+        shared: impl IntoIterator<Item = S>,
+    ) -> Self {
+        Self {
+            clusters: Some(TrueClusters {
+                count,
+                correlation,
+                shared: shared.into_iter().map(Into::into).collect(),
+            }),
+            ..self
+        }
+    }
+
+    /// Rounds every time up to a multiple of `width`, as a registry that records months does.
+    #[must_use]
+    pub fn rounding(self, width: f64) -> Self {
+        Self { rounding: Some(width), ..self }
     }
 
     /// The model, ready to be fitted to the simulated data.

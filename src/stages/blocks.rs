@@ -32,6 +32,34 @@ impl Earlier<'_> {
         Block { own: Local::Margin(event), earlier: Vec::new(), rows }
     }
 
+    /// s at entry, for the terminal event. `None` before its first jump.
+    fn at_entry(&self, subject: usize) -> Option<f64> {
+        let step = self.cohort.entry_steps[subject] as usize;
+        self.estimates.log_hazard(self.estimates.terminal(), step, &self.cohort.designs, subject)
+    }
+
+    /// `−ln S_J(entry)`, the term of a subject who entered late, with its first two derivatives in s at entry.
+    pub(crate) fn entry_term(&self, subject: usize) -> Dual2_64 {
+        let transform = &self.estimates.margins[self.estimates.terminal()].event.transform;
+        self.at_entry(subject)
+            .map_or(0.0.into(), |s| -transform.log_survival(Dual2_64::from_re(s).derivative()))
+    }
+
+    /// The block of delayed entry, if that bears on `event`.
+    fn entry_block(&self, event: usize) -> Option<Block> {
+        let subjects = Some(self.cohort.entries(event).len()).filter(|&subjects| subjects > 0)?;
+        let rows = parallel::tabulate(subjects, 4096, |subject| {
+            self.cohort.weights[subject] * self.entry_term(subject).v1
+        });
+        Some(Block { own: Local::Entry(event), earlier: Vec::new(), rows })
+    }
+
+    /// `Σ ln S_J(entry)`.
+    pub(crate) fn log_survival_to_entry(&self) -> f64 {
+        let subjects = 0..self.cohort.entry_steps.len();
+        subjects.map(|subject| -self.cohort.weights[subject] * self.entry_term(subject).re).sum()
+    }
+
     /// The blocks of an edge in the first tree, and of its nonterminal margin.
     pub(crate) fn first_blocks(&self, edge: usize) -> [Block; 2] {
         let (terminal, place) = (self.estimates.terminal(), &self.estimates.vine.edges[edge]);
@@ -69,7 +97,11 @@ impl Earlier<'_> {
         let dependent = |&&edge: &&usize| !self.estimates.vine.edges[edge].family.is_independence();
         let edges: Vec<usize> = edges.iter().filter(dependent).copied().collect();
         match (margins, &edges[..]) {
-            (_, []) => Ok(margins.iter().map(|&event| self.margin_block(event)).collect()),
+            (_, []) => Ok(margins
+                .iter()
+                .flat_map(|&event| [Some(self.margin_block(event)), self.entry_block(event)])
+                .flatten()
+                .collect()),
             ([], _) => edges.iter().map(|&edge| self.later_block(edge, &rules[edge], task)).collect(),
             _ => Ok(edges.iter().flat_map(|&edge| self.first_blocks(edge)).collect()),
         }

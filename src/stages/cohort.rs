@@ -1,6 +1,11 @@
 //! The subjects of a fit, as the stages need them.
 
-use crate::data::{Design, Outcome};
+use std::borrow::Cow;
+use std::ops::AddAssign;
+
+use num_traits::Zero;
+
+use crate::data::{Clusters, Design, Outcome, Sample};
 use crate::margin::{Baseline, not_after};
 use crate::parallel;
 use crate::vine::{Local, Set};
@@ -15,19 +20,29 @@ pub(crate) struct Cohort {
     pub designs: Vec<Design>,
     /// What each subject's terms are multiplied by, in every stage.
     pub weights: Vec<f64>,
+    pub clusters: Option<Clusters>,
+    /// Each subject's step on the terminal baseline at entry. There are none without delayed entry.
+    pub entry_steps: Vec<u32>,
 }
 
 impl Cohort {
     /// The cohort and each event's jump times. The designs of `margin_formulas` give the events' strata.
     pub(crate) fn new(
-        outcomes: &[Outcome],
+        sample: &Sample,
         designs: Vec<Design>,
         margin_formulas: &[usize],
     ) -> (Self, Vec<Baseline>) {
+        let outcomes = &sample.outcomes;
         let placed = parallel::map(outcomes.iter().zip(margin_formulas), |(outcome, &formula)| {
             place_on_grid(outcome, &designs[formula])
         });
-        let (baselines, steps) = placed.into_iter().unzip();
+        let (baselines, steps): (Vec<Baseline>, _) = placed.into_iter().unzip();
+        let terminal = outcomes.len() - 1;
+        let entry_step = |(subject, &entry): (usize, &f64)| {
+            let stratum = baselines[terminal].stratum(designs[margin_formulas[terminal]].stratum(subject));
+            stratum.among_all(stratum.step_at(entry)) as u32
+        };
+        let entry_steps = sample.entries.iter().enumerate().map(entry_step).collect();
         let subjects = outcomes[0].times.len();
         let seen =
             |subject: usize| Set::of((0..outcomes.len()).filter(|&event| outcomes[event].observed[subject]));
@@ -36,7 +51,9 @@ impl Cohort {
                 observed: (0..subjects).map(seen).collect(),
                 steps,
                 designs,
-                weights: vec![1.0; subjects],
+                weights: sample.weights.clone(),
+                clusters: sample.clusters.clone(),
+                entry_steps,
             },
             baselines,
         )
@@ -48,7 +65,37 @@ impl Cohort {
 
     /// The event whose baseline a local variable depends on, and each subject's step on that.
     pub(crate) fn steps_of(&self, local: Local) -> Option<(usize, &[u32])> {
-        local.event().map(|event| (event, &self.steps[event][..]))
+        match local {
+            Local::Entry(event) => Some((event, &self.entry_steps)),
+            _ => local.event().map(|event| (event, &self.steps[event][..])),
+        }
+    }
+
+    /// Each subject's step on an event's baseline at entry, if entry bears on that event.
+    pub(crate) fn entries(&self, event: usize) -> &[u32] {
+        if event + 1 == self.steps.len() { &self.entry_steps } else { &[] }
+    }
+
+    /// The number of independent units: clusters, or else subjects.
+    pub(crate) fn units(&self) -> usize {
+        self.clusters.as_ref().map_or(self.len(), |clusters| clusters.count)
+    }
+
+    /// The subjects' `influences`, summed within each independent unit. A variance is the sum of their squares.
+    pub(crate) fn by_unit<'a, T: Copy + Zero + AddAssign>(&self, influences: &'a [T]) -> Cow<'a, [T]> {
+        let Some(clusters) = &self.clusters else { return Cow::Borrowed(influences) };
+        let mut sums = vec![T::zero(); clusters.count];
+        clusters
+            .of_subjects
+            .iter()
+            .zip(influences)
+            .for_each(|(&cluster, &own)| sums[cluster as usize] += own);
+        Cow::Owned(sums)
+    }
+
+    /// The variance of a quantity on which the subjects have these `influences`.
+    pub(crate) fn variance(&self, influences: &[f64]) -> f64 {
+        self.by_unit(influences).iter().map(|sum| sum * sum).sum()
     }
 
     /// Whether two events are seen in the same subjects, in the same order.
@@ -65,11 +112,14 @@ fn place_on_grid(outcome: &Outcome, design: &Design) -> (Baseline, Vec<u32>) {
     let mut sorted: Vec<_> = (0..outcome.times.len()).map(key).collect();
     // The bits of numbers that are not negative sort as the numbers do.
     sorted.sort_unstable_by_key(|entry| (entry.0, entry.1));
-    let (mut baseline, mut steps) = (Baseline::new(Vec::new(), Vec::new(), vec![0]), vec![0; sorted.len()]);
+    let (mut baseline, mut steps) =
+        (Baseline::new(Vec::new(), Vec::new(), vec![0], Vec::new()), vec![0; sorted.len()]);
     for members in sorted.chunk_by(|a, b| a.0 == b.0) {
+        let end = f64::from_bits(members[members.len() - 1].1);
         let members = members.iter().map(|&(_, time, subject)| (f64::from_bits(time), subject as usize));
         baseline.push_stratum(
             members.clone().filter(|&(_, subject)| outcome.observed[subject]).map(|(time, _)| time),
+            end,
         );
         let (stratum, mut step) = (baseline.stratum(baseline.strata() - 1), 0);
         for (time, subject) in members {

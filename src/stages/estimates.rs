@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_dual::Dual64;
 
-use crate::data::{Covariates, Design};
+use crate::data::{Covariates, Design, Strata};
 use crate::dual::dot;
 use crate::margin::{Baseline, Stratum, not_after};
 use crate::model::Event;
@@ -29,8 +29,6 @@ pub(crate) struct Margin {
     pub regression: Regression,
     /// Λ at the mean covariates.
     pub baseline: Baseline,
-    /// The latest time at which anyone was followed.
-    pub follow_up: f64,
 }
 
 /// A formula, and the place of its coefficients among all of them. Pooled edges share that place.
@@ -54,17 +52,6 @@ impl Regression {
     }
 }
 
-impl Margin {
-    /// A warning if any of `times` is past the follow-up.
-    pub(crate) fn late_warning(&self, times: &[f64]) -> Option<Warning> {
-        let (time, end) = (times.iter().find(|&&time| !not_after(time, self.follow_up))?, self.follow_up);
-        Some(WarningKind::TimeOutOfRange.says(format!(
-            "Time {time} is after the last follow-up for `{}`, at {end}. The last value is carried forward.",
-            self.event.name()
-        )))
-    }
-}
-
 impl Estimates {
     pub(crate) fn names(&self) -> Vec<&str> {
         self.margins.iter().map(|margin| margin.event.name()).collect()
@@ -77,7 +64,7 @@ impl Estimates {
     #[inline]
     pub(crate) fn regression(&self, local: Local) -> &Regression {
         match local {
-            Local::Margin(event) => &self.margins[event].regression,
+            Local::Margin(event) | Local::Entry(event) => &self.margins[event].regression,
             Local::Edge(edge) => &self.edges[edge],
         }
     }
@@ -117,6 +104,31 @@ impl Estimates {
     pub(crate) fn stratum(&self, event: usize, designs: &[Design], subject: usize) -> Stratum<'_> {
         let margin = &self.margins[event];
         margin.baseline.stratum(designs[margin.regression.formula].stratum(subject))
+    }
+
+    pub(crate) fn strata(&self, event: usize) -> &Strata {
+        &self.covariates[self.margins[event].regression.formula].coding.strata
+    }
+
+    /// A warning if any of `times` is past an event's follow-up in one of these `strata`.
+    pub(crate) fn late_warning(
+        &self,
+        event: usize,
+        strata: impl IntoIterator<Item = usize>,
+        times: &[f64],
+    ) -> Option<Warning> {
+        let ends = &self.margins[event].baseline.ends;
+        let stratum = strata.into_iter().min_by(|&a, &b| ends[a].total_cmp(&ends[b]))?;
+        let time = times.iter().find(|&&time| !not_after(time, ends[stratum]))?;
+        let place = self
+            .strata(event)
+            .labels()
+            .get(stratum)
+            .map_or(String::new(), |label| format!(" in the stratum `{label}`"));
+        Some(WarningKind::TimeOutOfRange.says(format!(
+        "Time {time} is after the last follow-up for `{}`{place}, at {}. The last value is carried forward.",
+        self.names()[event], ends[stratum]
+    )))
     }
 
     /// The formula of each margin.

@@ -26,7 +26,7 @@ impl Prepared {
         let learn = |formula| Covariates::learn(Clone::clone(formula), table, &sample.rows);
         let learnt = parallel::map(&plan.formulas, learn);
         let (covariates, designs): (Vec<Covariates>, _) = learnt.into_iter().collect::<Result<_>>()?;
-        let (cohort, baselines) = Cohort::new(&sample.outcomes, designs, &plan.margin_formulas);
+        let (cohort, baselines) = Cohort::new(&sample, designs, &plan.margin_formulas);
         let inspection = Inspection {
             plan,
             table,
@@ -34,6 +34,7 @@ impl Prepared {
             sample: &sample,
             covariates: &covariates,
             baselines: &baselines,
+            cohort: &cohort,
         };
         let warnings = inspection.warnings();
         Ok(Self { sample, covariates, cohort, baselines, warnings })

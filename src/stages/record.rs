@@ -11,6 +11,10 @@ pub(crate) struct Record {
     pub subjects: usize,
     pub rows_missing: usize,
     pub rows_invalid: usize,
+    #[serde(default)]
+    pub rows_weightless: usize,
+    #[serde(default)]
+    pub clusters: Option<usize>,
     /// For each event with an `event_value`, the other statuses in the data.
     pub other_statuses: Vec<Vec<String>>,
     pub log_likelihood: Option<f64>,

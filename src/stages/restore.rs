@@ -43,7 +43,10 @@ pub(crate) fn fitted_sample(
         check_moments(covariates, &design).map(|()| design)
     };
     let designs = estimates.covariates.iter().map(design).collect::<Result<_>>()?;
-    let (cohort, baselines) = Cohort::new(&sample.outcomes, designs, &estimates.margin_formulas());
+    if sample.clusters.as_ref().map(|clusters| clusters.count) != record.clusters {
+        return Err(other_data("it has another number of clusters"));
+    }
+    let (cohort, baselines) = Cohort::new(&sample, designs, &estimates.margin_formulas());
     for (margin, found) in estimates.margins.iter().zip(&baselines) {
         let fitted = &margin.baseline;
         let same_times = found.times.iter().zip(&fitted.times).all(|(a, b)| (a - b).abs() <= 1e-9 * b);
@@ -58,6 +61,14 @@ pub(crate) fn fitted_sample(
 pub(crate) fn check_same_subjects(estimates: &Estimates, fitted: &Cohort, found: &Cohort) -> Result<()> {
     if let Some(event) = (0..fitted.steps.len()).find(|&event| fitted.steps[event] != found.steps[event]) {
         return Err(other_data(format!("the times of `{}` differ", estimates.names()[event])));
+    }
+    let moments = |cohort: &Cohort| {
+        let steps = &cohort.steps[estimates.terminal()];
+        let weighted = steps.iter().zip(&cohort.weights).map(|(&step, weight)| f64::from(step) * weight);
+        [weighted.sum::<f64>(), cohort.entry_steps.iter().copied().map(f64::from).sum()]
+    };
+    if moments(fitted).into_iter().zip(moments(found)).any(|(a, b)| (a - b).abs() > 1e-9 * a) {
+        return Err(other_data("the weights or the times of entry differ"));
     }
     // Subjects with equal outcomes may change places, so covariates are compared through a moment.
     let (steps, jumps) =

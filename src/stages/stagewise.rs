@@ -46,13 +46,14 @@ impl<'a> Stagewise<'a> {
             event: plan.model.events[event].clone(),
             regression: Regression::of(plan.margin_formulas[event]),
             baseline,
-            follow_up: sample.outcomes[event].times.iter().fold(0.0, |latest, &time| time.max(latest)),
         };
         let margins: Vec<Margin> = baselines.into_iter().enumerate().map(margin).collect();
         let record = Record {
             subjects: cohort.len(),
             rows_missing: sample.missing.len(),
             rows_invalid: sample.invalid.len(),
+            rows_weightless: sample.weightless.len(),
+            clusters: sample.clusters.as_ref().map(|clusters| clusters.count),
             other_statuses,
             warnings,
             ..Record::default()
@@ -88,13 +89,16 @@ impl<'a> Stagewise<'a> {
         Ok(())
     }
 
-    /// The last edge's log-likelihood, with the margins' densities that it lacks.
+    /// The last edge's log-likelihood, with the margins' densities that it lacks, given survival to entry.
     fn log_likelihood(&self) -> Option<f64> {
         let terminal = self.estimates.terminal();
         // A first-tree edge's objective already holds its nonterminal margin's density.
         let margins = if terminal == 1 { 1..=1 } else { 0..=terminal };
         let last = self.record.edges.last()?.log_likelihood?;
-        Some(last + margins.map(|event| self.earlier().log_densities(event)).sum::<f64>())
+        Some(
+            last + margins.map(|event| self.earlier().log_densities(event)).sum::<f64>()
+                - self.earlier().log_survival_to_entry(),
+        )
     }
 
     pub(crate) fn earlier(&self) -> Earlier<'_> {

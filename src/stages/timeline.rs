@@ -16,7 +16,8 @@ const TAIL: usize = 64;
 
 /// In this order a chunk of subjects touches a run of jumps.
 ///
-/// Those censored before the first jump have U = 1 and no bearing on any parameter, and are left out.
+/// Those censored before the first jump have U = 1 and no bearing on any parameter, and are left out. A subject
+/// who entered late has a second row, censored at entry, with the opposite weight.
 pub(crate) struct Timeline {
     pub transform: Transform,
     pub subjects: Vec<TimelineRow>,
@@ -75,16 +76,23 @@ fn gather<'a>(
 
 impl Timeline {
     pub(crate) fn new(cohort: &Cohort, event: usize, margin: &Margin) -> Self {
-        let (steps, jumps) = (&cohort.steps[event], margin.baseline.times.len());
+        let jumps = margin.baseline.times.len();
+        // Each row's subject and step, and whether it is an entry.
+        let rows = || {
+            let exits = cohort.steps[event].iter().enumerate().map(|(index, &step)| (index, step, false));
+            let entries = cohort.entries(event).iter().enumerate().map(|(index, &step)| (index, step, true));
+            exits.chain(entries).filter(|row| row.1 > 0)
+        };
         let mut next = vec![0_u32; jumps + 1];
-        steps.iter().filter(|&&step| step > 0).for_each(|&step| next[step as usize] += 1);
+        rows().for_each(|(_, step, _)| next[step as usize] += 1);
         (1..=jumps).for_each(|step| next[step] += next[step - 1]);
         let mut subjects = vec![TimelineRow::default(); next[jumps] as usize];
-        for (index, &step) in steps.iter().enumerate().filter(|&(_, &step)| step > 0) {
-            let observed =
-                [event, cohort.steps.len() - 1].map(|event| cohort.observed[index].contains(event));
+        for (index, step, is_entry) in rows() {
+            let observed = [event, cohort.steps.len() - 1]
+                .map(|event| !is_entry && cohort.observed[index].contains(event));
+            let weight = if is_entry { -cohort.weights[index] } else { cohort.weights[index] };
             subjects[next[step as usize - 1] as usize] =
-                TimelineRow { index: index as u32, weight: cohort.weights[index], jump: step - 1, observed };
+                TimelineRow { index: index as u32, weight, jump: step - 1, observed };
             next[step as usize - 1] += 1;
         }
         let design = &cohort.designs[margin.regression.formula];
@@ -159,6 +167,7 @@ impl Timeline {
     pub(crate) fn is_large(&self) -> bool {
         self.subjects.len() >= 10_000
             && self.starts.len() == 2
+            && self.subjects.iter().all(|subject| subject.weight > 0.0)
             && self.sampled().filter(|(_, subject)| subject.observed[0]).nth(400).is_some()
     }
 

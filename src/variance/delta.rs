@@ -5,11 +5,6 @@
 
 use super::covariance::determined;
 use super::{Covariance, Digest, Estimate, Gradient, HazardCovariances, Sandwich, Vector};
-use crate::dual::dot;
-
-/// Why a loaded fit gives an estimate without its interval.
-pub(crate) const UNRESOLVED: &str = "a saved fit cannot give their width to within 1%. That happens where a result \
-    rests on very few events, or is very uncertain. Give the fitted data with --data for exact intervals.";
 
 /// Where variances come from.
 #[derive(Clone, Copy)]
@@ -19,6 +14,8 @@ pub(crate) enum Variances<'a> {
     /// For quantities that involve one value of one baseline.
     OneHazard(&'a HazardCovariances<'a>),
     Exact(Sandwich<'a>),
+    /// For a loaded fit that has no digest. It holds whether each margin has an estimate.
+    Unknown(&'a Covariance, &'a [bool]),
     /// With the sandwich, if it is at hand, for what the digest does not resolve.
     Digest(&'a Digest, &'a Covariance, Option<Sandwich<'a>>),
 }
@@ -54,6 +51,9 @@ impl Variances<'_> {
             Self::Coefficients(covariance) => return make(covariance.variance(&gradient.weights())),
             Self::OneHazard(hazards) => return make(hazards.variance(gradient)),
             Self::Exact(sandwich) => return make(exact(sandwich, gradient)),
+            Self::Unknown(covariance, is_estimated) => {
+                return without_baselines(covariance, is_estimated, gradient, make);
+            }
             Self::Digest(digest, covariance, sandwich) => (digest, covariance, sandwich),
         };
         let Some((variance, error)) = digest.variance(covariance, gradient) else { return make(None) };
@@ -67,9 +67,27 @@ impl Variances<'_> {
     }
 }
 
+/// An estimate that has its interval only if it involves no baseline.
+fn without_baselines(
+    covariance: &Covariance,
+    is_estimated: &[bool],
+    gradient: &Gradient,
+    make: impl Fn(Option<f64>) -> Estimate,
+) -> Estimate {
+    let mut events = (0..is_estimated.len()).filter(|&event| !gradient.of_event(event).is_empty());
+    let found = make(covariance.variance(&gradient.weights()));
+    match events.clone().next() {
+        None => found,
+        Some(_) => Estimate {
+            estimate: found.estimate.filter(|_| events.all(|event| is_estimated[event])),
+            ..Estimate::default()
+        },
+    }
+}
+
 fn exact(sandwich: Sandwich<'_>, gradient: &Gradient) -> Option<f64> {
     let (influences, flat_changes) = gradient.influences(sandwich)?;
-    determined(dot(&influences, &influences), flat_changes)
+    determined(sandwich.cohort.variance(&influences), flat_changes)
 }
 
 impl Gradient {

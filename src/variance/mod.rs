@@ -21,7 +21,7 @@ mod passes;
 mod sandwich;
 
 pub(crate) use covariance::{Covariance, determined};
-pub(crate) use delta::{UNRESOLVED, Variances};
+pub(crate) use delta::Variances;
 pub(crate) use digest::Digest;
 #[cfg(feature = "files")]
 pub(crate) use digest::{Sparse, Tables};

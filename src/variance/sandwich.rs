@@ -161,7 +161,12 @@ impl<'a> Sandwich<'a> {
     /// Sets `v` to every parameter's covariance with the functionals that have this `influence`.
     pub(crate) fn covariances<const L: usize>(self, influence: &[Lanes<L>], v: &mut Vector<L>) {
         v.clear();
-        self.carry(influence, v);
+        let Some(clusters) = &self.cohort.clusters else { return self.carry(influence, v) };
+        let sums = self.cohort.by_unit(influence);
+        self.carry(
+            &clusters.of_subjects.iter().map(|&cluster| sums[cluster as usize]).collect::<Vec<_>>(),
+            v,
+        );
     }
 
     /// Every parameter's change along each flat direction, in the order of [`influence`](Self::influence).

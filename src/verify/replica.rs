@@ -40,6 +40,7 @@ impl Replica<'_> {
     pub(super) fn name(self, local: Local) -> String {
         match local {
             Local::Margin(event) => format!("margin {}", self.estimates.margins[event].event.name()),
+            Local::Entry(_) => "delayed entry".to_owned(),
             Local::Edge(edge) => {
                 format!("edge {}", self.estimates.vine.edges[edge].pair.label(&self.estimates.names()))
             }

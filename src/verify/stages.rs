@@ -157,7 +157,7 @@ impl Replica<'_> {
         }
         let checks = [score, information]
             .into_iter()
-            .chain((!used.is_empty() || own != [Local::Margin(self.estimates.terminal())]).then_some(cross));
+            .chain((!used.is_empty() || stage.margins != [self.estimates.terminal()]).then_some(cross));
         Ok(checks.map(Worst::finish).collect())
     }
 }

@@ -79,6 +79,8 @@ pub(crate) fn event_index<S: AsRef<str>>(names: &[S], name: &str) -> Result<usiz
 pub(crate) enum Local {
     /// `s = ln Λ(X) + β′L` of an event.
     Margin(usize),
+    /// The same at the time of entry, for the terminal event.
+    Entry(usize),
     /// `η = γ′W` of an edge.
     Edge(usize),
 }
@@ -88,7 +90,7 @@ impl Local {
     #[inline]
     pub(crate) fn event(self) -> Option<usize> {
         match self {
-            Self::Margin(event) => Some(event),
+            Self::Margin(event) | Self::Entry(event) => Some(event),
             Self::Edge(_) => None,
         }
     }

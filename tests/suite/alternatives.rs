@@ -38,6 +38,13 @@ pub fn three_events(families: [&str; 3], censored: f64) -> String {
     text
 }
 
+/// What a truth file starts with, for each study design.
+pub const CLUSTERS: &str =
+    "cluster = 'centre'\nclusters = { count = 60, correlation = 0.3, shared = ['x'] }\n";
+pub const SAMPLING: &str = "weights = 'w'\nsampling = { event = 'end', probability = 0.3 }\n";
+pub const ENTRY: &str =
+    "entry = 'entry'\nentered = 'alive'\nentry_time = { distribution = 'uniform', min = -0.3, max = 1.2 }\n";
+
 /// Data with the columns of [`three_events`]. `times` gives a subject's three times from x and three uniform numbers.
 fn draw(subjects: usize, replication: u64, times: impl Fn(f64, [f64; 3]) -> [f64; 3]) -> Table {
     let mut random = ChaCha8Rng::seed_from_u64(1);

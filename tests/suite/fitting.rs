@@ -49,6 +49,10 @@ fn the_reference_cases_hold() {
         ("simulated-clayton", "pooled"),
         ("simulated-four", "c-vine"),
         ("fixed-tau", "three-events"),
+        ("designs", "weights"),
+        ("designs", "clusters"),
+        ("designs", "strata"),
+        ("entry-alive", "three-events"),
     ] {
         let folder = format!("tests/data/cases/{folder}");
         assert_matches_reference(&read(&format!("{folder}/data.csv")), &format!("{folder}/{case}"));

@@ -6,6 +6,7 @@ mod checks;
 mod command;
 mod common;
 mod copulas;
+mod designs;
 mod doubts;
 mod extension;
 mod field;

@@ -158,8 +158,10 @@ fn damaged_files_are_refused_with_the_cause() {
     }
 }
 
+type Predicted = metic::Result<metic::predict::Predictions>;
+
 fn assert_exact(restored: &Fit, fit: &Fit, table: &Table, times: &[f64]) {
-    let calls: [&dyn Fn(&Fit) -> metic::Result<metic::predict::Predictions>; 3] =
+    let calls: [&dyn Fn(&Fit) -> Predicted; 3] =
         [&|fit| fit.survival(table, times), &|fit| fit.cumulative_incidence(table, times), &|fit| {
             fit.landmark_survival(table, 0.5 * times[0], times)
         }];

@@ -122,6 +122,18 @@ pub struct ModelFlags {
     /// The column of starting dates, from which times that are dates count days
     #[arg(long, value_name = "COLUMN")]
     pub origin: Option<String>,
+    /// The column of sampling or inverse-probability weights
+    #[arg(long, value_name = "COLUMN")]
+    pub weights: Option<String>,
+    /// The column of clusters, within which subjects may depend on each other
+    #[arg(long, value_name = "COLUMN")]
+    pub cluster: Option<String>,
+    /// The column of times of delayed entry; it needs --entered
+    #[arg(long, value_name = "COLUMN")]
+    pub entry: Option<String>,
+    /// Who could enter: `alive` means anyone alive, with earlier nonterminal events recorded
+    #[arg(long, value_name = "WHO")]
+    pub entered: Option<String>,
     /// The covariates of every margin, as in R
     #[arg(long, value_name = "F")]
     pub formula: Option<String>,

@@ -98,6 +98,12 @@ impl ModelFlags {
         }
         model = self.tau.into_iter().fold(model, Model::tau);
         model = self.origin.iter().fold(model, Model::origin);
+        model = self.weights.iter().fold(model, Model::weights);
+        model = self.cluster.iter().fold(model, Model::cluster);
+        model = self.entry.iter().fold(model, Model::entry);
+        if let Some(entered) = &self.entered {
+            model = model.entered(entered.parse()?);
+        }
         Ok(self.truncate.into_iter().fold(model, Model::truncate))
     }
 }

@@ -6,6 +6,9 @@ use crate::error::quoted;
 
 const RIGHT_SIDE_ONLY: &str = "give only the right-hand side, since the times and statuses are named apart";
 
+pub(super) const STRATA: &str = "write strata(a) or strata(a, b), of columns, as a term of its own. For an effect \
+    that differs among the strata, write x + x:a + strata(a)";
+
 /// For a token that is out of place, perhaps within the brackets of a function.
 pub(super) fn on_token(token: &Token, in_call: bool) -> &'static str {
     match token {
@@ -33,7 +36,9 @@ pub(super) fn on_token(token: &Token, in_call: bool) -> &'static str {
 pub(super) fn on_function(name: &str) -> String {
     let advice = match name {
         "Surv" => RIGHT_SIDE_ONLY,
-        "strata" | "cluster" | "frailty" | "tt" | "ridge" => "the model has no such terms",
+        "strata" => STRATA,
+        "cluster" => "name the column with `cluster` at the top of the model file, or with --cluster",
+        "frailty" | "tt" | "ridge" => "the model has no such terms",
         "offset" => "an offset is a term with a fixed coefficient, and the model has no such terms",
         "relevel" | "fct_relevel" => "write factor(x, ref = \"level\")",
         "ordered" | "as.ordered" | "as.character" => {
@@ -44,13 +49,14 @@ pub(super) fn on_function(name: &str) -> String {
         "scale" | "center" | "standardize" => "centre and scale by arithmetic, as in I((age - 60) / 10)",
         "poly" | "pol" | "power" | "square" => "write a polynomial out, as in age + I(age^2)",
         "pspline" | "ns" | "bs" | "rcs" | "cr" | "s" | "nsk" => {
-            "this is a spline, and the model has none; try a polynomial, as in age + I(age^2)"
+            "the one spline here is the natural one, which stands outside any other function, as in ns(age, 3)"
         }
         "cut" | "ifelse" | "where" | "is.na" | "pmin" | "pmax" => {
             "a formula has no comparisons; add such a column to the data"
         }
         _ => {
-            let names: Vec<&str> = FUNCTIONS.iter().map(|function| function.0).chain(["factor"]).collect();
+            let names: Vec<&str> =
+                FUNCTIONS.iter().map(|function| function.0).chain(["factor", "ns", "strata"]).collect();
             return format!("the functions are {}", quoted(&names));
         }
     };

@@ -17,6 +17,8 @@ pub(crate) struct Formula {
     pub variables: Vec<Variable>,
     /// Each term is a product of variables, given by their indices in rising order.
     pub terms: Vec<Vec<usize>>,
+    /// The columns in `strata()`.
+    pub strata: Vec<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -34,6 +36,23 @@ pub(crate) enum Source {
         reference: Option<String>,
     },
     Expression(Vec<Step>),
+    /// `ns()` of an expression, with its degrees of freedom.
+    Spline(Vec<Step>, usize),
+}
+
+impl Source {
+    pub(crate) fn columns(&self) -> Vec<&str> {
+        match self {
+            Self::Column(column) | Self::Factor { column, .. } => vec![column],
+            Self::Expression(steps) | Self::Spline(steps, _) => steps
+                .iter()
+                .filter_map(|step| match step {
+                    Step::Column(column) => Some(column.as_str()),
+                    _ => None,
+                })
+                .collect(),
+        }
+    }
 }
 
 impl Formula {
@@ -44,23 +63,16 @@ impl Formula {
 
     /// The columns that the formula reads, with repeats.
     pub(crate) fn columns(&self) -> Vec<&str> {
-        let mut columns = Vec::new();
-        for variable in &self.variables {
-            match &variable.source {
-                Source::Column(column) | Source::Factor { column, .. } => columns.push(column.as_str()),
-                Source::Expression(steps) => columns.extend(steps.iter().filter_map(|step| match step {
-                    Step::Column(column) => Some(column.as_str()),
-                    _ => None,
-                })),
-            }
-        }
-        columns
+        let of_variables = self.variables.iter().flat_map(|variable| variable.source.columns());
+        of_variables.chain(self.strata.iter().map(String::as_str)).collect()
     }
 
     /// Whether both give the same design, however they are spelled.
     pub(crate) fn means(&self, other: &Self) -> bool {
         let sources = self.variables.iter().map(|variable| &variable.source);
-        self.terms == other.terms && sources.eq(other.variables.iter().map(|variable| &variable.source))
+        self.terms == other.terms
+            && self.strata == other.strata
+            && sources.eq(other.variables.iter().map(|variable| &variable.source))
     }
 
     pub(crate) fn term_label(&self, term: &[usize]) -> String {

@@ -13,14 +13,15 @@ type Terms = Vec<Vec<usize>>;
 
 pub(super) fn parse(text: &str) -> Result<Formula> {
     let tokens = tokens(text).map_err(|reason| fault(text, reason))?;
-    let mut parser = Parser { text, tokens, next: 0, depth: 0, in_call: false, variables: Vec::new() };
+    let mut parser =
+        Parser { text, tokens, next: 0, depth: 0, in_call: false, variables: Vec::new(), strata: Vec::new() };
     parser.take('~');
     let mut terms = if parser.peek().is_none() { Vec::new() } else { parser.sum()? };
     if parser.peek().is_some() {
         return Err(parser.unexpected());
     }
     terms.retain(|term| !term.is_empty());
-    Ok(Formula { text: text.trim().to_owned(), variables: parser.variables, terms })
+    Ok(Formula { text: text.trim().to_owned(), variables: parser.variables, terms, strata: parser.strata })
 }
 
 struct Parser<'a> {
@@ -31,6 +32,7 @@ struct Parser<'a> {
     /// Whether the next token is within the brackets of a function.
     in_call: bool,
     variables: Vec<Variable>,
+    strata: Vec<String>,
 }
 
 impl Parser<'_> {
@@ -71,11 +73,33 @@ impl Parser<'_> {
     }
 
     fn sum(&mut self) -> Result<Terms> {
-        let mut terms = self.crossing()?;
+        let mut terms = self.summand()?;
         while self.take('+') {
-            extend(&mut terms, self.crossing()?)?;
+            extend(&mut terms, self.summand()?)?;
         }
         Ok(terms)
+    }
+
+    /// Some terms, or `strata()`, which gives none.
+    fn summand(&mut self) -> Result<Terms> {
+        let start = self.next;
+        if self.depth > 0 || self.take_name().is_none_or(|name| name != "strata") || !self.take('(') {
+            self.next = start;
+            return self.crossing();
+        }
+        loop {
+            let column = self.take_name().ok_or_else(|| fault(self.text, advice::STRATA))?;
+            if !self.strata.contains(&column) {
+                self.strata.push(column);
+            }
+            if !self.take(',') {
+                break;
+            }
+        }
+        if !self.take(')') || self.take(':') || self.take('*') {
+            return Err(fault(self.text, advice::STRATA));
+        }
+        Ok(Vec::new())
     }
 
     fn crossing(&mut self) -> Result<Terms> {
@@ -119,14 +143,36 @@ impl Parser<'_> {
             Variable { label: column.clone(), source: Source::Column(column) }
         } else {
             let mut steps = Vec::new();
-            self.call(&name, &mut steps)?;
+            let source = if name == "ns" {
+                self.spline()?
+            } else {
+                self.call(&name, &mut steps)?;
+                Source::Expression(steps)
+            };
             let label = self.text[self.tokens[first].1.start..self.tokens[self.next - 1].1.end].to_owned();
-            Variable { label, source: Source::Expression(steps) }
+            Variable { label, source }
         };
         let known = self.variables.iter().position(|other| other.source == variable.source);
         let index = known.unwrap_or(self.variables.len());
         self.variables.extend(known.is_none().then_some(variable));
         Ok(vec![vec![index]])
+    }
+
+    /// The arguments and closing bracket of `ns`.
+    fn spline(&mut self) -> Result<Source> {
+        let mut steps = Vec::new();
+        self.nested(|parser| parser.arithmetic(0, &mut steps))?;
+        let has_df = self.take(',') && self.take_name().is_none_or(|name| name == "df" && self.take('='));
+        if let Some(&Token::Number(df)) = self.peek().filter(|_| has_df) {
+            self.next += 1;
+            if df.fract() == 0.0 && (1.0..=limits::DESIGN_COLUMNS as f64).contains(&df) && self.take(')') {
+                return Ok(Source::Spline(steps, df as usize));
+            }
+        }
+        Err(fault(
+            self.text,
+            "write a spline as ns(x, 3) or ns(x, df = 3), with a whole number of degrees of freedom and no knots",
+        ))
     }
 
     /// The arguments and closing bracket of R's `factor`, or of Python's `C`.

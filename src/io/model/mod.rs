@@ -6,10 +6,12 @@ mod truth;
 mod writer;
 
 use crate::error::{Error, Result};
-use crate::model::Structure;
+use crate::model::{Entered, Structure};
 
 const STRUCTURES: [(&str, Structure); 3] =
     [("c-vine", Structure::CVine), ("d-vine", Structure::DVine), ("auto", Structure::Auto)];
+
+const ENTERED: [(&str, Entered); 2] = [("alive", Entered::Alive), ("event-free", Entered::EventFree)];
 
 /// The text of a shipped truth file: `paper-1`, `paper-2` or `crowdfunding`.
 ///
@@ -30,6 +32,15 @@ impl std::str::FromStr for Structure {
     /// Reads `c-vine`, `d-vine` or `auto`.
     fn from_str(name: &str) -> Result<Self> {
         choose("structure", name, &STRUCTURES)
+    }
+}
+
+impl std::str::FromStr for Entered {
+    type Err = Error;
+
+    /// Reads `alive` or `event-free`.
+    fn from_str(name: &str) -> Result<Self> {
+        choose("value of `entered`", name, &ENTERED)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::section::{Section, TOP_KEYS, parse};
 use crate::copula::Family;
-use crate::data::Formula;
+use crate::data::{Formula, SamplingColumns};
 use crate::error::{Error, Result};
 use crate::model::{Catalog, Edge, Event, Model, Plan};
 use crate::vine::event_index;
@@ -35,8 +35,22 @@ impl<'a> Located<'a> {
             )));
         }
         top.only(
-            &[&TOP_KEYS[..], &["family", "tau", "terminal", "event", "edge", "covariate", "censoring"]]
-                .concat(),
+            &[
+                &TOP_KEYS[..],
+                &[
+                    "family",
+                    "tau",
+                    "terminal",
+                    "event",
+                    "edge",
+                    "covariate",
+                    "censoring",
+                    "entry_time",
+                    "sampling",
+                    "clusters",
+                ],
+            ]
+            .concat(),
         )?;
         let terminal =
             top.get("terminal").ok_or_else(|| top.fault("there is no [terminal] block"))?.section()?;
@@ -53,7 +67,14 @@ impl<'a> Located<'a> {
         model.candidates = families(top, catalog)?.unwrap_or(model.candidates);
         model.edge_formula = formula(top, "edge_formula")?.unwrap_or_default().to_owned();
         model.tau = top.get("tau").map(|entry| entry.number()).transpose()?;
-        model.origin = top.text("origin")?.map(str::to_owned);
+        let column = |key: &str| Ok(top.text(key)?.map(str::to_owned));
+        model.origin = column("origin")?;
+        model.sampling = SamplingColumns {
+            weights: column("weights")?,
+            cluster: column("cluster")?,
+            entry: column("entry")?,
+        };
+        model.entered = top.get("entered").map(|entry| entry.place(entry.text()?.parse())).transpose()?;
         model.edges = edges.iter().map(|&block| edge(block, &model, catalog)).collect::<Result<_>>()?;
         let located = Self { model, events, edges };
         Plan::new(&located.model).map_err(|error| located.place(error))?;
@@ -106,6 +127,7 @@ fn event(block: Section<'_>, catalog: &Catalog) -> Result<Event> {
         "formula",
         "transform",
         "baseline",
+        "baselines",
         "coefficients",
     ])?;
     let (time, status) = (block.need("time")?.text()?, block.text("status")?);

@@ -6,7 +6,18 @@ use toml::de::{DeTable, DeValue};
 use crate::error::{Error, Result, excerpt};
 
 /// The settings that only the top of a file may hold.
-pub(super) const TOP_KEYS: [&str; 5] = ["format", "structure", "truncate", "edge_formula", "origin"];
+pub(super) const TOP_KEYS: [&str; 10] = [
+    "format",
+    "structure",
+    "truncate",
+    "edge_formula",
+    "origin",
+    "weights",
+    "cluster",
+    "entry",
+    "entered",
+    "rounding",
+];
 
 #[derive(Clone, Copy)]
 pub(super) struct Section<'a> {

@@ -23,9 +23,23 @@ impl Truth {
             if let Some(entry) = top.get("censoring") {
                 truth = truth.censoring(distribution(entry.section()?, "censoring", &[])?);
             }
+            truth = design(top, truth)?;
             let names = located.model.names();
             for (name, block) in names.iter().zip(&located.events) {
                 truth = truth.baseline(name, distribution(block.need("baseline")?.section()?, name, &[])?);
+                for entry in block
+                    .get("baselines")
+                    .map(|entry| entry.section())
+                    .transpose()?
+                    .into_iter()
+                    .flat_map(Section::entries)
+                {
+                    truth = truth.stratum_baseline(
+                        name,
+                        entry.key,
+                        distribution(entry.section()?, entry.key, &[])?,
+                    );
+                }
             }
             let owners = names.into_iter().chain(located.model.edges.iter().map(|edge| edge.pair.join(",")));
             for (owner, block) in owners.zip(located.events.iter().chain(&located.edges)) {
@@ -38,6 +52,31 @@ impl Truth {
             Ok(truth)
         })
     }
+}
+
+/// Adds the blocks that say how subjects come into the study, and how their times are recorded.
+fn design(top: Section<'_>, mut truth: Truth) -> Result<Truth> {
+    if let Some(entry) = top.get("entry_time") {
+        truth = truth.entry_time(distribution(entry.section()?, "entry_time", &[])?);
+    }
+    if let Some(entry) = top.get("sampling") {
+        let block = entry.section()?.only(&["event", "probability"])?;
+        truth = truth.sampling(block.need("event")?.text()?, block.need("probability")?.number()?);
+    }
+    if let Some(entry) = top.get("clusters") {
+        let block = entry.section()?.only(&["count", "correlation", "shared"])?;
+        let shared =
+            block.get("shared").map_or(Vec::new(), |entry| entry.list()).into_iter().map(|item| item.text());
+        truth = truth.clusters(
+            block.need("count")?.count()?,
+            block.need("correlation")?.number()?,
+            shared.collect::<Result<Vec<_>>>()?,
+        );
+    }
+    if let Some(entry) = top.get("rounding") {
+        truth = truth.rounding(entry.number()?);
+    }
+    Ok(truth)
 }
 
 /// The distribution of `owner`, from a block that may also hold the keys `others`.

@@ -2,7 +2,7 @@
 
 use toml::Value;
 
-use super::STRUCTURES;
+use super::{ENTERED, STRUCTURES};
 use crate::copula::Family;
 use crate::model::catalog::paper_families;
 use crate::model::{Event, Model, Structure};
@@ -22,6 +22,13 @@ impl Model {
             ("edge_formula", text(&self.edge_formula)),
             ("tau", self.tau.map(Value::from)),
             ("origin", self.origin.as_deref().map(Value::from)),
+            ("weights", self.sampling.weights.as_deref().map(Value::from)),
+            ("cluster", self.sampling.cluster.as_deref().map(Value::from)),
+            ("entry", self.sampling.entry.as_deref().map(Value::from)),
+            (
+                "entered",
+                ENTERED.iter().find(|entry| Some(entry.1) == self.entered).map(|entry| entry.0.into()),
+            ),
         ];
         let mut blocks = vec![block("", top)];
         let event = |header: &str, Event { columns, formula, transform }: &Event| {

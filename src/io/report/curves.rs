@@ -2,7 +2,7 @@
 
 use super::axis::{Axis, with_zero};
 use super::canvas::{COLOURS, Canvas, LINE, MARGIN, MUTED, Type, WIDTH, measure, wrap};
-use crate::data::Outcome;
+use crate::data::Sample;
 use crate::margin::{Baseline, not_after};
 use crate::variance::Estimate;
 
@@ -35,23 +35,26 @@ impl Curve {
 /// What runs across a chart.
 #[derive(Debug)]
 pub(super) enum Across {
-    /// Time up to an end. Each value holds until the next. If subjects' last times are given, in rising order, the
-    /// numbers at risk are shown.
-    Time { end: f64, exits: Vec<f64> },
-    /// Kendall's τ. Points are joined by straight lines.
-    Tau,
+    /// Time up to an end. Each value holds until the next. If subjects' last times are given, with any times of entry,
+    /// each in rising order, the numbers at risk are shown.
+    Time { end: f64, exits: Vec<f64>, entries: Vec<f64> },
+    /// A named quantity between two limits. Points are joined by straight lines.
+    Value(String, [f64; 2]),
 }
 
 impl Across {
     pub(super) fn time(end: f64) -> Self {
-        Self::Time { end, exits: Vec::new() }
+        Self::Time { end, exits: Vec::new(), entries: Vec::new() }
     }
 
-    /// Time, with the numbers at risk of `outcome`.
-    pub(super) fn at_risk(end: f64, outcome: &Outcome) -> Self {
-        let mut exits = outcome.times.clone();
-        exits.sort_unstable_by(f64::total_cmp);
-        Self::Time { end, exits }
+    /// Time, with the numbers at risk of `event`.
+    pub(super) fn at_risk(end: f64, sample: &Sample, event: usize) -> Self {
+        let mut exits = sample.outcomes[event].times.clone();
+        // Someone who has had the event before entry is never at risk.
+        let mut entries: Vec<f64> =
+            sample.entries.iter().zip(&exits).map(|(entry, exit)| entry.min(*exit)).collect();
+        [&mut exits, &mut entries].into_iter().for_each(|times| times.sort_unstable_by(f64::total_cmp));
+        Self::Time { end, exits, entries }
     }
 }
 
@@ -90,9 +93,9 @@ impl Chart {
         self.legend(&mut canvas);
         let (sides, top) = ([48.0, WIDTH - 2.0 * MARGIN], canvas.top + 12.0);
         let points = || self.curves.iter().flat_map(|curve| &curve.points);
-        let (limits, name) = match self.across {
-            Across::Time { end, .. } => ([0.0, end], "time"),
-            Across::Tau => (with_zero(points().map(|point| point.0)), "Kendall’s τ"),
+        let (limits, name) = match &self.across {
+            Across::Time { end, .. } => ([0.0, *end], "time"),
+            Across::Value(name, limits) => (*limits, name.as_str()),
         };
         let values = points().flat_map(|(_, value)| [value.estimate, value.lower, value.upper]).flatten();
         let across = Axis::linear(limits, sides);
@@ -102,17 +105,21 @@ impl Chart {
         if self.range.is_none() {
             canvas.stroke(&sides.map(|x| [x, up.place(0.0)]), MUTED, 1.0, "3 3");
         }
-        if let Across::Time { exits, .. } = &self.across
+        if let Across::Time { exits, entries, .. } = &self.across
             && !exits.is_empty()
         {
-            let at_risk = |time: f64| exits.len() - exits.partition_point(|&exit| exit < time);
+            let at_risk = |time: f64| {
+                let yet_to_enter =
+                    entries.len() - entries.partition_point(|&entry| entry < time || entry == 0.0);
+                exits.len() - exits.partition_point(|&exit| exit < time) - yet_to_enter
+            };
             across.draw_row(&mut canvas, "Number at risk", |time| at_risk(time).to_string());
         }
 
         let outlines = |curve: &Curve, value: fn(&Estimate) -> Option<f64>| {
             let ends = curve.points.iter().skip(1).map(|point| point.0).chain([limits[1]]);
             let tread = |((from, estimate), next): (&(f64, Estimate), f64)| {
-                let to = if matches!(self.across, Across::Tau) { *from } else { next };
+                let to = if matches!(self.across, Across::Value(..)) { *from } else { next };
                 value(estimate).map(|y| [*from, to].map(|x| [across.place(x), up.place(y)]))
             };
             let treads: Vec<_> = curve.points.iter().zip(ends).map(tread).collect();

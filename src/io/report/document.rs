@@ -2,7 +2,7 @@
 
 use super::curves::Chart;
 use super::markup::{element, escape, message, sentence, table};
-use super::{Page, Plot, forest, incidence, residuals, sensitivity, survival, trees, typical};
+use super::{Page, Plot, forest, incidence, residuals, sensitivity, splines, survival, trees, typical};
 use crate::data::{Sample, Table};
 use crate::error::Result;
 use crate::fit::{EdgeFit, Fit, WaldTest};
@@ -24,6 +24,7 @@ pub(super) fn compose(fit: &Fit, data: &Table, sample: &Sample) -> Result<Page> 
     document.vine();
     document.margins();
     document.edges();
+    document.splines();
     if fit.is_fitted_through(1) {
         document.survival(data, sample)?;
         document.tests()?;
@@ -161,6 +162,15 @@ impl<'a> Document<'a> {
         }
     }
 
+    fn splines(&mut self) {
+        let charts = splines::charts(self.fit);
+        if !charts.is_empty() {
+            self.section("splines", "Splines", "Each spline’s part of its linear predictor, relative to the middle of its knots. In an interaction, it is the curve where the other variables are zero, or at their reference.");
+            let plot = |(k, chart): (usize, &Chart)| Plot::new("spline", k, &chart.title, chart.draw());
+            self.gallery(charts.iter().enumerate().map(plot).collect());
+        }
+    }
+
     fn survival(&mut self, data: &Table, sample: &Sample) -> Result<()> {
         self.section(
             "survival",
@@ -181,7 +191,7 @@ impl<'a> Document<'a> {
                 "survival",
                 event,
                 self.name(event),
-                survival::chart(self.fit, event, &covariates, &sample.outcomes[event])?.draw(),
+                survival::chart(self.fit, event, &covariates, sample)?.draw(),
             ))
         };
         self.gallery(self.events().map(plot).collect::<Result<_>>()?);
@@ -229,8 +239,7 @@ impl<'a> Document<'a> {
              Agreement does not test the later trees, or the copula after the terminal event.",
         );
         for event in 0..self.fit.estimates.terminal() {
-            let [both, gap] =
-                self.fit.with_tested(|tested| incidence::charts(tested, event, &sample.outcomes))?;
+            let [both, gap] = self.fit.with_tested(|tested| incidence::charts(tested, event, sample))?;
             let plot = |(kind, chart): (&str, Chart)| Plot::new(kind, event, self.name(event), chart.draw());
             self.gallery([("incidence", both), ("gap", gap)].map(plot).into());
         }

@@ -4,8 +4,8 @@ use super::aalen_johansen::AalenJohansen;
 use super::canvas::INK;
 use super::curves::{Across, Chart, Curve, drawn_times};
 use crate::check::Tested;
-use crate::data::Outcome;
-use crate::dual::{add_scaled, dot};
+use crate::data::Sample;
+use crate::dual::add_scaled;
 use crate::parallel;
 use crate::predict::incidence::gain;
 use crate::predict::subjects::Subject;
@@ -33,10 +33,11 @@ struct Stretch {
 }
 
 /// An event's two curves, and the gap between them.
-pub(super) fn charts(tested: Tested<'_>, event: usize, outcomes: &[Outcome]) -> [Chart; 2] {
+pub(super) fn charts(tested: Tested<'_>, event: usize, sample: &Sample) -> [Chart; 2] {
     let (cohort, estimates) = (tested.earlier.cohort, tested.earlier.estimates);
     let (margin, average) = (&estimates.margins[event], Average::new(tested, event));
-    let observed = AalenJohansen::new(&outcomes[event], &outcomes[estimates.terminal()], &cohort.weights);
+    let outcomes = [event, estimates.terminal()].map(|event| &sample.outcomes[event]);
+    let observed = AalenJohansen::new(outcomes, &sample.entries, &cohort.weights);
     let times = drawn_times(&margin.baseline);
     let (fitted, gaps) = average.compare(&observed, &times);
     let observed: Vec<f64> = times.iter().map(|&time| observed.at(time)).collect();
@@ -53,7 +54,7 @@ pub(super) fn charts(tested: Tested<'_>, event: usize, outcomes: &[Outcome]) -> 
     let whom = if size < total { format!("an even subsample of {size} of the") } else { "all".to_owned() };
     let both = Chart {
         title: format!("Cumulative incidence: {name}"),
-        across: Across::at_risk(margin.follow_up, &outcomes[event]),
+        across: Across::at_risk(margin.baseline.follow_up(), sample, event),
         range: Some([0.0, (1.15 * highest).min(1.0)]),
         curves: vec![
             Curve { colour: INK, ..Curve::new(0, "Aalen–Johansen".into(), points(&observed)) },
@@ -66,7 +67,7 @@ pub(super) fn charts(tested: Tested<'_>, event: usize, outcomes: &[Outcome]) -> 
     };
     let gap = Chart {
         title: format!("Fitted incidence less Aalen–Johansen’s: {name}"),
-        across: Across::time(margin.follow_up),
+        across: Across::time(margin.baseline.follow_up()),
         range: None,
         curves: vec![Curve::new(0, String::new(), gaps)],
         note: "The band is a pointwise 95% interval. It carries the errors of both curves, which share their data.".into(),
@@ -77,7 +78,10 @@ pub(super) fn charts(tested: Tested<'_>, event: usize, outcomes: &[Outcome]) -> 
 impl<'a> Average<'a> {
     fn new(tested: Tested<'a>, event: usize) -> Self {
         // The cohort is in order of terminal time, so even spacing stratifies by it, whatever the table's order.
-        let weights = &tested.earlier.cohort.weights;
+        let mut weights = tested.earlier.cohort.weights.clone();
+        // Someone who entered late also stands for those who did not live to enter.
+        (0..tested.earlier.cohort.entry_steps.len())
+            .for_each(|subject| weights[subject] *= tested.earlier.entry_term(subject).re.exp());
         let (total, size) = (weights.len(), weights.len().min(MOST_SUBJECTS));
         let subjects = (0..size).map(|k| ((k as f64 + 0.5) * total as f64 / size as f64) as usize);
         let whole: f64 = subjects.clone().map(|subject| weights[subject]).sum();
@@ -102,7 +106,7 @@ impl<'a> Average<'a> {
     }
 
     /// The average at each of `times`, and at some of them its excess over what is `observed`.
-    fn compare(&self, observed: &AalenJohansen<'_>, times: &[f64]) -> (Vec<f64>, Vec<(f64, Estimate)>) {
+    fn compare(&self, observed: &AalenJohansen, times: &[f64]) -> (Vec<f64>, Vec<(f64, Estimate)>) {
         let (cohort, length) = (self.tested.earlier.cohort, times.len().div_ceil(MOST_GAPS));
         let stretches = parallel::map(times.chunks(length).enumerate(), |(k, chunk)| {
             self.stretch((k > 0).then(|| times[k * length - 1]), chunk)
@@ -117,7 +121,7 @@ impl<'a> Average<'a> {
             // A subject moves the average through the estimates, and through its own covariates.
             match gradient.influences(self.tested.sandwich) {
                 Some((own, flat_changes)) => {
-                    is_determined &= determined(dot(&own, &own), flat_changes).is_some();
+                    is_determined &= determined(cohort.variance(&own), flat_changes).is_some();
                     add_scaled(&mut influences, 1.0, &own);
                 }
                 None => is_determined = false,
@@ -133,7 +137,7 @@ impl<'a> Average<'a> {
             add_scaled(&mut on_gap, -1.0, &influences);
             gaps.push((
                 time,
-                Estimate::normal(level - observed.at(time), is_determined.then(|| dot(&on_gap, &on_gap))),
+                Estimate::normal(level - observed.at(time), is_determined.then(|| cohort.variance(&on_gap))),
             ));
         }
         (fitted, gaps)

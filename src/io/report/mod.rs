@@ -12,6 +12,7 @@ mod markup;
 
 mod residuals;
 mod sensitivity;
+mod splines;
 mod survival;
 mod trees;
 mod typical;

@@ -33,7 +33,7 @@ pub(super) fn chart(tested: Tested<'_>, event: usize) -> Chart {
     };
     Chart {
         title: format!("Running sums of Schoenfeld residuals: {}", margin.event.name()),
-        across: Across::time(margin.follow_up),
+        across: Across::time(margin.baseline.follow_up()),
         range: None,
         curves: paths.iter().take(COLOURS.len()).enumerate().map(curve).collect(),
         note: format!(

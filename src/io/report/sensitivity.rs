@@ -1,5 +1,6 @@
 //! Each effect on a nonterminal event, against the τ of its edge.
 
+use super::axis::with_zero;
 use super::curves::{Across, Chart, Curve};
 use crate::check::{Refit, Refits, Sensitivity};
 use crate::copula::Family;
@@ -47,7 +48,10 @@ pub(super) fn charts(refits: &Refits, event: &str) -> Vec<(String, Chart)> {
         };
         let chart = Chart {
             title: format!("Effect of {term} on {event}"),
-            across: Across::Tau,
+            across: Across::Value(
+                "Kendall’s τ".into(),
+                with_zero(refits.iter().filter_map(|refit| refit.tau)),
+            ),
             range: None,
             curves: refits.chunk_by(|a, b| a.family == b.family).enumerate().map(curve).collect(),
             note: "Bands are 95% intervals at each fixed τ. A dot is a family’s own estimate.".into(),

@@ -2,7 +2,7 @@
 
 use super::curves::{Across, Chart, Curve, drawn_times};
 use super::typical::Covariate;
-use crate::data::{Outcome, Table};
+use crate::data::{Sample, Table};
 use crate::error::Result;
 use crate::fit::Fit;
 use crate::predict::marginal::survival;
@@ -10,12 +10,7 @@ use crate::predict::subjects::Subjects;
 use crate::variance::Estimate;
 
 /// An event's curves: one for each level of its formula's first covariate if that has few, and otherwise one.
-pub(super) fn chart(
-    fit: &Fit,
-    event: usize,
-    covariates: &[Covariate<'_>],
-    outcome: &Outcome,
-) -> Result<Chart> {
+pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>], sample: &Sample) -> Result<Chart> {
     let margin = &fit.estimates.margins[event];
     let names = fit.estimates.covariates[margin.regression.formula].coding.formula.columns();
     let leading = covariates.iter().find(|c| names.first() == Some(&c.name) && !c.levels.is_empty());
@@ -58,7 +53,9 @@ pub(super) fn chart(
             )?;
             note += "Bands are pointwise 95% intervals.";
         }
-        Err(_) => note += "There is no curve, because a formula is undefined at the typical values.",
+        Err(_) => {
+            note += "There is no curve, because a formula is undefined at the typical values, or no stratum has them."
+        }
     }
     for curve in curves.iter_mut().filter(|curve| curve.points.iter().any(|point| point.1.estimate.is_none()))
     {
@@ -72,7 +69,7 @@ pub(super) fn chart(
     let title = format!("Marginal survival: {}", margin.event.name());
     Ok(Chart {
         title,
-        across: Across::at_risk(margin.follow_up, outcome),
+        across: Across::at_risk(margin.baseline.follow_up(), sample, event),
         range: Some([0.0, 1.0]),
         curves,
         note,

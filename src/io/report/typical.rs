@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::data::{Column, Formula, Table};
+use crate::data::{Column, Table};
 use crate::error::Result;
 use crate::stages::Estimates;
 
@@ -46,9 +46,11 @@ pub(super) fn covariates<'a>(
     for coding in codings() {
         for (variable, levels) in coding.formula.variables.iter().zip(&coding.levels) {
             let Some(levels) = levels else { continue };
-            let alone = Formula { text: String::new(), variables: vec![variable.clone()], terms: Vec::new() };
-            factors.extend(alone.columns().into_iter().map(|name| (name.to_owned(), &levels[..])));
+            factors.extend(variable.source.columns().into_iter().map(|name| (name.to_owned(), &levels[..])));
         }
+        factors.extend(
+            coding.strata.columns.iter().cloned().zip(coding.strata.levels.iter().map(Vec::as_slice)),
+        );
     }
     let mut found: Vec<Covariate<'a>> = Vec::new();
     for name in codings().flat_map(|coding| coding.formula.columns()) {
@@ -71,9 +73,10 @@ fn commonest(column: &Column, rows: &[usize], levels: &[String]) -> (usize, Vec<
         tally.entry(column.key(row)).or_insert((row, 0_usize)).1 += 1;
     }
     let mut tally: Vec<(usize, usize)> = tally.into_values().collect();
+    let places: HashMap<&String, usize> = levels.iter().zip(0..).collect();
     tally.sort_by_cached_key(|&(row, _)| {
         let text = column.text(row);
-        (levels.iter().position(|level| *level == text), text)
+        (places.get(&text).copied(), text)
     });
     let typical = tally.iter().rev().max_by_key(|entry| entry.1).map_or(rows[0], |entry| entry.0);
     (typical, tally.iter().filter(|_| tally.len() <= MOST_LEVELS).map(|entry| entry.0).collect())

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::json;
 use crate::check::Findings;
 use crate::copula::{Family, Independence};
-use crate::data::{Coding, Covariates, Formula};
+use crate::data::{Coding, Covariates, Formula, Source, Spline, Strata, Variable};
 use crate::error::{Error, Result};
 use crate::fit::{Fit, VarianceSources};
 use crate::limits::enforce;
@@ -49,13 +49,21 @@ struct Saved {
     findings: Findings,
     /// Of the coefficients.
     covariance: Covariance,
-    digest: SavedDigest,
+    /// Some models have none.
+    digest: Option<SavedDigest>,
+    /// Whether each margin has an estimate, if there is no digest to say so.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    is_estimated: Vec<bool>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct SavedCovariates {
     formula: String,
     levels: Vec<Option<Vec<String>>>,
+    #[serde(default)]
+    splines: Vec<Option<Spline>>,
+    #[serde(default)]
+    strata: Strata,
     centre: Vec<f64>,
     spread: Vec<f64>,
     #[serde(default)]
@@ -67,6 +75,9 @@ struct SavedCovariates {
 struct SavedMargin {
     regression: Regression,
     follow_up: f64,
+    /// With strata: the number of each one's jumps, and the end of its follow-up.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    strata: Vec<(usize, f64)>,
     times: Vec<f64>,
     events: Vec<u32>,
     jumps: Vec<f64>,
@@ -91,15 +102,22 @@ impl Fit {
                 SavedCovariates {
                     formula: coding.formula.text,
                     levels: coding.levels,
+                    splines: coding.splines,
+                    strata: coding.strata,
                     centre,
                     spread,
                     reach,
                     basis,
                 }
             });
+        let strata = |baseline: &Baseline| {
+            let sizes = baseline.starts.windows(2).map(|ends| ends[1] - ends[0]);
+            sizes.zip(baseline.ends.iter().copied()).filter(|_| baseline.strata() > 1).collect()
+        };
         let margins = margins.iter().map(|margin| SavedMargin {
             regression: margin.regression.clone(),
-            follow_up: margin.follow_up,
+            follow_up: margin.baseline.follow_up(),
+            strata: strata(&margin.baseline),
             times: margin.baseline.times.clone(),
             events: margin.baseline.events.clone(),
             jumps: margin.baseline.jumps().to_vec(),
@@ -110,7 +128,7 @@ impl Fit {
             .map(|(regression, edge)| SavedEdge { regression: regression.clone(), strength: edge.strength });
         let saved = Saved {
             kind: KIND.into(),
-            format: least_format(&self.model),
+            format: least_format(self),
             model: self.model.to_toml(),
             covariates: covariates.collect(),
             coefficients: coefficients.clone(),
@@ -119,7 +137,8 @@ impl Fit {
             record: self.record.clone(),
             findings: self.findings.clone(),
             covariance: self.covariance.clone(),
-            digest: SavedDigest::new(self)?,
+            digest: self.model.has_digest().then(|| SavedDigest::new(self)).transpose()?,
+            is_estimated: if self.model.has_digest() { Vec::new() } else { self.estimated_margins() },
         };
         let text = json::write(&saved, false)?;
         enforce(text.len(), TEXT_SIZE, "the saved fit would have too many bytes to be opened again")?;
@@ -147,9 +166,14 @@ impl Fit {
     }
 }
 
-/// Format 2 adds dates, several values for an event, and fixed dependence.
-fn least_format(model: &Model) -> u64 {
+/// Format 2 adds dates, several values for an event, fixed dependence, splines, and the models that have no digest.
+fn least_format(Fit { model, estimates, .. }: &Fit) -> u64 {
     let is_new = model.origin.is_some()
+        || !model.has_digest()
+        || estimates
+            .covariates
+            .iter()
+            .any(|covariates| covariates.coding.splines.iter().any(Option::is_some))
         || model.events.iter().any(|event| event.columns.event_values.len() > 1)
         || model.edges.iter().any(|edge| edge.tau.is_some());
     if is_new { 2 } else { 1 }
@@ -184,19 +208,13 @@ impl Saved {
         for ((saved, event), &formula) in
             self.margins.into_iter().zip(&model.events).zip(&plan.margin_formulas)
         {
-            require(
-                fits(&saved.regression, formula, &|columns| columns)
-                    && saved.is_consistent(self.record.subjects),
-                "margins",
-            )?;
-            let starts = vec![0, saved.times.len()];
-            let mut baseline = Baseline::new(saved.times, saved.events, starts);
-            baseline.set_jumps(saved.jumps);
+            require(fits(&saved.regression, formula, &|columns| columns), "margins")?;
+            let regression = saved.regression.clone();
+            let strata = covariates[regression.formula].coding.strata.labels().len().max(1);
             margins.push(Margin {
                 event: event.clone(),
-                regression: saved.regression,
-                baseline,
-                follow_up: saved.follow_up,
+                regression,
+                baseline: saved.restore(strata, self.record.subjects)?,
             });
         }
 
@@ -232,27 +250,47 @@ impl Saved {
         require(shaped && moderate(rows.iter().chain(flat_changes).flatten()), "covariances")?;
 
         let estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
-        let digest = self.digest.restore(&estimates, &self.covariance)?;
+        require(self.digest.is_some() == model.has_digest(), "covariances")?;
+        let digest = self.digest.map(|digest| digest.restore(&estimates, &self.covariance)).transpose()?;
+        let is_estimated = digest.as_ref().map_or(self.is_estimated, |digest| {
+            digest.tables.withheld.iter().map(|withheld| !withheld).collect()
+        });
+        require(is_estimated.len() == model.events.len(), "margins")?;
         Ok(Fit::assemble(
             model,
             estimates,
             (self.record, self.findings),
             self.covariance,
-            VarianceSources::loaded(digest),
+            VarianceSources::loaded(digest, is_estimated),
         ))
     }
 }
 
 impl SavedMargin {
-    fn is_consistent(&self, subjects: usize) -> bool {
-        let Self { times, events, jumps, follow_up, .. } = self;
-        let sizes = events.len() == times.len() && jumps.len() == times.len() && !times.is_empty();
-        sizes
-            && times.is_sorted_by(|a, b| a < b)
-            && (0.0..=*follow_up).contains(&times[0])
+    fn restore(self, count: usize, subjects: usize) -> Result<Baseline> {
+        let Self { times, events, jumps, follow_up, mut strata, .. } = self;
+        if strata.is_empty() {
+            strata.push((times.len(), follow_up));
+        }
+        let mut starts = vec![0_usize];
+        strata.iter().for_each(|&(size, _)| starts.push(starts[starts.len() - 1].saturating_add(size)));
+        let sizes = [events.len(), jumps.len(), starts[strata.len()]] == [times.len(); 3]
+            && !times.is_empty()
+            && strata.len() == count;
+        let is_in_order = |(ends, &(_, end)): (&[usize], &(usize, f64))| {
+            let own = &times[ends[0]..ends[1]];
+            own.is_sorted_by(|a, b| a < b) && own.first().is_none_or(|first| (0.0..=end).contains(first))
+        };
+        let is_consistent = sizes
+            && starts.windows(2).zip(&strata).all(is_in_order)
             && !events.contains(&0)
             && events.iter().map(|&events| events as usize).sum::<usize>() <= subjects
-            && jumps.iter().all(|jump| (1e-300..1e300).contains(jump))
+            && jumps.iter().all(|jump| (1e-300..1e300).contains(jump));
+        require(is_consistent, "margins")?;
+        let mut baseline =
+            Baseline::new(times, events, starts, strata.into_iter().map(|stratum| stratum.1).collect());
+        baseline.set_jumps(jumps);
+        Ok(baseline)
     }
 }
 
@@ -260,8 +298,15 @@ impl SavedCovariates {
     fn restore(self) -> Result<Covariates> {
         let formula = Formula::parse(&self.formula)?;
         require(self.levels.len() == formula.variables.len(), "factor levels")?;
-        let Self { centre, spread, reach, basis, .. } = self;
-        let coding = Coding::new(formula, self.levels)?;
+        let Self { centre, spread, reach, basis, mut splines, strata, .. } = self;
+        splines.resize(formula.variables.len(), None);
+        let has_knots = |(variable, spline): (&Variable, &Option<Spline>)| match (&variable.source, spline) {
+            (Source::Spline(_, df), Some(spline)) => spline.has(*df),
+            (source, spline) => spline.is_none() && !matches!(source, Source::Spline(..)),
+        };
+        require(formula.variables.iter().zip(&splines).all(has_knots), "knots")?;
+        require(strata.is_consistent(&formula.strata), "strata")?;
+        let coding = Coding::new(formula, self.levels, splines, strata)?;
         let triangular = basis.iter().enumerate().all(|(index, recipe)| recipe.len() == index + 1);
         let sizes = [centre.len(), spread.len(), basis.len()] == [coding.columns.len(); 3];
         require(

@@ -4,28 +4,32 @@ use super::{Cells, decimals, number, p_value};
 use crate::check::Window;
 use crate::fit::{EdgeFit, Fit};
 
-fn sentence(name: &str, test: Option<(f64, usize, f64)>) -> String {
-    match test {
-        Some((statistic, df, p)) => {
-            format!("Test of {name}: chi-square {statistic:.2} on {df} df, p {}", p_value(Some(p)))
-        }
-        None => format!("No test of {name}: there are too few events."),
-    }
-}
-
 impl Fit {
+    fn sentence(&self, name: &str, test: Option<(f64, usize, f64)>) -> String {
+        match test {
+            Some((statistic, df, p)) => {
+                format!("Test of {name}: chi-square {statistic:.2} on {df} df, p {}", p_value(Some(p)))
+            }
+            None if self.clusters().is_some() => {
+                format!("No test of {name}: there are too few events or clusters.")
+            }
+            None => format!("No test of {name}: there are too few events."),
+        }
+    }
+
     pub(crate) fn edge_checks(&self, index: usize) -> Vec<String> {
         let (edge, Some(found)) = (&self.edges()[index], self.findings.edge(index)) else {
             return Vec::new();
         };
-        let mut sentences =
-            vec![sentence("independence", found.independence.map(|test| (test.statistic, test.df, test.p)))];
+        let mut sentences = vec![
+            self.sentence("independence", found.independence.map(|test| (test.statistic, test.df, test.p))),
+        ];
         if edge.tree > 1 && !self.estimates.vine.edges[index].family.is_independence() {
             let name = format!("drift with the time of {}", self.margins()[self.estimates.terminal()].event);
-            sentences.push(sentence(&name, found.drift.map(|test| (test.statistic, test.df, test.p))));
+            sentences.push(self.sentence(&name, found.drift.map(|test| (test.statistic, test.df, test.p))));
         }
         let test = found.goodness_of_fit.as_ref();
-        sentences.push(sentence("fit", test.map(|test| (test.statistic, test.df, test.p))));
+        sentences.push(self.sentence("fit", test.map(|test| (test.statistic, test.df, test.p))));
         sentences.extend(test.map(|test| {
             format!(
                 "Counts of {} by time since {}, which is early up to {}:",
@@ -49,7 +53,7 @@ impl Fit {
         let of_term = |term: &Vec<usize>| {
             let label = formula.term_label(term);
             let test = margin.drift.iter().find(|test| test.term == label);
-            sentence(
+            self.sentence(
                 &format!("drift with time in {label}"),
                 test.map(|test| (test.statistic, test.df, test.p)),
             )

@@ -69,7 +69,16 @@ impl MarginFit {
         };
         let share = 100.0 * self.censored as f64 / (self.events + self.censored) as f64;
         let role = if self.terminal { "terminal, " } else { "" };
-        format!("{role}{model}; {}, {} censored ({share:.1}%)", count(self.events, "event"), self.censored)
+        let strata = match self.strata.len() {
+            0 => String::new(),
+            1 => " in 1 stratum".to_owned(),
+            strata => format!(" in {strata} strata"),
+        };
+        format!(
+            "{role}{model}{strata}; {}, {} censored ({share:.1}%)",
+            count(self.events, "event"),
+            self.censored
+        )
     }
 }
 
@@ -150,9 +159,21 @@ impl Fit {
     pub(crate) fn overview(&self) -> [String; 2] {
         let mut subjects =
             format!("{}, {}", count(self.subjects(), "subject"), count(self.margins().len(), "event"));
-        for (rows, cause) in
-            [(self.rows_missing(), "missing values"), (self.rows_invalid(), "impossible times")]
-        {
+        let sampling = &self.model.sampling;
+        subjects.extend(sampling.weights.iter().map(|name| printable(&format!("; weighted by {name}"))));
+        subjects.extend(
+            sampling
+                .cluster
+                .iter()
+                .zip(self.clusters())
+                .map(|(name, clusters)| printable(&format!("; {clusters} clusters by {name}"))),
+        );
+        subjects.extend(sampling.entry.iter().map(|name| printable(&format!("; entered alive at {name}"))));
+        for (rows, cause) in [
+            (self.rows_missing(), "missing values"),
+            (self.rows_invalid(), "impossible times"),
+            (self.rows_weightless(), "zero weight"),
+        ] {
             subjects.extend((rows > 0).then(|| format!("; {} left out for {cause}", count(rows, "row"))));
         }
         let [value, aic, bic] = [self.log_likelihood(), self.aic(), self.bic()].map(|x| decimals(x, 3));
@@ -214,16 +235,18 @@ impl fmt::Display for Fit {
 
 impl fmt::Display for Baselines {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let points = self
-            .events
-            .iter()
-            .zip(&self.margins)
-            .flat_map(|(event, points)| points.iter().map(move |point| (event, point)));
-        let rows = points.map(|(event, point)| {
-            let values = [point.cumulative_hazard, point.se, point.lower, point.upper].map(number);
-            [event.clone(), point.time.to_string()].into_iter().chain(values).collect()
-        });
+        let mut rows = Vec::new();
+        for ((event, strata), points) in self.events.iter().zip(&self.strata).zip(&self.margins) {
+            rows.extend(points.iter().map(|point| {
+                let name = point
+                    .stratum
+                    .and_then(|k| strata.get(k))
+                    .map_or(event.clone(), |stratum| format!("{event}, {stratum}"));
+                let values = [point.cumulative_hazard, point.se, point.lower, point.upper].map(number);
+                [name, point.time.to_string()].into_iter().chain(values).collect()
+            }));
+        }
         let header = vec!["event", "time", "cumulative hazard", "se", "lower 95%", "upper 95%"];
-        write!(f, "Baselines at zero covariates\n{}", Cells { header, rows: rows.collect() })
+        write!(f, "Baselines at zero covariates\n{}", Cells { header, rows })
     }
 }

@@ -148,6 +148,7 @@ mod tests {
             (1..=11).map(f64::from).collect(),
             (0..11).map(|k| 1 + k % 3).collect(),
             vec![0, 11],
+            vec![f64::INFINITY],
         );
         baseline.set_jumps((0..11).map(|k| f64::from(k * k % 7).exp()).collect());
         let hats = Hats::of_baselines([&baseline].into_iter());
