@@ -18,7 +18,7 @@ use rayon::prelude::*;
 const SETS: u64 = 500;
 
 /// The kinds that the checks before a fit can raise.
-const DOUBTS: [WarningKind; 17] = [
+const DOUBTS: [WarningKind; 16] = [
     RepeatedSubjects,
     RowsMissing,
     RowsInvalid,
@@ -31,7 +31,6 @@ const DOUBTS: [WarningKind; 17] = [
     FollowUpEndsAtEvent,
     EventIncludesTerminal,
     TimeUnits,
-    Ties,
     SimilarLevels,
     FarValue,
     SparseTerm,
@@ -108,7 +107,7 @@ fn is_true(kind: WarningKind, table: &Table, events: &[Event]) -> metic::Result<
     let (age, died) = (table.numbers("age")?, table.numbers("end")?);
     let (stage, g, mut found) = (table.text("stage")?, table.text("g")?, false);
     for event in events {
-        let (seen, times) = (table.numbers(event.name())?, table.text(&format!("{}_time", event.name()))?);
+        let seen = table.numbers(event.name())?;
         let rows: Vec<usize> =
             (0..table.rows()).filter(|&row| !age[row].is_nan() && seen[row] == 1.0).collect();
         let tally = |cells: &[String]| {
@@ -118,7 +117,6 @@ fn is_true(kind: WarningKind, table: &Table, events: &[Event]) -> metic::Result<
         };
         found |= match kind {
             RowsMissing => age.iter().any(|age| age.is_nan()),
-            Ties => tally(&times).any(|tied| 20 * tied > age.iter().filter(|age| !age.is_nan()).count()),
             SparseTerm => tally(&stage).chain(tally(&g)).any(|events| events < 5),
             SparseEdge => rows.iter().filter(|&&row| died[row] == 1.0).count() < 5,
             _ => false,

@@ -17,7 +17,7 @@ import sympy as sp
 
 import functions
 import textbook
-from functions import alpha, x, y
+from functions import alpha, beta, x, y
 from normal_form import NormalForm
 
 Real = Any
@@ -27,7 +27,8 @@ FIFTY_DIGITS = "numerical check (50 digits)"
 APPROXIMATION = "numerical check (approximation)"
 VALUES = "numerical check (values only)"
 
-LINKS = {"identity": x, "log": sp.exp(x), "log-1": 1 + sp.exp(x), "tanh": sp.tanh(x)}
+LINKS = {"identity": x, "log": sp.exp(x), "log-1": 1 + sp.exp(x), "tanh": sp.tanh(x), "logit": 1 / (1 + sp.exp(-x))}
+FLEXIBLE = {f"family {name}" for name in ("bb1", "bb7", "tawn-1", "tawn-2")}
 SUBJECTS = {"helper", "family", "rotation", "link", "transformation"}
 
 
@@ -52,7 +53,7 @@ def log_cdf(kind: str, name: str) -> sp.Expr:
         )
     u, v = textbook.u, textbook.v
     cdf = textbook.rotated(functions.base(u, v), f"-{name}") if kind == "rotation" else textbook.CDFS[name]
-    return sp.log(cdf.xreplace({u: sp.exp(x), v: sp.exp(y), textbook.alpha: alpha}))
+    return sp.log(cdf.xreplace({u: sp.exp(x), v: sp.exp(y), textbook.alpha: alpha, textbook.beta: beta}))
 
 
 @cache
@@ -87,14 +88,14 @@ def reference(subject: str, formula: str) -> sp.Expr:
 
 def evaluator(expression: sp.Expr, costly: bool) -> Callable[[list[float]], Real]:
     """Evaluates to 50 digits, with as many more in the working as cancellation needs."""
-    function = functions.numeric(expression, [x, y, alpha])
+    function = functions.numeric(expression, [x, y, alpha, beta])
 
     def at(point: list[float]) -> Real:
         previous = mp.nan
         for digits in [70] if costly else [400, 600, 1200, 2400, 4800]:
             with mp.workdps(digits):
                 try:
-                    value = mp.mpmathify(function(*map(mp.mpf, [*point, 0, 0][:3])))
+                    value = mp.mpmathify(function(*map(mp.mpf, [*point, 0, 0, 0][:4])))
                 except ZeroDivisionError:
                     value = mp.nan
                 if mp.im(value) == 0 and mp.isfinite(value) and (costly or gap(value, previous) < 1e-55):
@@ -110,8 +111,11 @@ def gap(found: Real, expected: Real) -> Real:
 
 
 def is_beyond_sympy(branch: Branch) -> bool:
-    """Whether the identity needs more than the rules of exp and log: radicals, or a quantile's symmetry."""
-    return branch.subject == "family student-4" or (
+    """Whether the identity needs more than the rules of exp and log: radicals, or a quantile's symmetry.
+
+    The nested powers of two parameters are too slow to factor.
+    """
+    return branch.subject in FLEXIBLE | {"family student-4"} or (
         branch.subject == "family gaussian" and "above" in branch.formula
     )
 
@@ -151,10 +155,9 @@ def check(branch: Branch) -> str:
         return PROOF
     values = map(evaluator(found, costly), (point[:-1] for point in points))
     worst = max(gap(value, truth) for value, truth in zip(values, truths, strict=True))
-    if is_beyond_sympy(branch):
-        if worst < 1e-50:
-            return FIFTY_DIGITS
-    elif is_approximation(branch, found, expected) and worst < 2**-51:
+    if is_beyond_sympy(branch) and worst < 1e-50:
+        return FIFTY_DIGITS
+    if is_approximation(branch, found, expected) and worst < 2**-51:
         return APPROXIMATION
     raise Wrong(f"it is no identity, and is off by {mp.nstr(worst, 3)}")
 

@@ -11,7 +11,7 @@ import textbook
 
 Real = Any
 
-x, y, alpha = sp.symbols("x y alpha", real=True)
+x, y, alpha, beta = sp.symbols("x y alpha beta", real=True)
 
 # How to evaluate each function that SymPy knows only by its derivatives.
 NUMERIC: dict[str, Callable[..., Real]] = {}
@@ -130,6 +130,7 @@ NAMES: dict[str, Any] = {
     "x": x,
     "y": y,
     "alpha": alpha,
+    "beta": beta,
     "constant": constant,
     "exp": sp.exp,
     "ln": sp.log,

@@ -7,13 +7,27 @@ import sympy as sp
 
 Real = Any
 
-u, v, alpha = sp.symbols("u v alpha", positive=True)
+u, v, alpha, beta = sp.symbols("u v alpha beta", positive=True)
+
+
+def tawn(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """The asymmetric logistic copula, with these shares of -log u and -log v in its dependent part."""
+    x, y = -sp.log(u), -sp.log(v)
+    dependent = ((first * x) ** alpha + (second * y) ** alpha) ** (1 / alpha)
+    return sp.exp(-(1 - first) * x - (1 - second) * y - dependent)
+
+
+BB7_INNER = ((1 - (1 - u) ** alpha) ** -beta + (1 - (1 - v) ** alpha) ** -beta - 1) ** (-1 / beta)
 
 CDFS: dict[str, sp.Expr] = {
     "clayton": (u**-alpha + v**-alpha - 1) ** (-1 / alpha),
     "gumbel": sp.exp(-(((-sp.log(u)) ** alpha + (-sp.log(v)) ** alpha) ** (1 / alpha))),
     "frank": -sp.log(1 + (sp.exp(-alpha * u) - 1) * (sp.exp(-alpha * v) - 1) / (sp.exp(-alpha) - 1)) / alpha,
     "joe": 1 - ((1 - u) ** alpha + (1 - v) ** alpha - (1 - u) ** alpha * (1 - v) ** alpha) ** (1 / alpha),
+    "bb1": (1 + ((u**-alpha - 1) ** beta + (v**-alpha - 1) ** beta) ** (1 / beta)) ** (-1 / alpha),
+    "bb7": 1 - (1 - BB7_INNER) ** (1 / alpha),
+    "tawn-1": tawn(beta, sp.S.One),
+    "tawn-2": tawn(sp.S.One, beta),
     "independence": u * v,
     "amh-by-defaults": u * v / (1 - alpha * (1 - u) * (1 - v)),
 }

@@ -34,6 +34,15 @@ impl Monitor {
         Self { callback, total, ..Self::default() }
     }
 
+    /// One for side work, which can be cancelled but reports no steps of its own.
+    pub(crate) fn without_steps(&self) -> Self {
+        let (done, total) = (self.done.load(Ordering::Relaxed), self.total);
+        let relay = |callback: Callback| -> Callback {
+            Arc::new(move |progress| callback(Progress { done, total, ..progress }))
+        };
+        Self::new(self.callback.clone().map(relay), total)
+    }
+
     pub(crate) fn advance(&self, steps: usize) {
         self.done.fetch_add(steps, Ordering::Relaxed);
     }

@@ -49,6 +49,8 @@ pub enum WarningKind {
     TimeUnits,
     /// So many times are tied that the estimates are biased.
     Ties,
+    /// The first interval of grouped times holds a large share of the events.
+    WideFirstInterval,
     /// Levels of a factor are nearly the same, or were taken as the same.
     SimilarLevels,
     /// A value lies far outside the others, as a code for a missing value does.
@@ -65,6 +67,8 @@ pub enum WarningKind {
     InfiniteCoefficient,
     /// An edge's best fit is independence, at the end of its family's range.
     Boundary,
+    /// One of several parameters ran to the end of its range. The edge is still dependent.
+    SimplerFamily,
     /// A candidate family, or a candidate edge of an automatic structure, found no maximum.
     CandidateFailed,
     /// An edge has no maximum, for all subjects or for some.

@@ -6,9 +6,10 @@ use num_dual::Dual2_64;
 use super::Tested;
 use super::score::{Residuals, ScoreTest, Sums, TermTest};
 use crate::data::Covariates;
-use crate::dual::{add_scaled, dot};
+use crate::dual::{Taylor, add_scaled, dot};
 use crate::error::Result;
 use crate::margin::{Baseline, running_sums};
+use crate::parallel;
 use crate::progress::Task;
 use crate::solver::Lanes;
 use crate::stages::{Earlier, Integrals};
@@ -55,10 +56,9 @@ pub(crate) fn schoenfeld_residuals(tested: Tested<'_>, event: usize) -> Vec<Vec<
         let later = drift.later_slopes(&covariate);
         let mut residuals: Vec<f64> =
             later.iter().zip(baseline.jumps()).map(|(later, jump)| later.x * jump).collect();
-        for subject in (0..cohort.len()).filter(|&subject| cohort.observed[subject].contains(event)) {
-            residuals[cohort.steps[event][subject] as usize - 1] +=
-                cohort.weights[subject] * covariate(subject).x;
-        }
+        drift.subjects().for_each(|(subject, jump)| {
+            residuals[jump] += drift.slopes[subject][1][0] * covariate(subject).x
+        });
         residuals
     };
     for_user_columns(covariates, (0..covariates.len()).map(of_column).collect())
@@ -75,9 +75,11 @@ struct MarginDrift<'a> {
     /// g and ḡ at each jump.
     ranks: Vec<f64>,
     mean_ranks: Vec<f64>,
-    /// See [`Earlier::margin_curvatures`].
+    /// The local variables that a subject's term depends on.
     locals: Vec<Local>,
-    curvatures: Vec<[f64; 4]>,
+    /// For each subject, the term's slope in `ln Λ` with λ held, and in `ln λ` with Λ held. Each is followed by its own
+    /// slopes in the locals, and is weighted.
+    slopes: Vec<[[f64; 8]; 2]>,
 }
 
 impl<'a> MarginDrift<'a> {
@@ -87,8 +89,31 @@ impl<'a> MarginDrift<'a> {
         let products: Vec<f64> = ranks.iter().zip(baseline.jumps()).map(|(g, jump)| g * jump).collect();
         let sums = running_sums(&products, &baseline.starts);
         let mean_ranks = sums.iter().zip(baseline.cumulative()).map(|(sum, level)| sum / level).collect();
-        let (locals, curvatures) = tested.earlier.margin_curvatures(event);
-        Self { tested, event, baseline, ranks, mean_ranks, locals, curvatures }
+        let (terms, cohort) = (tested.earlier.first_terms(event), tested.earlier.cohort);
+        let locals = [terms.own(), terms.earlier()].concat();
+        let places: Vec<usize> = locals.iter().map(|&local| terms.place(local)).collect();
+        let own = [Local::Margin(event), Local::Share(event)].map(|local| terms.place(local));
+        let of_subject = |subject: usize| {
+            let taylor = terms.expand(subject, &own, &places);
+            let [in_s, in_t] = own.map(|k| {
+                let mut row = [taylor.slopes[k]; 8];
+                row[1..]
+                    .iter_mut()
+                    .zip(&places)
+                    .for_each(|(entry, &place)| *entry = taylor.curvatures[k][place]);
+                row.map(|x| x * cohort.weights[subject])
+            });
+            [std::array::from_fn(|k| in_s[k] - in_t[k]), in_t]
+        };
+        Self {
+            tested,
+            event,
+            baseline,
+            ranks,
+            mean_ranks,
+            locals,
+            slopes: parallel::tabulate(cohort.len(), 512, of_subject),
+        }
     }
 
     /// Each subject that has reached a jump, with the last such jump.
@@ -110,7 +135,7 @@ impl<'a> MarginDrift<'a> {
     fn later_slopes<const L: usize>(&self, covariates: &dyn Fn(usize) -> Lanes<L>) -> Vec<Lanes<L>> {
         let mut sums = vec![Lanes::zeros(); self.ranks.len()];
         for (subject, jump) in self.subjects() {
-            let slope = self.tested.earlier.cohort.weights[subject] * self.curvatures[subject][0];
+            let slope = self.slopes[subject][0][0];
             sums[jump] += covariates(subject) * (slope / self.baseline.cumulative()[jump]);
         }
         for (subject, jump, term) in self.entries() {
@@ -126,17 +151,14 @@ impl<'a> MarginDrift<'a> {
 
     /// The scores in ε for some covariates.
     fn residuals(&self, covariates: &dyn Fn(usize) -> Lanes<LANES>) -> Residuals<LANES> {
-        let (cohort, mut residuals) = (self.tested.earlier.cohort, Residuals::zeros(self.tested));
+        let mut residuals = Residuals::zeros(self.tested);
         let maps: Vec<_> = self.locals.iter().map(|&local| self.tested.sandwich.local_map(local)).collect();
         for (subject, jump) in self.subjects() {
-            let (x, [slope, curvatures @ ..]) =
-                (covariates(subject) * cohort.weights[subject], self.curvatures[subject]);
-            let (rank, mean_rank) = (self.ranks[jump], self.mean_ranks[jump]);
-            residuals.terms[subject] =
-                x * (slope * mean_rank + f64::from(cohort.observed[subject].contains(self.event)) * rank);
-            for (map, curvature) in maps.iter().zip(curvatures) {
-                map.scatter(subject, x * (curvature * mean_rank), &mut residuals.gradient);
-            }
+            let (x, [in_level, in_jump]) = (covariates(subject), &self.slopes[subject]);
+            let (rank, mean_rank, slope) = (self.ranks[jump], self.mean_ranks[jump], in_level[0]);
+            let along = |k: usize| x * (in_level[k] * mean_rank + in_jump[k] * rank);
+            residuals.terms[subject] = along(0);
+            (1..).zip(&maps).for_each(|(k, map)| map.scatter(subject, along(k), &mut residuals.gradient));
             // ḡ itself depends on Λ, here at the subject's own jump and below at the earlier ones.
             residuals.gradient.chains[self.event][jump + 1] += x * (slope * (rank - mean_rank));
         }
@@ -220,16 +242,14 @@ impl Tested<'_> {
             let mut rows = Vec::new();
             for &subject in &subjects[chunk] {
                 let (integrand, rule) = (integrals.load(subject, work), self.rules[edge][subject]);
-                let top =
-                    Top { family: &place.family, eta: estimates.predictor(own, &cohort.designs, subject) };
-                let alpha = top.family.link().apply(Dual2_64::from_re(top.eta).derivative());
-                let value = log_integral(
-                    integrand.nodes(&estimates.vine, rule, work),
-                    top.family,
-                    integrand.part,
-                    alpha,
-                );
-                rows.extend([value.v1, value.v2]);
+                let top = Top::new(&place.family, estimates.predictor(own, &cohort.designs, subject));
+                let nodes = integrand.nodes(&estimates.vine, rule, work);
+                let term = |predictors: &[_; _]| {
+                    log_integral(nodes, &top.family.member_at(predictors), integrand.part)
+                };
+                let taylor = Taylor::of(term, top.family.predictors(top.eta), &[0, 1, 2], &[0, 1, 2]);
+                rows.push(taylor.slopes[0]);
+                rows.extend(&taylor.curvatures[0][..top.family.size()]);
                 rows.extend_from_slice(integrand.derivatives(&estimates.vine, top, rule, work).cross);
             }
             rows
@@ -237,10 +257,11 @@ impl Tested<'_> {
 
         let (ranks, mut residuals) =
             (ranks(&estimates.margins[terminal].baseline), Residuals::<1>::zeros(self));
-        let maps: Vec<_> = [&own]
-            .into_iter()
-            .chain(&integrals.locals)
-            .map(|&local| self.sandwich.local_map(local))
+        let maps: Vec<_> = estimates
+            .vine
+            .edge_locals(edge)
+            .chain(integrals.locals.iter().copied())
+            .map(|local| self.sandwich.local_map(local))
             .collect();
         for (&subject, row) in subjects.iter().zip(rows.concat().chunks_exact(1 + maps.len())) {
             let share = Lanes::<1>::new(

@@ -41,8 +41,11 @@ impl Tested<'_> {
         if pair.events.into_iter().any(|event| seen(event) < LEAST_EVENTS) {
             return Ok(None);
         }
-        let (locals, rows) =
-            if pair.tree() == 1 { self.first_scores(pair) } else { self.scores(pair, rules, task)? };
+        let (locals, rows) = if pair.tree() == 1 && !self.earlier.estimates.vine.is_grouped {
+            self.first_scores(pair)
+        } else {
+            self.scores(pair, rules, task)?
+        };
         let mut residuals = Residuals::<1>::zeros(self);
         let maps: Vec<_> = locals.iter().map(|&local| self.sandwich.local_map(local)).collect();
         for (subject, row) in rows.chunks_exact(maps.len() + 1).enumerate() {
@@ -57,10 +60,10 @@ impl Tested<'_> {
     /// The local variables that the score depends on, and for each subject the score and its slopes in those.
     fn scores(self, pair: Pair, rules: &[Rule], task: &Task<'_>) -> Result<(Vec<Local>, Vec<f64>)> {
         let frank = Family::from(Frank);
-        self.earlier.edge_scores(pair, |_| Top { family: &frank, eta: 0.0 }, rules, task)
+        self.earlier.edge_scores(pair, |_| Top::new(&frank, 0.0), rules, task)
     }
 
-    /// The same in the first tree, which every fit tests. There the score is half the product of a factor for each
+    /// The same for exact times in the first tree, which every fit tests. There the score is half the product of a factor for each
     /// event: `1 − 2U` if it was seen, and `1 − U` if it was censored.
     fn first_scores(self, pair: Pair) -> (Vec<Local>, Vec<f64>) {
         let (cohort, mut events) = (self.earlier.cohort, pair.events);

@@ -11,8 +11,10 @@ mod drift;
 mod findings;
 mod goodness;
 mod independence;
+mod martingale;
 mod score;
 mod sensitivity;
+mod ties;
 
 #[cfg(feature = "report")]
 pub(crate) use drift::schoenfeld_residuals;

@@ -154,7 +154,7 @@ fn refit(
     let covariance = covariance.filter(|_| sandwich.holds(Coordinate::LogHazard(event, 1)));
     let terms = estimates.terms(Local::Margin(event)).into_iter().map(|(term, functional)| {
         let variance = covariance.as_ref().and_then(|covariance| covariance.variance(&functional.weights));
-        (term.to_owned(), Estimate::normal(functional.value, variance))
+        (term, Estimate::normal(functional.value, variance))
     });
     let estimated =
         || covariance.as_ref().and_then(|covariance| estimates.mean_dependence(0, covariance)[1].estimate);

@@ -32,6 +32,13 @@ fn representable<S: Scalar>(alpha: S) -> S {
     if alpha.re() < 1e-40 { S::from(1e-40) } else { alpha }
 }
 
+/// `ln(1 − C/v)`.
+#[inline]
+pub(super) fn log_strip<S: Scalar>(log_u: S, log_v: S, alpha: S) -> S {
+    let alpha = representable(alpha);
+    complement_or(-excess(log_u, log_v, alpha) / alpha, || log_small_excess(log_u, log_v, alpha))
+}
+
 impl Copula for Clayton {
     fn name(&self) -> &str {
         "clayton"
@@ -67,8 +74,7 @@ impl Copula for Clayton {
     }
 
     fn log_above_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> Option<S> {
-        let alpha = representable(alpha);
-        Some(complement_or(-excess(log_u, log_v, alpha) / alpha, || log_small_excess(log_u, log_v, alpha)))
+        Some(log_strip(log_u, log_v, alpha))
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {

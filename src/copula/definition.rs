@@ -1,14 +1,11 @@
-use std::cell::Cell;
 use std::f64::consts::LN_2;
 
-use num_dual::{Dual, Dual64, DualNum, HyperDual};
+use num_dual::{Dual, HyperDual};
 
 use super::Link;
+use super::derived::{self, TAU_NODES, invert};
 use super::rotation::upper_tail;
-use crate::dual::roots::increasing_root;
-use crate::dual::rules::graded_with;
-use crate::dual::special::{NEAREST_TO_ZERO, below_one, complement, ln};
-use crate::dual::{Scalar, value_and_slope};
+use crate::dual::Scalar;
 
 /// A one-parameter family of bivariate copulas `C(u, v; α)`.
 ///
@@ -55,9 +52,7 @@ pub trait Copula: Send + Sync + 'static {
 
     /// `ln P(U ≤ u | V = v)`, which is `ln ∂C/∂v`.
     fn log_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
-        let (log_u, alpha) = (Dual::from_re(log_u), Dual::from_re(alpha));
-        let (log_cdf, slope) = value_and_slope(log_v, |log_v| self.log_cdf(log_u, log_v, alpha));
-        log_cdf - log_v + ln_of_positive(slope)
+        derived::conditional(log_v, |log_v| self.log_cdf(Dual::from_re(log_u), log_v, Dual::from_re(alpha)))
     }
 
     /// `ln P(V ≤ v | U = u)`, which is `ln ∂C/∂u`.
@@ -65,9 +60,7 @@ pub trait Copula: Send + Sync + 'static {
         if self.is_exchangeable() {
             return self.log_u_given_v(log_v, log_u, alpha);
         }
-        let (log_v, alpha) = (Dual::from_re(log_v), Dual::from_re(alpha));
-        let (log_cdf, slope) = value_and_slope(log_u, |log_u| self.log_cdf(log_u, log_v, alpha));
-        log_cdf - log_u + ln_of_positive(slope)
+        derived::conditional(log_u, |log_u| self.log_cdf(log_u, Dual::from_re(log_v), Dual::from_re(alpha)))
     }
 
     /// `ln P(U > u | V = v)`, which rotations use.
@@ -89,9 +82,7 @@ pub trait Copula: Send + Sync + 'static {
 
     /// `ln ∂²C/∂u∂v`.
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
-        let (u, v) = (HyperDual::from_re(log_u).derivative1(), HyperDual::from_re(log_v).derivative2());
-        let c = self.log_cdf(u, v, HyperDual::from_re(alpha));
-        c.re - log_u - log_v + ln_of_positive(c.eps1 * c.eps2 + c.eps1eps2)
+        derived::density(log_u, log_v, |u, v| self.log_cdf(u, v, HyperDual::from_re(alpha)))
     }
 
     /// The `ln u` at which [`log_u_given_v`](Self::log_u_given_v) equals `log_p`.
@@ -109,48 +100,10 @@ pub trait Copula: Send + Sync + 'static {
 
     /// Kendall's τ, by default `1 − 4 ∬ ∂C/∂u ∂C/∂v du dv`.
     fn kendall_tau(&self, alpha: f64) -> f64 {
-        // The square is cut along the diagonal on which strong dependence of this sign puts a ridge.
-        let rule = graded_with(48);
-        let negative = self.log_cdf(-LN_2, -LN_2, alpha) < -2.0 * LN_2;
-        let product = |u: f64, v: f64| {
-            let v = if negative { complement(v) } else { v };
+        derived::kendall_tau(TAU_NODES, self.log_cdf(-LN_2, -LN_2, alpha), |u, v| {
             self.log_u_given_v(u, v, alpha) + self.log_v_given_u(u, v, alpha)
-        };
-        let mut integral = 0.0;
-        for outer in rule {
-            for inner in rule {
-                let (high, low) = (outer.log_t, outer.log_t + inner.log_t);
-                let log_weight = outer.log_weight + inner.log_weight + high;
-                integral += (log_weight + product(high, low)).exp() + (log_weight + product(low, high)).exp();
-            }
-        }
-        1.0 - 4.0 * integral
+        })
     }
-}
-
-/// The log of a derivative that is positive, unless it has been lost to rounding in a far tail.
-fn ln_of_positive<S: Scalar>(x: S) -> S {
-    if (-1e-9..-NEAREST_TO_ZERO).contains(&x.re()) { S::from((-NEAREST_TO_ZERO).ln()) } else { ln(x) }
-}
-
-/// Solves `conditional(ln u) = log_p` with both sides as `ln(−ln ·)`, where it is nearly linear.
-fn invert(conditional: impl Fn(Dual64) -> Dual64, log_p: f64) -> f64 {
-    let target = (-log_p).ln();
-    let gap = |z: f64| {
-        let (value, slope) = value_and_slope(z, |z| ln(-below_one(conditional(-z.exp()))));
-        (value - target, slope)
-    };
-    // A formula that overflows at a trial point has been taken too far from the centre, past the root.
-    let overflowed = Cell::new(false);
-    let guarded = |z: f64| match gap(z) {
-        (value, _) if value.is_nan() => {
-            overflowed.set(true);
-            (f64::INFINITY.copysign(z), f64::NAN)
-        }
-        found => found,
-    };
-    let root = increasing_root(guarded, target, [(-NEAREST_TO_ZERO).ln(), 30.0]);
-    if !overflowed.get() || gap(root).0.abs() < 1e-6 { -root.exp() } else { f64::NAN }
 }
 
 /// One of a copula's two arguments.
@@ -158,6 +111,14 @@ fn invert(conditional: impl Fn(Dual64) -> Dual64, log_p: f64) -> f64 {
 pub(crate) enum Side {
     U,
     V,
+}
+
+impl Side {
+    /// Turns this side's value and the other's into those of u and v, or back.
+    #[inline]
+    pub(crate) fn ordered<T>(self, [own, other]: [T; 2]) -> [T; 2] {
+        if self == Self::U { [own, other] } else { [other, own] }
+    }
 }
 
 /// The CDF or one of its derivatives.

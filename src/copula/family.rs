@@ -2,16 +2,19 @@ use std::any::TypeId;
 use std::fmt;
 use std::sync::Arc;
 
-use super::rotation::{Query, flip, rotated};
-use super::{Copula, Independence, Link, Part, Rotation, Side};
+use super::erased::{ErasedCopula, Multi, Single};
+use super::multi::MOST_PARAMETERS;
+use super::rotation::flip;
+use super::{Copula, Independence, Link, MultiCopula, Parameter, Part, Rotation, Side};
 use crate::dual::roots::increasing_root;
 use crate::dual::special::below_one;
-use crate::dual::{ErasedFn, GenericFn, Scalar, Working};
+use crate::error::{Error, Result};
 
-/// Any [`Copula`] with its link and rotation, as a value that is cheap to clone.
+/// Any [`Copula`] or [`MultiCopula`] with its link and rotation, as a value that is cheap to clone.
 ///
 /// Its methods take logarithms of probabilities, treat `ln u = 0` as the exact limit, and give NaN for a
-/// parameter outside the family's range.
+/// parameter outside the family's range. They take the first parameter alone: see [`with_further`](Self::with_further).
+
 ///
 /// ```
 /// use metic::copula::{Clayton, Family, Rotation};
@@ -22,14 +25,141 @@ use crate::dual::{ErasedFn, GenericFn, Scalar, Working};
 /// ```
 #[derive(Clone)]
 pub struct Family {
-    copula: Arc<dyn ErasedCopula>,
+    pub(super) copula: Arc<dyn ErasedCopula>,
     name: Arc<str>,
     link: Link,
-    flips: [bool; 2],
+    pub(super) flips: [bool; 2],
     independence: bool,
+    /// As the family defines them, whatever link the first has been given.
+    pub(crate) parameters: Arc<[Parameter]>,
+    /// The further parameters, and the same on the scales of their links. Spare places are zero.
+    pub(super) further: [f64; MOST_PARAMETERS - 1],
+    pub(super) constants: [f64; MOST_PARAMETERS - 1],
+    /// The text of the CDF, if it was typed.
+    pub(crate) text: Option<Arc<str>>,
 }
 
 impl Family {
+    /// A family of one to three parameters.
+    ///
+    /// # Errors
+    /// If it has more or fewer, or two of them share a name.
+    pub fn multi(copula: impl MultiCopula) -> Result<Self> {
+        let (name, parameters) = (copula.name(), copula.parameters());
+        if !(1..=MOST_PARAMETERS).contains(&parameters.len()) {
+            return Err(Error::invalid(format!(
+                "a family has 1 to {MOST_PARAMETERS} parameters, and `{name}` has {}",
+                parameters.len()
+            )));
+        }
+        for (k, parameter) in parameters.iter().enumerate() {
+            // An edge's terms in brackets are its intercept, its τ and its further parameters.
+            let is_reserved = k > 0 && ["Intercept", "tau"].contains(&parameter.name.as_str());
+            if is_reserved || parameters[..k].iter().any(|other| other.name == parameter.name) {
+                return Err(Error::invalid(format!(
+                    "the family `{name}` needs another name for its parameter `{}`",
+                    parameter.name
+                )));
+            }
+        }
+        Ok(Self::of_multi(copula))
+    }
+
+    pub(super) fn of_multi(copula: impl MultiCopula) -> Self {
+        let parameters = copula.parameters();
+        Self::new(Arc::new(Multi(copula)), parameters)
+    }
+
+    fn new(copula: Arc<dyn ErasedCopula>, parameters: Vec<Parameter>) -> Self {
+        let (name, link) = (copula.name().into(), parameters[0].link.clone());
+        let (further, constants) = Default::default();
+        let family = Self {
+            copula,
+            name,
+            link,
+            flips: [false; 2],
+            independence: false,
+            parameters: parameters.into(),
+            further,
+            constants,
+            text: None,
+        };
+        family.with_constants(&constants)
+    }
+
+    /// The same family with these values of its further parameters, for the methods here. A fit estimates them afresh.
+    ///
+    /// # Errors
+    /// If there is not one value for each, within the range of its link.
+    pub fn with_further(self, values: &[f64]) -> Result<Self> {
+        if values.len() + 1 != self.size() {
+            return Err(Error::invalid(format!(
+                "`{}` has {} further parameters, not {}",
+                self.name,
+                self.size() - 1,
+                values.len()
+            )));
+        }
+        let mut family = self.clone();
+        for (k, (Parameter { name, link }, &value)) in
+            self.further_parameters().iter().zip(values).enumerate()
+        {
+            let rising = (link.parameter(0.5) - link.parameter(-0.5)).signum();
+            let constant =
+                increasing_root(|x| (rising * (link.parameter(x) - value), f64::NAN), 0.0, [-1e6, 1e6]);
+            if !approx::relative_eq!(link.parameter(constant), value, max_relative = 1e-12) {
+                return Err(Error::invalid(format!(
+                    "{value} is outside the range of `{name}` in `{}`",
+                    self.name
+                )));
+            }
+            (family.further[k], family.constants[k]) = (value, constant);
+        }
+        Ok(family)
+    }
+
+    /// The number of its parameters.
+    #[inline]
+    pub(crate) fn size(&self) -> usize {
+        self.parameters.len()
+    }
+
+    #[inline]
+    pub(crate) fn further_parameters(&self) -> &[Parameter] {
+        &self.parameters[1..]
+    }
+
+    /// The terms of the further parameters, such as `(delta)`.
+    pub(crate) fn further_terms(&self) -> impl Iterator<Item = String> {
+        self.further_parameters().iter().map(|parameter| format!("({})", parameter.name))
+    }
+
+    /// The further parameters on the scales of their links.
+    pub(crate) fn constants(&self) -> &[f64] {
+        &self.constants[..self.size() - 1]
+    }
+
+    /// η, and then the constants.
+    #[inline]
+    pub(crate) fn predictors(&self, eta: f64) -> [f64; MOST_PARAMETERS] {
+        [eta, self.constants[0], self.constants[1]]
+    }
+
+    /// The same family, with the last of `coefficients` as its constants.
+    pub(crate) fn with_constants(&self, coefficients: &[f64]) -> Self {
+        let (mut family, constants) = (self.clone(), &coefficients[coefficients.len() + 1 - self.size()..]);
+        for (k, (parameter, &constant)) in self.further_parameters().iter().zip(constants).enumerate() {
+            (family.further[k], family.constants[k]) = (parameter.link.parameter(constant), constant);
+        }
+        family
+    }
+
+    /// The name without its rotation.
+    #[cfg(feature = "files")]
+    pub(crate) fn base_name(&self) -> &str {
+        self.copula.name()
+    }
+
     /// The name, with its rotation.
     pub fn name(&self) -> &str {
         &self.name
@@ -87,39 +217,6 @@ impl Family {
         self.inverse(Side::V, log_p, log_u, alpha)
     }
 
-    /// Kendall's τ.
-    pub fn kendall_tau(&self, alpha: f64) -> f64 {
-        let tau = if self.copula.admits(alpha) { self.copula.kendall_tau(alpha) } else { f64::NAN };
-        if self.flips[0] == self.flips[1] { tau } else { -tau }
-    }
-
-    /// The parameter with Kendall's τ equal to `tau`, if the family reaches it.
-    pub fn parameter_for_tau(&self, tau: f64) -> Option<f64> {
-        let eta = self.predictor_near_tau(tau, 1e-15);
-        ((self.tau_at(eta) - tau).abs() < 1e-9).then(|| self.link.parameter(eta))
-    }
-
-    /// Whether some parameter has this τ. Every family counts as reaching independence.
-    pub(crate) fn reaches(&self, tau: f64) -> bool {
-        tau == 0.0 || !self.independence && self.parameter_for_tau(tau).is_some()
-    }
-
-    pub(crate) fn tau_at(&self, eta: f64) -> f64 {
-        self.kendall_tau(self.link.parameter(eta))
-    }
-
-    /// The linear predictor whose τ is within `tolerance` of `tau`, or as near as the family comes.
-    pub(crate) fn predictor_near_tau(&self, tau: f64, tolerance: f64) -> f64 {
-        let valid = |eta: &f64| self.copula.admits(self.link.parameter(*eta));
-        let start = [0.25, 1.5, -0.25, -1.5].into_iter().find(valid).unwrap_or(0.0);
-        let rising = (self.tau_at(start + 0.125) - self.tau_at(start)).signum();
-        let gap = |eta: f64| match rising * (self.tau_at(eta) - tau) {
-            gap if gap.is_nan() => (eta - start, f64::NAN),
-            gap => (if gap.abs() < tolerance { 0.0 } else { gap }, f64::NAN),
-        };
-        increasing_root(gap, start, [-1e6, 1e6])
-    }
-
     /// The names of the family and of its link, which together tell it from any other.
     pub(crate) fn identity(&self) -> [&str; 2] {
         [self.name(), self.link.name()]
@@ -129,33 +226,14 @@ impl Family {
         self.independence
     }
 
+    #[inline]
     pub(crate) fn admits(&self, alpha: f64) -> bool {
         self.copula.admits(alpha)
     }
 
     #[cfg(feature = "files")]
     pub(crate) fn has_default_link(&self) -> bool {
-        self.link.name() == self.copula.link().name()
-    }
-
-    /// The log of the CDF or of one of its derivatives.
-    #[inline]
-    pub(crate) fn term<S: Working>(&self, part: Part, log_u: S, log_v: S, alpha: S) -> S {
-        let certain = [log_u.re() == 0.0, log_v.re() == 0.0];
-        match part {
-            _ if !self.copula.admits(alpha.re()) => return S::from(f64::NAN),
-            Part::Cdf if certain[0] => return log_v,
-            Part::Cdf if certain[1] => return log_u,
-            Part::Conditional(side) if certain[side as usize] => return S::zero(),
-            _ => {}
-        }
-        let base = |query: Query, u: S, v: S| S::call(&*self.copula, query, &[u, v, alpha]);
-        let (log_u, log_v) = (below_one(log_u), below_one(log_v));
-        let value = match self.flips {
-            [false, false] => base(Query::Part(part), log_u, log_v),
-            flips => rotated(&base, flips, part, log_u, log_v),
-        };
-        if matches!(part, Part::Conditional(_)) { below_one(value) } else { value }
+        self.link.name() == self.parameters[0].link.name()
     }
 
     /// The argument on `side` at which its conditional distribution equals `log_p`.
@@ -168,7 +246,8 @@ impl Family {
         }
         let (own, other) = (self.flips[side as usize], self.flips[1 - side as usize]);
         let (log_p, log_given) = (flip(own, below_one(log_p)), flip(other, below_one(log_given)));
-        flip(own, below_one(self.copula.inverse(side, log_p, log_given, alpha)))
+        let parameters = [alpha, self.further[0], self.further[1]];
+        flip(own, below_one(self.copula.inverse(side, log_p, log_given, &parameters[..self.size()])))
     }
 }
 
@@ -180,57 +259,10 @@ impl fmt::Debug for Family {
 
 impl<C: Copula> From<C> for Family {
     fn from(copula: C) -> Self {
+        let parameters = vec![Parameter::new("alpha", copula.link())];
         Self {
-            name: copula.name().into(),
-            link: copula.link(),
-            flips: [false; 2],
             independence: TypeId::of::<C>() == TypeId::of::<Independence>(),
-            copula: Arc::new(Adapter(copula)),
+            ..Self::new(Arc::new(Single(copula)), parameters)
         }
-    }
-}
-
-/// The object-safe twin of [`Copula`].
-trait ErasedCopula: ErasedFn<Query, 3> {
-    fn name(&self) -> &str;
-    #[cfg(feature = "files")]
-    fn link(&self) -> Link;
-    fn admits(&self, alpha: f64) -> bool;
-    fn inverse(&self, side: Side, log_p: f64, log_given: f64, alpha: f64) -> f64;
-    fn kendall_tau(&self, alpha: f64) -> f64;
-}
-
-struct Adapter<C>(C);
-
-impl<C: Copula> GenericFn<Query, 3> for Adapter<C> {
-    #[inline]
-    fn call<S: Scalar>(&self, query: Query, &[log_u, log_v, alpha]: &[S; 3]) -> S {
-        query.of(&self.0, log_u, log_v, alpha)
-    }
-}
-
-impl<C: Copula> ErasedCopula for Adapter<C> {
-    fn name(&self) -> &str {
-        self.0.name()
-    }
-
-    #[cfg(feature = "files")]
-    fn link(&self) -> Link {
-        self.0.link()
-    }
-
-    fn admits(&self, alpha: f64) -> bool {
-        self.0.admits(alpha)
-    }
-
-    fn inverse(&self, side: Side, log_p: f64, log_given: f64, alpha: f64) -> f64 {
-        match side {
-            Side::U => self.0.inverse_u_given_v(log_p, log_given, alpha),
-            Side::V => self.0.inverse_v_given_u(log_p, log_given, alpha),
-        }
-    }
-
-    fn kendall_tau(&self, alpha: f64) -> f64 {
-        self.0.kendall_tau(alpha)
     }
 }

@@ -11,7 +11,7 @@ pub struct Gumbel;
 
 /// `r = ln(1 + (x/y)^α) / α`, so that `−ln C = y exp r`.
 #[inline]
-fn excess<S: Scalar>(log_ratio: S, alpha: S) -> S {
+pub(super) fn excess<S: Scalar>(log_ratio: S, alpha: S) -> S {
     (alpha * log_ratio).ln_1p_exp() / alpha
 }
 

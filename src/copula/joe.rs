@@ -11,11 +11,11 @@ use crate::dual::special::{exp_m1, ln};
 pub struct Joe;
 
 /// Below this log probability, `1 − (1 − p)^k` is `kp` to the last digit.
-const LINEAR_BELOW: f64 = -60.0;
+pub(super) const LINEAR_BELOW: f64 = -60.0;
 
 /// `ln a` and `ln(1 − a)`.
 #[inline]
-fn power<S: Scalar>(log_u: S, alpha: S) -> (S, S) {
+pub(super) fn power<S: Scalar>(log_u: S, alpha: S) -> (S, S) {
     let log_a = alpha * log_u.ln_1m_exp();
     (log_a, if log_u.re() < LINEAR_BELOW { log_u + ln(alpha) } else { log_a.ln_1m_exp() })
 }

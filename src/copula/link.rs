@@ -33,7 +33,7 @@ pub trait LinkFunction: Send + Sync + 'static {
 #[derive(Clone)]
 pub struct Link {
     name: Arc<str>,
-    function: Arc<dyn ErasedFn<(), 1>>,
+    function: Arc<dyn ErasedFn<()>>,
 }
 
 impl Link {
@@ -55,6 +55,11 @@ impl Link {
     /// `tanh`: α = tanh η, kept strictly inside (−1, 1).
     pub fn tanh() -> Self {
         BuiltIn::Tanh.into()
+    }
+
+    /// `logit`: α = 1/(1 + exp −η), kept strictly inside (0, 1).
+    pub fn logit() -> Self {
+        BuiltIn::Logit.into()
     }
 
     /// The link's name.
@@ -81,9 +86,9 @@ impl fmt::Debug for Link {
 
 struct Adapter<L>(L);
 
-impl<L: LinkFunction> GenericFn<(), 1> for Adapter<L> {
-    fn call<S: Scalar>(&self, (): (), &[eta]: &[S; 1]) -> S {
-        self.0.parameter(eta)
+impl<L: LinkFunction> GenericFn<()> for Adapter<L> {
+    fn call<S: Scalar>(&self, (): (), eta: &[S]) -> S {
+        self.0.parameter(eta[0])
     }
 }
 
@@ -99,10 +104,11 @@ pub(crate) enum BuiltIn {
     Log,
     LogMinusOne,
     Tanh,
+    Logit,
 }
 
 impl BuiltIn {
-    pub(crate) const ALL: [Self; 4] = [Self::Identity, Self::Log, Self::LogMinusOne, Self::Tanh];
+    pub(crate) const ALL: [Self; 5] = [Self::Identity, Self::Log, Self::LogMinusOne, Self::Tanh, Self::Logit];
 }
 
 impl LinkFunction for BuiltIn {
@@ -112,6 +118,7 @@ impl LinkFunction for BuiltIn {
             Self::Log => "log",
             Self::LogMinusOne => "log-1",
             Self::Tanh => "tanh",
+            Self::Logit => "logit",
         }
     }
 
@@ -120,6 +127,10 @@ impl LinkFunction for BuiltIn {
             Self::Identity => eta,
             Self::Log => eta.exp(),
             Self::LogMinusOne => eta.exp() + 1.0,
+            Self::Logit if eta.re().abs() > 36.0 => {
+                S::from(1.0 / (1.0 + (-36.0_f64.copysign(eta.re())).exp()))
+            }
+            Self::Logit => (-(-eta).ln_1p_exp()).exp(),
             // The stock tanh divides sinh by cosh, and both overflow.
             Self::Tanh if eta.re().abs() > 18.0 => S::from(18.0_f64.tanh().copysign(eta.re())),
             Self::Tanh => {

@@ -1,11 +1,15 @@
-//! Pair copulas: the open [`Copula`] trait, the built-in families, rotations and links.
+//! Pair copulas: the open [`Copula`] and [`MultiCopula`] traits, the built-in families, rotations and links.
 //!
 //! Every probability is passed as its logarithm. In a model, copulas join *survival* probabilities, so
 //! small arguments mean late times.
 
 mod archimedean;
+mod bb1;
+mod bb7;
 mod clayton;
 mod definition;
+mod derived;
+pub(crate) mod erased;
 mod family;
 mod frank;
 mod gaussian;
@@ -13,11 +17,16 @@ mod gumbel;
 mod independence;
 mod joe;
 pub(crate) mod link;
+mod member;
+mod multi;
 pub(crate) mod rotation;
-mod slope;
 mod student;
+mod tau;
+mod tawn;
 
 pub use archimedean::Archimedean;
+pub use bb1::Bb1;
+pub use bb7::Bb7;
 pub use clayton::Clayton;
 pub use definition::Copula;
 pub(crate) use definition::{Part, Side};
@@ -28,5 +37,9 @@ pub use gumbel::Gumbel;
 pub use independence::Independence;
 pub use joe::Joe;
 pub use link::{Link, LinkFunction};
+pub(crate) use member::Member;
+pub(crate) use multi::MOST_PARAMETERS;
+pub use multi::{MultiCopula, Parameter};
 pub use rotation::Rotation;
 pub use student::Student;
+pub use tawn::Tawn;

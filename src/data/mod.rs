@@ -20,7 +20,7 @@ mod table;
 pub(crate) use coding::Coding;
 pub(crate) use column::Column;
 pub(crate) use design::{Covariates, Design};
-pub(crate) use formula::{Formula, Source, Variable};
+pub(crate) use formula::{Formula, Smooth, Source, Variable};
 pub(crate) use outcome::{Fault, Impossible, Outcome, OutcomeColumns, coincide, precedes};
 pub(crate) use sample::{ModelColumns, Sample, complete_rows};
 pub(crate) use sampling::{Clusters, SamplingColumns};

@@ -42,7 +42,7 @@ const CHECKS: &[Doubt] = &[
     times::units,
     times::numbers_among_dates,
     times::placeholder_dates,
-    times::ties,
+    times::wide_first_interval,
     covariates::similar_levels,
     covariates::far_values,
     covariates::outcome_as_covariate,

@@ -98,21 +98,30 @@ pub(super) fn placeholder_dates(data: &Inspection<'_>) -> Vec<Warning> {
     (data.subjects().div_ceil(2)..data.subjects()).find(is_leap).map(warning).into_iter().collect()
 }
 
-pub(super) fn ties(data: &Inspection<'_>) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    for (name, baseline) in data.plan.names.iter().zip(data.baselines) {
-        let Some((&events, time)) = baseline.events.iter().zip(&baseline.times).max_by_key(|entry| entry.0)
-        else {
-            continue;
-        };
-        let share = f64::from(events) / data.subjects() as f64;
-        if events > 1 && share > 0.05 {
-            warnings.push(WarningKind::Ties.says(format!(
-                "{:.0}% of subjects have `{name}` at the one time {time}. Heavy ties bias the estimates; use finer \
-                 times if you have them.",
-                100.0 * share,
-            )));
-        }
-    }
-    warnings
+/// Grouped times take the events' hazards as proportional within an interval. That is least true in the first.
+pub(super) fn wide_first_interval(data: &Inspection<'_>) -> Vec<Warning> {
+    const LARGE_SHARE: f64 = 0.2;
+    let first =
+        data.baselines.iter().flat_map(|baseline| &baseline.times).copied().fold(f64::INFINITY, f64::min);
+    let share = |outcome: &Outcome| {
+        let early = data.how_many(|i| outcome.observed[i] && coincide(outcome.times[i], first));
+        (early >= 10).then(|| early as f64 / data.how_many(|i| outcome.observed[i]) as f64)
+    };
+    let shares = data
+        .events()
+        .filter(|_| data.plan.model.is_grouped())
+        .filter_map(|(event, outcome)| Some((share(outcome)?, event)));
+    let warning = |(share, event): (f64, &OutcomeColumns)| {
+        WarningKind::WideFirstInterval.says(format!(
+        "The first interval, at {first}, holds {:.0}% of the `{}` events. The fit takes the events' hazards as proportional \
+         within an interval, and is biased if they are not, most of all in the dependence. Use finer times if you have them.",
+        100.0 * share, event.name
+    ))
+    };
+    shares
+        .filter(|found| found.0 > LARGE_SHARE)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(warning)
+        .into_iter()
+        .collect()
 }

@@ -8,42 +8,44 @@ use super::Scalar;
 pub(crate) type FirstOrder = DualSVec64<3>;
 /// Second derivatives in two variables.
 pub(crate) type Hessian = Dual2SVec64<2>;
+/// Second derivatives in three variables, for grouped times and for families with several parameters.
+pub(crate) type Wide = Dual2SVec64<3>;
 /// The block of second derivatives between two variables and a third.
 pub(crate) type Mixed = HyperDualSVec64<2, 1>;
 
-/// A function of `N` scalars of any type. `K` selects among related formulas.
-pub(crate) trait GenericFn<K, const N: usize>: Send + Sync {
-    fn call<S: Scalar>(&self, kind: K, arguments: &[S; N]) -> S;
+/// A function of a few scalars of any type. `K` selects among related formulas.
+pub(crate) trait GenericFn<K>: Send + Sync {
+    fn call<S: Scalar>(&self, kind: K, arguments: &[S]) -> S;
 }
 
 /// A scalar type at which an [`ErasedFn`] can be called.
 pub(crate) trait Working: Scalar {
-    fn call<K, const N: usize>(f: &(impl ErasedFn<K, N> + ?Sized), kind: K, arguments: &[Self; N]) -> Self;
+    fn call<K>(f: &(impl ErasedFn<K> + ?Sized), kind: K, arguments: &[Self]) -> Self;
 }
 
 macro_rules! erase {
     ($($method:ident: $scalar:ty),*) => {
         /// The object-safe twin of [`GenericFn`].
-        pub(crate) trait ErasedFn<K, const N: usize>: Send + Sync {
-            $(fn $method(&self, kind: K, arguments: &[$scalar; N]) -> $scalar;)*
+        pub(crate) trait ErasedFn<K>: Send + Sync {
+            $(fn $method(&self, kind: K, arguments: &[$scalar]) -> $scalar;)*
         }
 
-        impl<K, const N: usize, F: GenericFn<K, N>> ErasedFn<K, N> for F {
-            $(fn $method(&self, kind: K, arguments: &[$scalar; N]) -> $scalar {
+        impl<K, F: GenericFn<K>> ErasedFn<K> for F {
+            $(fn $method(&self, kind: K, arguments: &[$scalar]) -> $scalar {
                 self.call(kind, arguments)
             })*
         }
 
         $(impl Working for $scalar {
             #[inline]
-            fn call<K, const N: usize>(f: &(impl ErasedFn<K, N> + ?Sized), kind: K, x: &[Self; N]) -> Self {
+            fn call<K>(f: &(impl ErasedFn<K> + ?Sized), kind: K, x: &[Self]) -> Self {
                 f.$method(kind, x)
             }
         })*
     };
 }
 
-erase!(plain: f64, first: Dual64, second: Dual2_64, gradient: FirstOrder, hessian: Hessian, mixed: Mixed);
+erase!(plain: f64, first: Dual64, second: Dual2_64, gradient: FirstOrder, hessian: Hessian, wide: Wide, mixed: Mixed);
 
 /// Starts variables of the vector types, and reads their results.
 pub(crate) mod seed {
@@ -55,6 +57,12 @@ pub(crate) mod seed {
 
     pub(crate) fn slopes(y: &FirstOrder) -> [f64; 3] {
         y.eps.0.map_or([0.0; 3], Into::into)
+    }
+
+    /// The value, and the slopes in the first two variables.
+    pub(crate) fn with_two_slopes(y: &FirstOrder) -> [f64; 3] {
+        let [first, second, _] = slopes(y);
+        [y.re, first, second]
     }
 
     pub(crate) fn hessian(x: [f64; 2]) -> [Hessian; 2] {

@@ -9,11 +9,13 @@ pub(crate) mod rules;
 mod scalar;
 pub(crate) mod special;
 pub(crate) mod student;
+mod taylor;
 mod vector;
 
-pub(crate) use erased::{ErasedFn, GenericFn, Hessian, Mixed, Working, seed};
+pub(crate) use erased::{ErasedFn, GenericFn, Hessian, Mixed, Wide, Working, seed};
 pub use scalar::Scalar;
 #[cfg(feature = "proofs")]
 pub(crate) use scalar::Sealed;
 pub(crate) use scalar::value_and_slope;
+pub(crate) use taylor::Taylor;
 pub(crate) use vector::{add_scaled, dot};

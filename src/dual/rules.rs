@@ -26,6 +26,21 @@ pub(super) fn gauss_legendre_16() -> &'static [(f64, f64)] {
     RULE.get_or_init(|| gauss_legendre(16))
 }
 
+/// The most nodes of a [`plain`] rule.
+pub(crate) const MOST_PLAIN: usize = 8;
+
+/// Gauss–Legendre nodes, each with the logarithm of its weight. If `is_crowded`, the nodes are squared, for an
+/// integrand with a fractional power at zero.
+pub(crate) fn plain(size: usize, is_crowded: bool) -> &'static [(f64, f64)] {
+    type Rule = OnceLock<Vec<(f64, f64)>>;
+    static RULES: [[Rule; MOST_PLAIN]; 2] = [const { [const { OnceLock::new() }; MOST_PLAIN] }; 2];
+    let node = |(x, weight): (f64, f64)| {
+        if is_crowded { (x * x, (2.0 * x * weight).ln()) } else { (x, weight.ln()) }
+    };
+    RULES[usize::from(is_crowded)][size - 1]
+        .get_or_init(|| gauss_legendre(size).into_iter().map(node).collect())
+}
+
 /// A Gauss–Legendre rule crowded towards both ends, where copulas have fractional powers and logarithms.
 ///
 /// The substitution is `t = I_x(p, q)`, the incomplete beta function, so `t ∼ x^p` and `1 − t ∼ (1 − x)^q`.

@@ -20,7 +20,7 @@ impl Fit {
             self.estimates
                 .terms(local)
                 .into_iter()
-                .map(move |(term, functional)| (coefficient_name(&owner, term), functional))
+                .map(move |(term, functional)| (coefficient_name(&owner, &term), functional))
         };
         margins.chain(edges).flat_map(named).collect()
     }
@@ -53,7 +53,7 @@ impl Fit {
     /// If the hypothesis cannot be read, or involves a coefficient without an estimate.
     pub fn test(&self, hypothesis: &str) -> Result<WaldTest> {
         let mut known = Vec::new();
-        let mut add = |owner: &str, terms: &[(&str, Functional)]| {
+        let mut add = |owner: &str, terms: &[(String, Functional)]| {
             for (term, functional) in terms {
                 known.push((coefficient_name(owner, term), functional.clone()));
                 known.push((coefficient_name(owner, &format!("`{term}`")), functional.clone()));
@@ -64,16 +64,12 @@ impl Fit {
         }
         let mut taus = Vec::new();
         for (index, edge) in self.edges().iter().enumerate() {
-            let (family, range) =
-                (&self.estimates.vine.edges[index].family, &self.estimates.edges[index].range);
+            let has_tau = !self.estimates.edges[index].range.is_empty();
+            let tau = has_tau.then(|| self.estimates.tau(index, &[1.0]));
             let terms = self.estimates.terms(Local::Edge(index));
             for owner in [edge.pair.join(","), format!("{},{}", edge.pair[1], edge.pair[0])] {
                 add(&owner, &terms);
-                if let Some(&eta) = self.estimates.coefficients[range.clone()].first() {
-                    let tau = Functional {
-                        value: family.tau_at(eta),
-                        weights: vec![(range.start, family.tau_slope(eta))],
-                    };
+                if let Some(tau) = &tau {
                     taus.extend(["tau", "(tau)"].map(|term| (coefficient_name(&owner, term), tau.clone())));
                 }
             }

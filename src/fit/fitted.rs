@@ -41,8 +41,9 @@ impl Model {
     pub fn fit_with(&self, table: &Table, options: &FitOptions) -> Result<Fit> {
         let plan = Plan::new(self)?;
         let monitor = options.monitor(2 + self.events.len() * (self.events.len() - 1) / 2);
-        let mut stages =
-            Stagewise::new(&plan, Prepared::new(&plan, table, options.drop_invalid)?, options, &monitor)?;
+        let prepared = Prepared::new(&plan, table, options.drop_invalid)?;
+        let rows = prepared.sample.rows.clone();
+        let mut stages = Stagewise::new(&plan, prepared, options, &monitor)?;
         let (alone, tests) = (stages.margins_alone()?, monitor.task("tests of the model"));
         tests.check()?;
         let independence =
@@ -70,6 +71,10 @@ impl Model {
         );
         let is_estimated = fit.estimated_margins();
         fit.record.warnings.extend(infinite_terms(&fit.margins, &fit.edges, |event| is_estimated[event]));
+        if !options.untested {
+            let ties = fit.doubt_about_ties(table, &rows, &monitor)?;
+            fit.record.warnings.extend(ties);
+        }
         Ok(fit)
     }
 }

@@ -40,11 +40,11 @@ impl VarianceSources {
 }
 
 impl Model {
-    /// Whether its fits have a digest, which assumes independent, unweighted subjects under one baseline.
+    /// Whether its fits have a digest, which assumes independent, unweighted subjects with exact times, under one baseline.
     pub(crate) fn has_digest(&self) -> bool {
         let is_stratified =
             |event: &Event| Formula::parse(&event.formula).is_ok_and(|formula| !formula.strata.is_empty());
-        self.sampling.names().next().is_none() && !self.events.iter().any(is_stratified)
+        self.sampling.names().next().is_none() && !self.is_grouped() && !self.events.iter().any(is_stratified)
     }
 }
 

@@ -94,10 +94,12 @@ pub struct EdgeFit {
     pub status: EdgeStatus,
     /// Its pseudo-log-likelihood. In the first tree this includes the nonterminal margin's terms.
     pub log_likelihood: Option<f64>,
-    /// Its coefficients, on the scale of the link.
+    /// Its coefficients, on the scale of the link. Those of any further parameters, such as `(delta)`, come last.
     pub coefficients: Vec<Coefficient>,
     /// The copula parameter at the mean covariates.
     pub parameter: Estimate,
+    /// A family's further parameters, on their own scales and without p-values.
+    pub further_parameters: Vec<Coefficient>,
     /// Kendall's τ at the mean covariates.
     pub tau: Estimate,
     /// A test of each term that has several coefficients, and of all covariates together.
@@ -122,6 +124,11 @@ pub struct EdgeFit {
 }
 
 impl EdgeFit {
+    /// Its coefficients, less those of the further parameters.
+    pub(crate) fn regression(&self) -> &[Coefficient] {
+        &self.coefficients[..self.coefficients.len() - self.further_parameters.len()]
+    }
+
     /// Whether candidates were tried, and none gave a maximum.
     pub(crate) fn has_failed(&self) -> bool {
         self.log_likelihood.is_none() && !self.candidates.is_empty()

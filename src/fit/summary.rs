@@ -28,7 +28,7 @@ impl Summariser<'_> {
             terms.iter().map(|(name, functional)| Coefficient::new(name, estimate(functional))).collect();
 
         let coding = &self.estimates.covariates[self.estimates.regression(local).formula].coding;
-        let slopes = || terms.iter().rev().zip(coding.columns.iter().rev()).rev();
+        let slopes = || terms.iter().skip(usize::from(local.event().is_none())).zip(&coding.columns);
         let test = |name: &str, term: Option<usize>, least: usize| {
             let chosen = slopes().filter(|(_, column)| term.is_none_or(|term| column.term == term));
             let functionals: Vec<Functional> =
@@ -48,7 +48,8 @@ impl Summariser<'_> {
     pub(super) fn margin(&self, event: usize) -> MarginFit {
         let (margin, (coefficients, tests)) =
             (&self.estimates.margins[event], self.table(Local::Margin(event)));
-        let events = margin.baseline.events.iter().map(|&events| events as usize).sum();
+        let of_baseline = || margin.baseline.events.iter().map(|&events| events as usize).sum();
+        let events = self.record.events.get(event).copied().unwrap_or_else(of_baseline);
         MarginFit {
             event: margin.event.name().to_owned(),
             terminal: event == self.estimates.terminal(),
@@ -76,12 +77,11 @@ impl Summariser<'_> {
         let EdgeFindings { independence, goodness_of_fit, drift } =
             self.findings.edge(index).cloned().unwrap_or_default();
         if record.boundary {
-            let names = [INTERCEPT]
-                .into_iter()
-                .chain(covariates.coding.columns.iter().map(|column| column.name.as_str()));
+            let columns = covariates.coding.columns.iter().map(|column| column.name.clone());
+            let names = [INTERCEPT.to_owned()].into_iter().chain(columns).chain(named.further_terms());
             coefficients = names
                 .filter(|_| edge.tau.is_none())
-                .map(|name| Coefficient::new(name, Estimate::default()))
+                .map(|name| Coefficient::new(&name, Estimate::default()))
                 .collect();
             tau = Estimate { estimate: record.log_likelihood.map(|_| 0.0), ..Estimate::default() };
         }
@@ -96,6 +96,12 @@ impl Summariser<'_> {
             log_likelihood: record.log_likelihood,
             coefficients,
             parameter,
+            further_parameters: self
+                .estimates
+                .further(index, self.covariance)
+                .into_iter()
+                .map(|(name, value)| Coefficient { p: None, ..Coefficient::new(name, value) })
+                .collect(),
             tau,
             tests,
             fixed: edge.tau.is_some(),
@@ -129,9 +135,16 @@ pub(super) fn infinite_terms(
             let cause = "A group may have no events, or a covariate may order the event times perfectly";
             warn(format!("Margin {}", margin.event), &margin.coefficients, cause)
         });
-    let edges = edges.iter().filter(|edge| edge.status == EdgeStatus::Converged).filter_map(|edge| {
+    let edges = edges.iter().filter(|edge| edge.status == EdgeStatus::Converged).flat_map(|edge| {
         let cause = "A group may have no events, or dependence that the family cannot take, as `frank` can";
-        warn(format!("Edge {}", edge.label()), &edge.coefficients, cause)
+        let held = edge.further_parameters.iter().filter(|parameter| parameter.se.is_none()).map(|parameter| {
+    WarningKind::SimplerFamily.says(format!(
+        "On edge {}, the parameter `{}` has no estimate: it runs to the end of its range, or the data do not determine it. \
+         The edge is still dependent, and the other standard errors take that parameter as known.",
+        edge.label(), parameter.term
+    ))
+});
+warn(format!("Edge {}", edge.label()), edge.regression(), cause).into_iter().chain(held)
     });
     margins.chain(edges).collect()
 }

@@ -19,7 +19,7 @@ pub(crate) mod text;
 mod whole;
 
 #[cfg(feature = "files")]
-pub use model::preset;
+pub use model::{Definitions, preset};
 #[cfg(feature = "files")]
 pub use table::{Decimal, TableReader, read_table, read_text, read_text_from, write_csv};
 pub use text::printable;

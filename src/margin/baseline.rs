@@ -56,6 +56,16 @@ impl Baseline {
         self.ends.push(end);
     }
 
+    /// Ends the follow-up at the last jump, in each stratum that lacks the last one of `all`. Λ is infinite from that one on.
+    pub(crate) fn end_before_lost_jumps(&mut self, all: &Self) {
+        for index in 0..self.strata() {
+            let [last, lost] = [&*self, all].map(|baseline| baseline.stratum(index).times.last().copied());
+            if last != lost {
+                self.ends[index] = last.unwrap_or(0.0);
+            }
+        }
+    }
+
     /// The latest time at which anyone was followed.
     pub(crate) fn follow_up(&self) -> f64 {
         self.ends.iter().copied().fold(0.0, f64::max)
@@ -85,9 +95,12 @@ impl Baseline {
         &self.cumulative
     }
 
-    /// `Λ_(k−1) / λ_k` for the jump that begins step k. It is zero at a stratum's first jump.
+    /// `Λ_(k−1) / λ_k` for the jump that begins step k. It is zero at a stratum's first jump, and before it.
     #[inline]
     pub(crate) fn lag(&self, step: usize) -> f64 {
+        if step == 0 {
+            return 0.0;
+        }
         let (jump, level) = (self.jumps[step - 1], self.cumulative[step - 1]);
         if level == jump { 0.0 } else { self.cumulative[step - 2] / jump }
     }
@@ -120,6 +133,11 @@ pub(crate) fn running_sums(values: &[f64], starts: &[usize]) -> Vec<f64> {
 impl Stratum<'_> {
     pub(crate) fn step_at(self, time: f64) -> usize {
         self.times.partition_point(|&jump| not_after(jump, time))
+    }
+
+    /// Whether one of its jumps is at `time`.
+    pub(crate) fn jumps_at(self, time: f64) -> bool {
+        self.step_before(time) < self.step_at(time)
     }
 
     /// The step just before `time`.

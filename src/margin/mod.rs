@@ -2,7 +2,9 @@
 
 mod baseline;
 pub(crate) mod classes;
+mod interval;
 mod transformation;
 
 pub(crate) use baseline::{Baseline, Stratum, not_after, running_sums};
+pub(crate) use interval::{Cell, Interval};
 pub use transformation::{Transform, Transformation};

@@ -41,7 +41,9 @@ pub trait Transformation: Send + Sync + 'static {
 #[derive(Clone)]
 pub struct Transform {
     name: Arc<str>,
-    function: Arc<dyn ErasedFn<Quantity, 1>>,
+    function: Arc<dyn ErasedFn<Quantity>>,
+    /// The text of G, if it was typed.
+    pub(crate) text: Option<Arc<str>>,
 }
 
 impl Transform {
@@ -103,7 +105,13 @@ impl Transform {
     /// `ln U`, and for an observed event `ln G′(exp s)`.
     #[inline]
     pub(crate) fn terms<S: Working>(&self, s: S, observed: bool) -> (S, S) {
-        let x = [s.exp()];
+        self.terms_at(s.exp(), observed)
+    }
+
+    /// The same at `x = exp s`.
+    #[inline]
+    pub(crate) fn terms_at<S: Working>(&self, x: S, observed: bool) -> (S, S) {
+        let x = [x];
         let log_slope = if observed { S::call(&*self.function, Quantity::LogSlope, &x) } else { S::zero() };
         (-S::call(&*self.function, Quantity::G, &x), log_slope)
     }
@@ -139,8 +147,9 @@ enum Quantity {
 
 struct Adapter<T>(T);
 
-impl<T: Transformation> GenericFn<Quantity, 1> for Adapter<T> {
-    fn call<S: Scalar>(&self, quantity: Quantity, &[x]: &[S; 1]) -> S {
+impl<T: Transformation> GenericFn<Quantity> for Adapter<T> {
+    fn call<S: Scalar>(&self, quantity: Quantity, arguments: &[S]) -> S {
+        let x = arguments[0];
         match quantity {
             Quantity::G => self.0.g(x),
             Quantity::LogSlope => self.0.log_slope(x),
@@ -150,6 +159,6 @@ impl<T: Transformation> GenericFn<Quantity, 1> for Adapter<T> {
 
 impl<T: Transformation> From<T> for Transform {
     fn from(transformation: T) -> Self {
-        Self { name: transformation.name().into(), function: Arc::new(Adapter(transformation)) }
+        Self { name: transformation.name().into(), function: Arc::new(Adapter(transformation)), text: None }
     }
 }

@@ -1,5 +1,7 @@
 use crate::copula::link::BuiltIn;
-use crate::copula::{Clayton, Family, Frank, Gaussian, Gumbel, Independence, Joe, Link, Rotation, Student};
+use crate::copula::{
+    Bb1, Bb7, Clayton, Family, Frank, Gaussian, Gumbel, Independence, Joe, Link, Rotation, Student, Tawn,
+};
 use crate::error::{Error, Result};
 use crate::margin::Transform;
 
@@ -54,6 +56,7 @@ impl Catalog {
     pub fn family(&self, name: &str) -> Result<Family> {
         let mut known: Vec<Family> = self.families.iter().cloned().flat_map(with_rotations).collect();
         known.extend(built_in_families());
+        known.extend(flexible_families().into_iter().flat_map(with_rotations));
         let freedom = name.to_lowercase().strip_prefix("student-").and_then(|digits| digits.parse().ok());
         match (find("family", name, known, Family::name), freedom) {
             (Err(_), Some(freedom)) => Ok(Student::new(freedom)?.into()),
@@ -62,7 +65,7 @@ impl Catalog {
     }
 
     /// The candidates that `name` stands for: `auto` for the paper's four families, `all` for every
-    /// built-in one, or a single family.
+    /// built-in one with one parameter, `flexible` for `auto` with BB1, BB7 and Tawn's two, or a single family.
     ///
     /// # Errors
     /// If there is no such family.
@@ -70,6 +73,7 @@ impl Catalog {
         match name.to_lowercase().as_str() {
             "auto" => Ok(paper_families()),
             "all" => Ok(built_in_families()),
+            "flexible" if self.family(name).is_err() => Ok([paper_families(), flexible_families()].concat()),
             _ => Ok(vec![self.family(name)?]),
         }
     }
@@ -105,7 +109,7 @@ fn find<T: Clone>(kind: &'static str, name: &str, known: Vec<T>, name_of: fn(&T)
     found.cloned().ok_or_else(|| Error::unknown(kind, name, &known.iter().map(name_of).collect::<Vec<_>>()))
 }
 
-fn with_rotations(family: Family) -> Vec<Family> {
+pub(crate) fn with_rotations(family: Family) -> Vec<Family> {
     let rotations = Rotation::ALL.map(|rotation| family.clone().rotated(rotation));
     [family].into_iter().chain(rotations).collect()
 }
@@ -114,6 +118,12 @@ pub(crate) fn paper_families() -> Vec<Family> {
     vec![Clayton.into(), Gumbel.into(), Frank.into(), Gaussian.into()]
 }
 
+/// The built-in families with two parameters.
+pub(crate) fn flexible_families() -> Vec<Family> {
+    vec![Bb1.into(), Bb7.into(), Tawn::First.into(), Tawn::Second.into()]
+}
+
+/// The built-in families with one parameter, and independence.
 pub(crate) fn built_in_families() -> Vec<Family> {
     let mut families = paper_families();
     families.push(Joe.into());

@@ -4,6 +4,7 @@ pub(crate) mod catalog;
 mod edge;
 mod event;
 mod plan;
+mod typed;
 
 pub use catalog::Catalog;
 pub use edge::Edge;
@@ -31,6 +32,18 @@ pub struct Model {
     pub(crate) origin: Option<String>,
     pub(crate) sampling: SamplingColumns,
     pub(crate) entered: Option<Entered>,
+    pub(crate) ties: Ties,
+}
+
+/// What a recorded time stands for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ties {
+    /// The exact time. Equal times share a jump, by Breslow's rule.
+    #[default]
+    Breslow,
+    /// An interval, such as a month, that is the same for all events. A time in a result is that interval's end.
+    Grouped,
 }
 
 /// What a subject had to be at the time of entry, to be in the cohort.
@@ -70,6 +83,7 @@ impl Model {
             origin: None,
             sampling: SamplingColumns::default(),
             entered: None,
+            ties: Ties::default(),
         }
     }
 
@@ -148,6 +162,21 @@ impl Model {
     #[must_use]
     pub fn entered(self, entered: Entered) -> Self {
         Self { entered: Some(entered), ..self }
+    }
+
+    /// Whether times are exact, or stand for intervals.
+    #[must_use]
+    pub fn ties(self, ties: Ties) -> Self {
+        Self { ties, ..self }
+    }
+
+    pub(crate) fn is_grouped(&self) -> bool {
+        self.ties == Ties::Grouped
+    }
+
+    /// Every family that it names, with repeats.
+    pub(crate) fn families(&self) -> impl Iterator<Item = &Family> {
+        self.candidates.iter().chain(self.edges.iter().flat_map(|edge| edge.candidates.iter().flatten()))
     }
 
     pub(crate) fn names(&self) -> Vec<String> {

@@ -99,10 +99,15 @@ impl<'a> Plan<'a> {
                 );
             }
             check_tau(tau).or_else(|error| fault(error.to_string()).map(drop))?;
+            let several = candidates.iter().all(|family| family.size() > 1);
             let names = quoted(&candidates.iter().map(Family::name).collect::<Vec<_>>());
             candidates.retain(|family| family.reaches(tau));
             if tau == 0.0 {
                 candidates = vec![Independence.into()];
+            } else if several {
+                return fault(format!(
+                    "one τ cannot fix the several parameters of {names}. Give a family with one parameter"
+                ));
             } else if candidates.is_empty() {
                 return fault(format!("τ = {tau} is out of the range of {names}. Try `frank` or `gaussian`"));
             }

@@ -132,11 +132,7 @@ impl Fit {
                     self.estimates.dependence(edge, row, &self.covariance)[1]
                 }
                 _ => concordance(subject, edge, time).map_or_else(Estimate::default, |(tau, gradient)| {
-                    let tau = tau.clamp(-0.999_999, 0.999_999);
-                    variances.bounded(&gradient, |variance| {
-                        let variance = variance.map(|variance| variance / (1.0 - tau * tau).powi(2));
-                        Estimate::mapped(tau.atanh(), variance, f64::tanh, 1.0 - tau * tau)
-                    })
+                    variances.bounded(&gradient, |variance| Estimate::correlation(tau, variance))
                 }),
             }
         };

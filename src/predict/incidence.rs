@@ -1,17 +1,19 @@
 //! The chance that a nonterminal event is seen by a time: `P(T_j ≤ t, T_j ≤ T_J)`.
 //!
 //! The jump of event j from `U_(k−1)` to `U_k` adds `C(U_(k−1), V) − C(U_k, V)`, where V is the terminal
-//! event's survival just before that jump.
+//! event's survival just before that jump. For grouped times, both move through the interval together, and the
+//! gain is an integral over the position.
 
 use num_dual::Dual64;
 
 use super::subjects::{Subject, Subjects, grid};
 use super::{Predictions, probability};
-use crate::copula::{Part, Side};
+use crate::copula::Part;
 use crate::data::Table;
 use crate::dual::seed;
 use crate::error::Result;
 use crate::fit::{Fit, check_times};
+use crate::margin::Interval;
 use crate::variance::{Estimate, Gradient};
 use crate::vine::{Local, Set};
 
@@ -31,25 +33,62 @@ pub(crate) fn gain(
     let (family, side) =
         (&estimates.vine.edges[edge].family, estimates.vine.edges[edge].pair.seen_from(event).0);
     let time = subject.stratum(event).times[from.midpoint(to - 1)];
-    let alive = subject.stratum(terminal).step_before(time);
-    let log_v = subject.log_survival(terminal, alive);
     let alpha = family
         .link()
         .apply(Dual64::new(estimates.predictor(Local::Edge(edge), subject.designs, subject.index), 1.0));
-    let mut signed = |step: usize, sign: f64| {
-        let log_u = subject.log_survival(event, step);
-        let [u, v, a] = seed::gradient([log_u.0, log_v.0, alpha.re]);
-        let cdf =
-            if side == Side::U { family.term(Part::Cdf, u, v, a) } else { family.term(Part::Cdf, v, u, a) };
-        let (size, slopes) = (sign * cdf.re.exp(), seed::slopes(&cdf));
+    // Adds `factor · exp(term + log_density)`, for the two events at their steps. Each quantity has its slopes in s and t.
+    let mut add = |factor: f64, is_at: bool, steps: [usize; 2], [u, v, log_density]: [[f64; 3]; 3]| {
+        let part = Part::observed(side.ordered([is_at, false]));
+        let (value, slopes, of_edge) =
+            family.term_with_slopes(part, side.ordered([u[0], v[0]]), (alpha.re, alpha.eps));
+        let (size, [in_u, in_v]) = (factor * (value + log_density[0]).exp(), side.ordered(slopes));
         if size != 0.0 {
-            subject.add(gradient, Local::Margin(event), step, size * slopes[0] * log_u.1);
-            subject.add(gradient, Local::Margin(terminal), alive, size * slopes[1] * log_v.1);
-            subject.add(gradient, Local::Edge(edge), 0, size * slopes[2] * alpha.eps);
+            for (k, (own, other)) in
+                (1..).zip(estimates.vine.margin_locals(event).zip(estimates.vine.margin_locals(terminal)))
+            {
+                subject.add(gradient, own, steps[0], size * (in_u * u[k] + log_density[k]));
+                subject.add(gradient, other, steps[1], size * in_v * v[k]);
+            }
+            estimates
+                .vine
+                .edge_locals(edge)
+                .zip(of_edge)
+                .for_each(|(local, slope)| subject.add(gradient, local, 0, size * slope));
         }
         size
     };
-    signed(from, share) + signed(to, -share)
+    let alive = subject.stratum(terminal).step_before(time);
+    if estimates.vine.is_grouped && from + 1 == to && subject.stratum(terminal).jumps_at(time) {
+        let steps = [to, alive + 1];
+        let [own, other] = [(event, to), (terminal, alive + 1)].map(|(event, step)| {
+            let [s, t] = subject.interval(event, step, true);
+            let [s, t, _] = seed::gradient([s, t, 0.0]);
+            Interval::new(&estimates.margins[event].event.transform, s, t)
+        });
+        let at = |&(r, log_weight): &(f64, f64)| {
+            let (log_u, log_density) = own.at(r, true);
+            add(
+                share * log_weight.exp(),
+                true,
+                steps,
+                [log_u, other.at(r, false).0, log_density].map(|x| seed::with_two_slopes(&x)),
+            )
+        };
+        return own
+            .rule(subject.points(event, to).max(subject.points(terminal, alive + 1)))
+            .iter()
+            .map(at)
+            .sum();
+    }
+    let at_end = |event: usize, step: usize| {
+        let (log_u, slope) = subject.log_survival(event, step);
+        [log_u, slope, 0.0]
+    };
+    let log_v = at_end(terminal, alive);
+    [(from, share), (to, -share)]
+        .into_iter()
+        .map(|(step, factor)| add(factor, false, [step, alive], [at_end(event, step), log_v, [0.0; 3]]))
+        .sum()
 }
 
 impl Fit {

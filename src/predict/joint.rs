@@ -6,19 +6,22 @@ use crate::data::Table;
 use crate::error::{Error, Result};
 use crate::fit::{Fit, check_times};
 use crate::variance::{Estimate, Gradient};
+use crate::vine::positions::GroupedTimes;
 use crate::vine::{Integrand, Local, Set, Top, Vine, Workspace, log_integral};
 
 /// The copula part of the likelihood of some events, of which those in `observed` are seen and the rest censored.
 pub(super) struct Likelihood {
     edge: usize,
     integrand: Integrand,
+    /// For a history of grouped times. Without it, each time is the end of its interval.
+    pub times: Option<GroupedTimes>,
 }
 
 impl Likelihood {
     /// `span` is all events, or one with the terminal event.
     pub(super) fn new(vine: &Vine, span: Set, observed: Set) -> Self {
         let edge = vine.spanning(span);
-        Self { edge, integrand: Integrand::new(vine, vine.edges[edge].pair, observed.and(span)) }
+        Self { edge, integrand: Integrand::new(vine, vine.edges[edge].pair, observed.and(span)), times: None }
     }
 
     /// Its logarithm with each event at its entry in `steps`.
@@ -36,20 +39,30 @@ impl Likelihood {
         for event in vine.edges[self.edge].pair.span().iter() {
             work.inputs.log_u[event] = subject.log_survival(event, steps[event]);
         }
+        if let Some(times) = &self.times {
+            estimates.set_positions(
+                times,
+                |event| subject.stratum(event).among_all(steps[event]),
+                (designs, index),
+                &mut work.inputs,
+            );
+        }
         estimates.set_parameters(integrand.locals(), designs, index, &mut work.inputs);
-        let top =
-            Top { family: &vine.edges[self.edge].family, eta: estimates.predictor(own, designs, index) };
+        let top = Top::new(&vine.edges[self.edge].family, estimates.predictor(own, designs, index));
         let tolerance = [1e-8_f64, 1e-8, 1e-7, 1e-6].get(integrand.dimension()).unwrap_or(&1e-4);
         let tolerance = if gradient.is_some() { *tolerance } else { (1e3 * tolerance).min(1e-2) };
         let rule = integrand.choose_rule(vine, top, (tolerance, 100.0), 0, &mut work);
         let Some((gradient, factor)) = gradient else {
-            return log_integral(
-                integrand.nodes(vine, rule, &mut work),
-                top.family,
-                integrand.part,
-                top.family.link().parameter(top.eta),
-            );
+            return log_integral(integrand.nodes(vine, rule, &mut work), &top.member(|x| x), integrand.part);
         };
+        for (free, further) in vine.edge_locals(self.edge).enumerate().skip(1) {
+            subject.add(
+                gradient,
+                further,
+                0,
+                factor * integrand.derivatives(vine, Top { free, ..top }, rule, &mut work).score,
+            );
+        }
         let found = integrand.derivatives(vine, top, rule, &mut work);
         subject.add_all(
             gradient,

@@ -6,7 +6,9 @@ use super::{Predictions, probability};
 use crate::data::{Impossible, ModelColumns, Outcome, Table, precedes};
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::fit::{Fit, check_times};
+use crate::margin::Cell;
 use crate::model::Model;
+use crate::vine::positions::GroupedTimes;
 
 use crate::variance::{Estimate, Gradient};
 use crate::vine::Set;
@@ -107,7 +109,22 @@ impl Histories {
             subject.step_at(event, self.outcomes[event].times[row]).max(observed.contains(event).into())
         };
         let steps = (0..terminal).map(step).chain([subject.step_at(terminal, self.landmark)]).collect();
-        Some((Likelihood::new(&subject.estimates.vine, span, observed), steps))
+        let mut likelihood = Likelihood::new(&subject.estimates.vine, span, observed);
+        if subject.estimates.vine.is_grouped {
+            let mut cells = [Cell::END; _];
+            for (event, outcome) in self.outcomes[..terminal].iter().enumerate() {
+                // Follow-up that reaches the landmark covers the whole of that interval.
+                let (seen, time) = (outcome.observed[row], outcome.times[row]);
+                let grows = seen || precedes(time, self.landmark) && subject.stratum(event).jumps_at(time);
+                cells[event] = Cell {
+                    grows,
+                    points: if seen { subject.points(event, step(event)) } else { 1 },
+                    ..Cell::END
+                };
+            }
+            likelihood.times = Some(GroupedTimes { span, observed, cells });
+        }
+        Some((likelihood, steps))
     }
 }
 

@@ -8,7 +8,7 @@ use crate::error::{Error, Result, count, listed};
 use crate::fit::Fit;
 use crate::margin::Stratum;
 use crate::parallel;
-use crate::stages::Estimates;
+use crate::stages::{Estimates, grouping};
 use crate::variance::{Estimate, Gradient};
 use crate::vine::Local;
 use crate::warning::{WarningKind, Warnings};
@@ -47,6 +47,17 @@ impl<'a> Subject<'a> {
     /// `ln U` of an event at a step, and its slope in s.
     pub(crate) fn log_survival(self, event: usize, step: usize) -> (f64, f64) {
         self.estimates.log_survival(event, self.stratum(event).among_all(step), self.designs, self.index)
+    }
+
+    /// The Gauss points for a grouped time in the interval that begins `step`.
+    pub(crate) fn points(self, event: usize, step: usize) -> u8 {
+        let [s, t] = self.interval(event, step, true);
+        grouping::points((s + t).exp(), t.exp()).max(2)
+    }
+
+    /// s of an event at a step, and t if Λ `grows` there.
+    pub(crate) fn interval(self, event: usize, step: usize, grows: bool) -> [f64; 2] {
+        self.estimates.interval(event, (self.stratum(event).among_all(step), grows), self.designs, self.index)
     }
 
     pub(crate) fn step_at(self, event: usize, time: f64) -> usize {

@@ -183,7 +183,8 @@ impl Generator<'_> {
         times[self.names.len() - 1].min(times[self.names.len()])
     }
 
-    fn recorded(&self, time: f64) -> f64 {
+    /// The time that is recorded for `time`.
+    pub(super) fn recorded(&self, time: f64) -> f64 {
         self.truth.rounding.map_or(time, |width| (time / width).ceil() * width)
     }
 

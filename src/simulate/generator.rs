@@ -71,7 +71,7 @@ impl<'a> Generator<'a> {
         let codings = codings(truth, &plan)?;
         check_design(truth, &plan, &codings)?;
 
-        let mut vine = Vine::new(&plan.names);
+        let mut vine = Vine::new(&plan.names, truth.model.is_grouped());
         let mut owners: Vec<_> =
             plan.names.iter().zip(&plan.margin_formulas).map(|(name, &f)| (name.clone(), f, None)).collect();
         for edge in plan.default_trees()?.concat().into_iter().map(|pair| plan.edge(pair)) {
@@ -92,11 +92,14 @@ impl<'a> Generator<'a> {
             let slopes = codings[*formula].columns.iter().map(|column| column.name.as_str());
             let free =
                 edge.as_ref().is_none_or(|edge| !edge.candidates[0].is_independence() && edge.tau.is_none());
+            let further = edge.iter().flat_map(|edge| edge.candidates[0].further_terms());
             edge.iter()
                 .map(|_| INTERCEPT)
                 .chain(slopes)
+                .map(str::to_owned)
+                .chain(further)
                 .filter(|_| free)
-                .map(|term| coefficient_name(owner, term))
+                .map(|term| coefficient_name(owner, &term))
                 .collect()
         };
         let known: Vec<String> = owners.iter().flat_map(terms).collect();
@@ -140,6 +143,10 @@ impl<'a> Generator<'a> {
                 slopes,
                 named,
             });
+        }
+        // An edge's constants follow its slopes, where no column meets them.
+        for (edge, regression) in vine.edges.iter_mut().zip(&regressions[plan.names.len()..]) {
+            edge.family = edge.family.with_constants(&regression.slopes);
         }
         Ok(Self { truth, names: plan.names, codings, vine, baselines, regressions })
     }

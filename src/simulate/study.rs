@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::generator::Generator;
 use super::results::Run;
 use super::{StudyResult, Truth};
-use crate::copula::Family;
+
 use crate::data::{Column, Table};
 use crate::error::{Error, Result};
 use crate::fit::{EdgeFit, Fit, check_times};
@@ -145,7 +145,9 @@ impl Study {
             };
             let named = regression.named.iter().filter(|(name, _)| is_comparable(name));
             targets.extend(named.map(|(name, value)| (name.clone(), *value, Place::Coefficient(index))));
-            if let (Some(edge), [(_, eta)]) = (index.checked_sub(events.len()), &regression.named[..]) {
+            if let (Some(edge), [(_, eta), ..], []) =
+                (index.checked_sub(events.len()), &regression.named[..], &columns[..])
+            {
                 let tau = generator.vine.edges[edge].family.tau_at(*eta);
                 targets.push((coefficient_name(&regression.owner, "tau"), tau, Place::Tau(edge)));
             }
@@ -156,7 +158,11 @@ impl Study {
                 continue;
             }
             let quartile = |p: f64| {
-                format!("{:.3e}", baseline.draw(-event.transform.inverse(-p.ln()))).parse().unwrap_or(0.0)
+                generator.recorded(
+                    format!("{:.3e}", baseline.draw(-event.transform.inverse(-p.ln())))
+                        .parse()
+                        .unwrap_or(0.0),
+                )
             };
             for time in self.times.clone().unwrap_or_else(|| [0.75, 0.5, 0.25].map(quartile).into()) {
                 let survival = (-event.transform.g(baseline.cumulative_hazard(time).unwrap_or(0.0))).exp();
@@ -175,6 +181,7 @@ impl Study {
 /// A hash of what is fitted, and of an `example` of the truth's subjects to six digits.
 fn fingerprint(example: &Table, plan: &Plan<'_>, check: bool) -> String {
     let mut parts = vec![check.to_string()];
+    parts.extend(plan.model.is_grouped().then(|| "grouped".to_owned()));
     parts.extend(plan.model.sampling.names().map(str::to_owned));
     for (name, column) in example.names().iter().zip(example.columns()) {
         parts.push(name.clone());
@@ -193,7 +200,12 @@ fn fingerprint(example: &Table, plan: &Plan<'_>, check: bool) -> String {
     for edge in plan.default_trees().unwrap_or_default().concat().into_iter().map(|pair| plan.edge(pair)) {
         parts.extend([edge.pair.label(&plan.names), plan.formulas[edge.formula].text.clone()]);
         parts.extend(edge.tau.map(|tau| tau.to_string()).into_iter().chain(edge.pool));
-        parts.extend(edge.candidates.iter().flat_map(Family::identity).map(str::to_owned));
+        parts.extend(
+            edge.candidates
+                .iter()
+                .flat_map(|family| family.identity().into_iter().chain(family.text.as_deref()))
+                .map(str::to_owned),
+        );
     }
     let hash = parts
         .join("\n")

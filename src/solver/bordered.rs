@@ -4,8 +4,10 @@
 //! of Λ. With `g_k = Λ_k / λ_k` and `ρ_k = 1 − 1/g_k`, its quadratic form is
 //!
 //! ```text
-//! Σ A_k (y_k − ρ_k y_(k−1))² + B_k y_k²,    A_k = d_k g_k²,    B_k = −Σ (φ_ss − φ_s).
+//! Σ A_k (y_k − ρ_k y_(k−1))² + B_k y_k²,    A_k = (d_k + e_k) g_k²,    B_k = −Σ (φ_ss − φ_s).
 //! ```
+//!
+//! Any objective whose terms each touch two neighbouring Λ has this form. `e_k` is zero if ln λ enters only linearly.
 //!
 //! Where the running sum starts afresh, as in a new stratum, g is 1 and ρ is 0. So one chain can hold many sums.
 //!
@@ -26,7 +28,9 @@ pub(crate) mod row {
     pub(crate) const SLOPE: usize = 2;
     /// `B_k`.
     pub(crate) const CURVATURE: usize = 3;
-    pub(crate) const BORDER: usize = 4;
+    /// `e_k`.
+    pub(crate) const STIFFNESS: usize = 4;
+    pub(crate) const BORDER: usize = 5;
 }
 
 /// Sums over subjects that concern the coefficients alone.
@@ -124,7 +128,8 @@ impl Expansion {
                 let share = growth.recip();
                 excess += row[row::CURVATURE];
                 risk -= row[row::SLOPE];
-                let stiff = inflation * (risk * share).max(0.5 * events) * (growth * growth);
+                let stiff =
+                    (inflation * (risk * share).max(0.5 * events) + row[row::STIFFNESS]) * (growth * growth);
                 let inverse = (stiff + excess).recip();
                 if !(inverse > 0.0 && inverse.is_finite()) {
                     return None;

@@ -30,8 +30,8 @@ pub(crate) trait Objective: Sync {
     /// The largest [`stride`] of any subject's linear predictor when the coefficients move by `change`.
     fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64;
 
-    /// Whether the least and greatest of the watched predictor have gone so far that the search should end.
-    fn is_at_limit(&self, predictor: [f64; 2]) -> bool;
+    /// Whether the coefficients, or the least and greatest of the watched predictor, have gone so far that the search should end.
+    fn is_at_limit(&self, border: &[f64], predictor: [f64; 2]) -> bool;
 
     fn subjects(&self) -> usize;
 }
@@ -178,7 +178,7 @@ fn advance(
     expansion: Expansion,
 ) -> Result<ControlFlow<Stop, Expansion>> {
     let point = &current.point;
-    if objective.is_at_limit(expansion.sums.predictor) {
+    if objective.is_at_limit(&point.border, expansion.sums.predictor) {
         return Ok(ControlFlow::Break(Stop::Limit));
     }
     if farthest_jump(point) > RUNAWAY {

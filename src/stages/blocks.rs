@@ -3,33 +3,207 @@
 use num_dual::{Dual2_64, Dual64};
 
 use super::Block;
-use super::first_objective::{Joint, margin_term};
+use super::joint::variable::{COUNT, ETA, S, SHARE, TERMINAL_S, TERMINAL_SHARE};
+use super::joint::{Case, Joint, margin_term};
 use super::later_objective::{Earlier, Integrals};
-use crate::dual::seed;
+use super::selection::EdgeCopula;
+use crate::copula::Side;
+use crate::dual::{Taylor, seed};
 use crate::error::Result;
 use crate::parallel;
 use crate::progress::Task;
-use crate::vine::{Local, Pair, Rule, Set, Top};
+use crate::vine::{Local, Pair, Rule, Top};
 
-impl Earlier<'_> {
-    /// s, and one if the event was observed. `None` before the first jump.
-    #[inline]
-    fn local(&self, event: usize, subject: usize) -> Option<(f64, bool)> {
-        let step = self.cohort.steps[event][subject] as usize;
-        let s = self.estimates.log_hazard(event, step, &self.cohort.designs, subject)?;
-        Some((s, self.cohort.observed[subject].contains(event)))
+/// A fitted margin, with its edge to the terminal event unless that is independent.
+#[derive(Clone, Copy)]
+pub(crate) struct FirstTerms<'a> {
+    earlier: Earlier<'a>,
+    event: usize,
+    edge: Option<usize>,
+    joint: Joint<'a>,
+    /// Whether the terms depend on the terminal margin.
+    is_joined: bool,
+}
+
+impl FirstTerms<'_> {
+    /// The local variables of its own stage.
+    pub(crate) fn own(&self) -> Vec<Local> {
+        let vine = &self.earlier.estimates.vine;
+        vine.margin_locals(self.event)
+            .chain(self.edge.into_iter().flat_map(|edge| vine.edge_locals(edge)))
+            .collect()
     }
 
-    /// The block of a margin that was fitted alone.
-    pub(crate) fn margin_block(&self, event: usize) -> Block {
-        let transform = &self.estimates.margins[event].event.transform;
-        let score = |(s, observed): (f64, bool)| {
-            margin_term(transform, observed, Dual64::new(s, 1.0)).eps + f64::from(observed)
+    /// Those of the terminal margin, if it depends on them.
+    pub(crate) fn earlier(&self) -> Vec<Local> {
+        let estimates = self.earlier.estimates;
+        estimates.vine.margin_locals(estimates.terminal()).filter(|_| self.is_joined).collect()
+    }
+
+    /// A local variable's place in a [`Taylor`] expansion.
+    pub(crate) fn place(&self, local: Local) -> usize {
+        match local {
+            Local::Margin(event) | Local::Entry(event) => {
+                if event == self.event {
+                    S
+                } else {
+                    TERMINAL_S
+                }
+            }
+            Local::Share(event) => {
+                if event == self.event {
+                    SHARE
+                } else {
+                    TERMINAL_SHARE
+                }
+            }
+            Local::Edge(_) => ETA,
+            Local::Further(_, k) => ETA + 1 + k,
+        }
+    }
+
+    /// `None` before the first jump.
+    #[inline]
+    fn case(&self, subject: usize) -> Option<Case> {
+        let Earlier { cohort, estimates, .. } = self.earlier;
+        let (cell, step) = (
+            cohort.cell(self.event, subject),
+            Some(cohort.steps[self.event][subject] as usize).filter(|&step| step > 0)?,
+        );
+        let own = estimates.interval(
+            self.event,
+            (step, cell.is_some_and(|cell| cell.grows)),
+            &cohort.designs,
+            subject,
+        );
+        let eta =
+            self.edge.map_or(0.0, |edge| estimates.predictor(Local::Edge(edge), &cohort.designs, subject));
+        let observed = [
+            cohort.observed[subject].contains(self.event),
+            self.is_joined && cohort.observed[subject].contains(estimates.terminal()),
+        ];
+        let terminal = if self.is_joined {
+            self.earlier.terminal_variables(subject)
+        } else {
+            Case::never(cell.is_some())
         };
-        let rows = parallel::tabulate(self.cohort.len(), 4096, |subject| {
-            self.cohort.weights[subject] * self.local(event, subject).map_or(0.0, score)
+        Some(Case::new(observed, cell, own, self.joint.family.predictors(eta), terminal))
+    }
+
+    /// A subject's whole term, unweighted, with its second derivatives between the places in `rows` and in `columns`.
+    ///
+    /// For exact times that is φ, with `δ (s + t)` for the jump.
+    pub(crate) fn expand(&self, subject: usize, rows: &[usize], columns: &[usize]) -> Taylor<COUNT> {
+        let Some(case) = self.case(subject) else { return Taylor::ZERO };
+        let existing = |places: &[usize]| {
+            places.iter().copied().filter(|&k| case.values[k].is_finite()).collect::<Vec<_>>()
+        };
+        let mut taylor = self.joint.expand(&case, &existing(rows), &existing(columns));
+        if case.cell.is_none() {
+            [S, SHARE].into_iter().for_each(|k| taylor.slopes[k] += f64::from(case.observed[0]));
+            let slope = self.earlier.survival[self.earlier.estimates.terminal()][subject].1;
+            taylor.curvatures.iter_mut().for_each(|row| row[TERMINAL_S] *= slope);
+        }
+        taylor
+    }
+
+    /// The scores in s and η, each with its slope in the terminal event's s, if there are no other variables.
+    #[inline]
+    fn scores_of_two(&self, subject: usize) -> [[f64; 2]; 2] {
+        let Some(Case { observed, values, .. }) = self.case(subject) else { return [[0.0; 2]; 2] };
+        if !self.is_joined {
+            let score = margin_term(self.joint.transforms[0], observed[0], Dual64::new(values[S], 1.0)).eps;
+            return [[score + f64::from(observed[0]), 0.0], [0.0; 2]];
+        }
+        let (log_v, slope) = self.earlier.survival[self.earlier.estimates.terminal()][subject];
+        let [s, eta, terminal_change] = seed::mixed([values[S], values[ETA]], 0.0);
+        let copula = self.joint.family.member(self.joint.family.link().apply(eta));
+        let (scores, _, cross) =
+            seed::mixed_parts(&self.joint.exact(observed, s, terminal_change * slope + log_v, &copula));
+        [[scores[0] + f64::from(observed[0]), cross[0]], [scores[1], cross[1]]]
+    }
+
+    fn blocks(&self) -> Vec<Block> {
+        let (cohort, own, earlier) = (self.earlier.cohort, self.own(), self.earlier());
+        let [rows, columns] =
+            [&own, &earlier].map(|locals| locals.iter().map(|&local| self.place(local)).collect::<Vec<_>>());
+        let (width, has_two) = (1 + earlier.len(), rows.iter().all(|k| [S, ETA].contains(k)));
+        let of_chunk = |chunk: std::ops::Range<usize>| {
+            let mut blocks = vec![Vec::with_capacity(chunk.len() * width); own.len()];
+            for subject in chunk {
+                let weighted = |x: &f64| x * cohort.weights[subject];
+                if has_two {
+                    blocks
+                        .iter_mut()
+                        .zip(self.scores_of_two(subject))
+                        .for_each(|(block, row)| block.extend(row[..width].iter().map(weighted)));
+                    continue;
+                }
+                // A subject's scores come even where it has nothing earlier to take their slopes in.
+                let has_earlier = self.is_joined && self.earlier.terminal_variables(subject)[0].is_finite();
+                let taylor = self.expand(subject, &rows, if has_earlier { &columns } else { &rows });
+                for (block, &k) in blocks.iter_mut().zip(&rows) {
+                    block.extend(
+                        [&taylor.slopes[k]]
+                            .into_iter()
+                            .chain(columns.iter().map(|&j| &taylor.curvatures[k][j]))
+                            .map(weighted),
+                    );
+                }
+            }
+            blocks
+        };
+        let chunks = parallel::map(parallel::chunks(cohort.len(), 512), of_chunk);
+        let rows_of = |k: usize| chunks.iter().map(|blocks| &blocks[k][..]).collect::<Vec<_>>().concat();
+        own.iter()
+            .enumerate()
+            .map(|(k, &own)| Block { own, earlier: earlier.clone(), rows: rows_of(k) })
+            .collect()
+    }
+}
+
+impl<'a> Earlier<'a> {
+    /// A margin is independent of the terminal event until the vine has their edge.
+    pub(crate) fn first_terms(self, event: usize) -> FirstTerms<'a> {
+        let (estimates, terminal) = (self.estimates, self.estimates.terminal());
+        let joins = |&edge: &usize| {
+            estimates.vine.edges[edge].pair.tree() == 1
+                && estimates.vine.edges[edge].pair.span().contains(event)
+        };
+        let edge = (0..estimates.edges.len())
+            .find(joins)
+            .filter(|&edge| event != terminal && estimates.copula(edge).is_some());
+        let (family, side) = edge.map_or((EdgeCopula::independence().family, Side::U), |edge| {
+            (&estimates.vine.edges[edge].family, estimates.vine.edges[edge].pair.seen_from(event).0)
         });
-        Block { own: Local::Margin(event), earlier: Vec::new(), rows }
+        let transforms = [event, terminal].map(|event| &estimates.margins[event].event.transform);
+        // With grouped times, even an independent event is censored at a position that the terminal margin bears on.
+        let is_joined = edge.is_some() || event != terminal && estimates.vine.is_grouped;
+        FirstTerms { earlier: self, event, edge, joint: Joint { transforms, family, side }, is_joined }
+    }
+
+    /// The terminal event's variables, as a [`Case`] holds them.
+    #[inline]
+    pub(crate) fn terminal_variables(&self, subject: usize) -> [f64; 2] {
+        let terminal = self.estimates.terminal();
+        match self.cohort.cell(terminal, subject) {
+            None => [self.survival[terminal][subject].0, f64::NEG_INFINITY],
+            Some(cell) => {
+                let step = self.cohort.steps[terminal][subject] as usize;
+                self.estimates.interval(terminal, (step, cell.grows), &self.cohort.designs, subject)
+            }
+        }
+    }
+
+    /// The terminal event's part of a first-tree edge's term, under independence.
+    #[inline]
+    pub(crate) fn terminal_term(&self, subject: usize) -> f64 {
+        let terminal = self.estimates.terminal();
+        match self.cohort.observed[subject].contains(terminal) {
+            _ if self.estimates.vine.is_grouped => self.first_terms(terminal).expand(subject, &[], &[]).value,
+            true => 0.0,
+            false => self.survival[terminal][subject].0,
+        }
     }
 
     /// s at entry, for the terminal event. `None` before its first jump.
@@ -60,32 +234,6 @@ impl Earlier<'_> {
         subjects.map(|subject| -self.cohort.weights[subject] * self.entry_term(subject).re).sum()
     }
 
-    /// The blocks of an edge in the first tree, and of its nonterminal margin.
-    pub(crate) fn first_blocks(&self, edge: usize) -> [Block; 2] {
-        let (terminal, place) = (self.estimates.terminal(), &self.estimates.vine.edges[edge]);
-        let event = place.pair.seen_from(terminal).1;
-        let transform = &self.estimates.margins[event].event.transform;
-        let joint = Joint { transform, family: &place.family, side: place.pair.seen_from(event).0 };
-        let of_subject = |subject: usize| {
-            let Some((s, observed)) = self.local(event, subject) else { return [[0.0; 2]; 2] };
-            let eta = self.estimates.predictor(Local::Edge(edge), &self.cohort.designs, subject);
-            let (log_v, slope) = self.survival[terminal][subject];
-            let [s, eta, terminal_change] = seed::mixed([s, eta], 0.0);
-            let statuses = [observed, self.cohort.observed[subject].contains(terminal)];
-            let (scores, _, cross) =
-                seed::mixed_parts(&joint.term(statuses, s, terminal_change * slope + log_v, eta));
-            let rows = [[scores[0] + f64::from(observed), cross[0]], [scores[1], cross[1]]];
-            rows.map(|row| row.map(|x| x * self.cohort.weights[subject]))
-        };
-        let both = parallel::tabulate(self.cohort.len(), 512, of_subject);
-        let block = |own: Local, which: usize| Block {
-            own,
-            earlier: vec![Local::Margin(terminal)],
-            rows: both.iter().map(|rows| rows[which]).collect::<Vec<_>>().into_flattened(),
-        };
-        [block(Local::Margin(event), 0), block(Local::Edge(edge), 1)]
-    }
-
     /// The blocks of a stage with these margins and edges. `rules` holds those of every edge.
     pub(crate) fn blocks(
         &self,
@@ -94,31 +242,31 @@ impl Earlier<'_> {
         rules: &[Vec<Rule>],
         task: &Task<'_>,
     ) -> Result<Vec<Block>> {
-        let dependent = |&&edge: &&usize| !self.estimates.vine.edges[edge].family.is_independence();
-        let edges: Vec<usize> = edges.iter().filter(dependent).copied().collect();
-        match (margins, &edges[..]) {
-            (_, []) => Ok(margins
-                .iter()
-                .flat_map(|&event| [Some(self.margin_block(event)), self.entry_block(event)])
-                .flatten()
-                .collect()),
-            ([], _) => edges.iter().map(|&edge| self.later_block(edge, &rules[edge], task)).collect(),
-            _ => Ok(edges.iter().flat_map(|&edge| self.first_blocks(edge)).collect()),
+        let mut blocks = Vec::new();
+        for &event in margins {
+            blocks.extend(self.first_terms(event).blocks().into_iter().chain(self.entry_block(event)));
         }
-    }
-
-    /// The block of a later edge, under each subject's rule.
-    pub(crate) fn later_block(&self, edge: usize, rules: &[Rule], task: &Task<'_>) -> Result<Block> {
-        let (own, place) = (Local::Edge(edge), &self.estimates.vine.edges[edge]);
-        let top = |subject| Top {
-            family: &place.family,
-            eta: self.estimates.predictor(own, &self.cohort.designs, subject),
-        };
-        let (earlier, rows) = self.edge_scores(place.pair, top, rules, task)?;
-        Ok(Block { own, earlier, rows })
+        for &edge in edges.iter().filter(|&&edge| margins.is_empty() && self.estimates.copula(edge).is_some())
+        {
+            let place = &self.estimates.vine.edges[edge];
+            for (free, own) in self.estimates.vine.edge_locals(edge).enumerate() {
+                let eta =
+                    |subject| self.estimates.predictor(Local::Edge(edge), &self.cohort.designs, subject);
+                let (earlier, rows) = self.edge_scores(
+                    place.pair,
+                    |subject| Top { family: &place.family, eta: eta(subject), free },
+                    &rules[edge],
+                    task,
+                )?;
+                blocks.push(Block { own, earlier, rows });
+            }
+        }
+        Ok(blocks)
     }
 
     /// The earlier local variables and the rows of a [`Block`], were each subject's copula at `pair` as `top` says.
+    ///
+    /// In the first tree there are no `rules`.
     pub(crate) fn edge_scores<'t>(
         &self,
         pair: Pair,
@@ -130,7 +278,7 @@ impl Earlier<'_> {
         let rows = Integrals::in_chunks(self.cohort.len(), task, |chunk, work| {
             let mut rows = Vec::with_capacity(chunk.len() * (integrals.locals.len() + 1));
             for subject in chunk {
-                let rule = rules[subject];
+                let rule = rules.get(subject).copied().unwrap_or(Rule::coarse(0, 0));
                 let found =
                     integrals.load(subject, work).derivatives(integrals.vine(), top(subject), rule, work);
                 rows.extend(
@@ -140,41 +288,6 @@ impl Earlier<'_> {
             rows
         })?;
         Ok((integrals.locals, rows.concat()))
-    }
-
-    /// The local variables that a margin's φ depends on, with its own first, and for each subject φ's slope in s
-    /// and then the slopes of that in those. They are zero before the first jump, and are not weighted.
-    pub(crate) fn margin_curvatures(&self, event: usize) -> (Vec<Local>, Vec<[f64; 4]>) {
-        let (terminal, vine) = (self.estimates.terminal(), &self.estimates.vine);
-        let transform = &self.estimates.margins[event].event.transform;
-        let edge = (event != terminal).then(|| vine.spanning(Set::of([event, terminal])));
-        let edge = edge.filter(|&edge| !vine.edges[edge].family.is_independence());
-        let of_subject = |subject: usize| {
-            let Some((s, observed)) = self.local(event, subject) else { return [0.0; 4] };
-            let Some(edge) = edge else {
-                let phi = margin_term(transform, observed, Dual2_64::from_re(s).derivative());
-                return [phi.v1, phi.v2, 0.0, 0.0];
-            };
-            let joint = Joint {
-                transform,
-                family: &vine.edges[edge].family,
-                side: vine.edges[edge].pair.seen_from(event).0,
-            };
-            let statuses = [observed, self.cohort.observed[subject].contains(terminal)];
-            let eta = self.estimates.predictor(Local::Edge(edge), &self.cohort.designs, subject);
-            let (log_v, slope) = self.survival[terminal][subject];
-            let [own, eta_variable] = seed::hessian([s, eta]);
-            let (slopes, second) = seed::curvatures(&joint.term(statuses, own, log_v.into(), eta_variable));
-            let [own, terminal_change] = seed::hessian([s, 0.0]);
-            let with_terminal =
-                seed::curvatures(&joint.term(statuses, own, terminal_change * slope + log_v, eta.into())).1;
-            [slopes[0], second[0], second[1], with_terminal[1]]
-        };
-        let others = edge.into_iter().flat_map(|edge| [Local::Edge(edge), Local::Margin(terminal)]);
-        (
-            [Local::Margin(event)].into_iter().chain(others).collect(),
-            parallel::tabulate(self.cohort.len(), 512, of_subject),
-        )
     }
 
     /// `Σ δ ln f` of one margin.

@@ -6,8 +6,9 @@ use std::ops::AddAssign;
 use num_traits::Zero;
 
 use crate::data::{Clusters, Design, Outcome, Sample};
-use crate::margin::{Baseline, not_after};
+use crate::margin::{Baseline, Cell, not_after};
 use crate::parallel;
+use crate::vine::positions::GroupedTimes;
 use crate::vine::{Local, Set};
 
 #[derive(Debug, Clone)]
@@ -23,6 +24,8 @@ pub(crate) struct Cohort {
     pub clusters: Option<Clusters>,
     /// Each subject's step on the terminal baseline at entry. There are none without delayed entry.
     pub entry_steps: Vec<u32>,
+    /// For each event, each subject's cell. There are none if times are exact.
+    cells: Vec<Vec<Cell>>,
 }
 
 impl Cohort {
@@ -31,8 +34,30 @@ impl Cohort {
         sample: &Sample,
         designs: Vec<Design>,
         margin_formulas: &[usize],
+        is_grouped: bool,
     ) -> (Self, Vec<Baseline>) {
-        let outcomes = &sample.outcomes;
+        let (mut cohort, mut baselines) = Self::place(sample, &sample.outcomes, designs, margin_formulas);
+        if is_grouped {
+            let mut outcomes = sample.outcomes.clone();
+            if cohort.censor_where_all_have_event(&mut outcomes, &baselines) {
+                let all = baselines;
+                (cohort, baselines) = Self::place(sample, &outcomes, cohort.designs, margin_formulas);
+                baselines
+                    .iter_mut()
+                    .zip(&all)
+                    .for_each(|(baseline, all)| baseline.end_before_lost_jumps(all));
+            }
+            cohort.cells = cohort.cells(&outcomes, &baselines);
+        }
+        (cohort, baselines)
+    }
+
+    fn place(
+        sample: &Sample,
+        outcomes: &[Outcome],
+        designs: Vec<Design>,
+        margin_formulas: &[usize],
+    ) -> (Self, Vec<Baseline>) {
         let placed = parallel::map(outcomes.iter().zip(margin_formulas), |(outcome, &formula)| {
             place_on_grid(outcome, &designs[formula])
         });
@@ -54,6 +79,7 @@ impl Cohort {
                 weights: sample.weights.clone(),
                 clusters: sample.clusters.clone(),
                 entry_steps,
+                cells: Vec::new(),
             },
             baselines,
         )
@@ -69,6 +95,23 @@ impl Cohort {
             Local::Entry(event) => Some((event, &self.entry_steps)),
             _ => local.event().map(|event| (event, &self.steps[event][..])),
         }
+    }
+
+    /// `None` if times are exact.
+    #[inline]
+    pub(crate) fn cell(&self, event: usize, subject: usize) -> Option<Cell> {
+        self.cells.get(event).map(|cells| cells[subject])
+    }
+
+    /// What is known of a subject's times for the events in `span`, if times are grouped.
+    #[inline]
+    pub(crate) fn grouped_times(&self, span: Set, subject: usize) -> Option<GroupedTimes> {
+        let cells = || std::array::from_fn(|event| self.cell(event, subject).unwrap_or(Cell::END));
+        (!self.cells.is_empty()).then(|| GroupedTimes {
+            span,
+            observed: self.observed[subject],
+            cells: cells(),
+        })
     }
 
     /// Each subject's step on an event's baseline at entry, if entry bears on that event.

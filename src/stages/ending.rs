@@ -1,5 +1,6 @@
 //! What the end of a maximisation means for a copula.
 
+use super::simpler::has_become;
 use crate::copula::Family;
 use crate::solver::{Solution, Stop};
 
@@ -17,6 +18,8 @@ pub(crate) enum Ending {
     Perfect,
     /// It has run to perfect negative dependence.
     Opposite,
+    /// A parameter has run to the end of its range, where the family is a simpler one.
+    Simpler,
     /// A margin's coefficients grow without bound.
     Runaway,
     Undefined,
@@ -28,9 +31,9 @@ impl Ending {
     pub(crate) fn of(solution: &Solution, family: Option<&Family>) -> Self {
         match solution.stop {
             Stop::Converged => Self::Converged,
-            Stop::Limit => {
-                family.and_then(|family| Self::at_limit(family, solution.predictor)).unwrap_or(Self::Stalled)
-            }
+            Stop::Limit => family
+                .and_then(|family| Self::at_limit(family, &solution.point.border, solution.predictor))
+                .unwrap_or(Self::Stalled),
             Stop::Runaway => Self::Runaway,
             Stop::Undefined => Self::Undefined,
             Stop::Stalled => Self::Stalled,
@@ -39,10 +42,17 @@ impl Ending {
     }
 
     /// The end of the family's range that every subject's copula is at, from the least and the greatest η.
-    pub(super) fn at_limit(family: &Family, [least, greatest]: [f64; 2]) -> Option<Self> {
-        let low = family.tau_at(least);
-        let both =
-            |test: &dyn Fn(f64) -> bool| test(low) && (least == greatest || test(family.tau_at(greatest)));
+    ///
+    /// The `border` ends with the edge's constants.
+    pub(super) fn at_limit(family: &Family, border: &[f64], [least, greatest]: [f64; 2]) -> Option<Self> {
+        let family = &family.with_constants(border);
+        if has_become(family, [least, greatest]).is_some() {
+            return Some(Self::Simpler);
+        }
+        let low = family.rough_tau_at(least);
+        let both = |test: &dyn Fn(f64) -> bool| {
+            test(low) && (least == greatest || test(family.rough_tau_at(greatest)))
+        };
         if both(&|tau| tau.abs() > PERFECT_TAU && tau * low > 0.0) {
             return Some(Self::perfect(low));
         }
@@ -68,6 +78,7 @@ impl Ending {
             Self::Opposite => {
                 "the dependence runs to perfectly negative, so there is no finite optimum; do any subjects have both events?"
             }
+            Self::Simpler => "a parameter runs to the end of its range",
             Self::Runaway => "a coefficient of the margin grows without bound",
             Self::Undefined => "the likelihood is not finite at the starting values",
             Self::Stalled => {
@@ -80,6 +91,9 @@ impl Ending {
 
 /// Whether the family has dependence of one sign only, so that independence is an end of its range.
 pub(crate) fn ends_at_independence(family: &Family) -> bool {
-    let reaches = |tau: f64| family.tau_at(family.predictor_near_tau(tau, 0.01)) / tau > 0.25;
+    let reaches = |tau: f64| match family.size() {
+        1 => family.rough_tau_at(family.predictor_near_tau(tau, 0.01)) / tau > 0.25,
+        _ => family.predictors_near_tau(tau, 0.007).is_some(),
+    };
     reaches(0.02) != reaches(-0.02)
 }

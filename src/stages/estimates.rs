@@ -8,6 +8,7 @@ use crate::data::{Covariates, Design, Strata};
 use crate::dual::dot;
 use crate::margin::{Baseline, Stratum, not_after};
 use crate::model::Event;
+use crate::vine::positions::GroupedTimes;
 use crate::vine::{Inputs, Local, Vine};
 use crate::warning::{Warning, WarningKind};
 
@@ -64,8 +65,10 @@ impl Estimates {
     #[inline]
     pub(crate) fn regression(&self, local: Local) -> &Regression {
         match local {
-            Local::Margin(event) | Local::Entry(event) => &self.margins[event].regression,
-            Local::Edge(edge) => &self.edges[edge],
+            Local::Margin(event) | Local::Share(event) | Local::Entry(event) => {
+                &self.margins[event].regression
+            }
+            Local::Edge(edge) | Local::Further(edge, _) => &self.edges[edge],
         }
     }
 
@@ -76,8 +79,27 @@ impl Estimates {
     pub(crate) fn linear_part(&self, local: Local) -> (Range<usize>, Range<usize>) {
         let range = self.regression(local).range.clone();
         // A design's first column is the intercept, which a margin has in its baseline.
-        let first = usize::from(local.event().is_some());
-        (range.clone(), first..first + range.len())
+        match local {
+            Local::Margin(_) | Local::Entry(_) => (range.clone(), 1..1 + range.len()),
+            Local::Share(_) => (range.end..range.end, 0..0),
+            Local::Edge(_) => (range.clone(), 0..range.len()),
+            Local::Further(_, k) => (range.end + k..range.end + k + 1, 0..1),
+        }
+    }
+
+    /// The places of an edge's γ, and of the constants that follow it.
+    pub(crate) fn edge_coefficients(&self, edge: usize) -> Range<usize> {
+        let range = &self.edges[edge].range;
+        range.start..range.end + self.vine.edges[edge].family.size() - 1
+    }
+
+    /// Gives each edge's family its constants, after the coefficients have changed.
+    pub(crate) fn set_constants(&mut self) {
+        for edge in 0..self.edges.len() {
+            let family =
+                self.vine.edges[edge].family.with_constants(&self.coefficients[self.edge_coefficients(edge)]);
+            self.vine.edges[edge].family = family;
+        }
     }
 
     /// The range of a local variable's coefficients, and a subject's covariates for them.
@@ -147,6 +169,37 @@ impl Estimates {
     ) -> Option<f64> {
         let cumulative = self.margins[event].baseline.cumulative()[step.checked_sub(1)?];
         Some(cumulative.ln() + self.predictor(Local::Margin(event), designs, subject))
+    }
+
+    /// s at a step of the baseline, and t if Λ `grows` in the subject's interval. What does not exist is −∞.
+    #[inline]
+    pub(crate) fn interval(
+        &self,
+        event: usize,
+        (step, grows): (usize, bool),
+        designs: &[Design],
+        subject: usize,
+    ) -> [f64; 2] {
+        let baseline = &self.margins[event].baseline;
+        let share = grows.then(|| (baseline.jumps()[step - 1] / baseline.cumulative()[step - 1]).ln());
+        [self.log_hazard(event, step, designs, subject), share].map(|x| x.unwrap_or(f64::NEG_INFINITY))
+    }
+
+    /// Sets a subject's positions, with each event at its step of the baseline.
+    pub(crate) fn set_positions(
+        &self,
+        times: &GroupedTimes,
+        step: impl Fn(usize) -> usize,
+        (designs, subject): (&[Design], usize),
+        inputs: &mut Inputs,
+    ) {
+        let margin = |event: usize| {
+            (
+                &self.margins[event].event.transform,
+                self.interval(event, (step(event), times.cells[event].grows), designs, subject),
+            )
+        };
+        times.place(margin, &mut inputs.positions);
     }
 
     /// `ln U` at a step of the baseline, and its slope in s.

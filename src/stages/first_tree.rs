@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::model::EdgePlan;
 use crate::parallel;
 use crate::solver::{Factorisation, Point, Solution, maximise};
-use crate::vine::Set;
+use crate::vine::{Pair, Set};
 
 /// A margin fitted as if it were independent of the terminal event.
 pub(crate) struct MarginAlone {
@@ -35,8 +35,35 @@ impl Stagewise<'_> {
         if let Some(terminal) = all.pop() {
             self.adopt_alone(self.estimates.terminal(), &terminal)?;
         }
+        if self.estimates.vine.is_grouped {
+            all = parallel::map(self.plan.first_tree().into_iter().zip(all), |(pair, alone)| {
+                self.beside_terminal(pair, alone)
+            })
+            .into_iter()
+            .collect::<Result<_>>()?;
+        }
         self.monitor.advance(1);
         Ok(all)
+    }
+
+    /// With grouped times, the terminal margin says where in an interval an event is likely to be censored.
+    fn beside_terminal(&self, pair: Pair, alone: MarginAlone) -> Result<MarginAlone> {
+        if self.is_unfounded(pair) {
+            return Ok(alone);
+        }
+        let task = self.monitor.task(format!("edge {}", pair.label(&self.plan.names)));
+        let data = EdgeData::new(self.earlier(), pair, self.plan.edge(pair).formula, &alone.timeline);
+        let solution = maximise(
+            &FirstStage { members: &[(&alone.timeline, Some(&data))], copula: None },
+            alone.point,
+            &task,
+        )?;
+        match Ending::of(&solution, None) {
+            Ending::Converged => {
+                Ok(MarginAlone { timeline: alone.timeline, point: solution.point, factor: solution.factor })
+            }
+            ending => Err(Error::failed(task.name, ending.reason())),
+        }
     }
 
     fn fit_alone(&self, event: usize) -> Result<(Timeline, Solution)> {

@@ -3,17 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use num_dual::Dual2_64;
-
 use super::selection::EdgeCopula;
-use super::{Cohort, Ending, Estimates};
+use super::{Cohort, Estimates};
+use crate::copula::{MOST_PARAMETERS, Part};
 use crate::data::Design;
-use crate::dual::{add_scaled, dot};
+use crate::dual::{Taylor, add_scaled, dot};
 use crate::error::Result;
 use crate::parallel;
 use crate::progress::Task;
 use crate::solver::{Expansion, Objective, Point, Sums, stride};
-use crate::vine::{Integrand, Local, Node, Pair, Rule, Set, Vine, Workspace, log_integral};
+use crate::vine::{Integrand, Local, Node, Pair, Rule, Set, Top, Vine, Workspace, log_integral};
 
 /// The most nodes that one stage keeps, about 250 MB. The rest are computed afresh in each pass.
 const CACHED_NODES: usize = 10_000_000;
@@ -87,8 +86,24 @@ impl<'a> Integrals<'a> {
                 work.inputs.log_u[event] = survival[event][subject];
             }
         }
+        if let Some(times) = cohort.grouped_times(self.pair.span(), subject) {
+            estimates.set_positions(
+                &times,
+                |event| cohort.steps[event][subject] as usize,
+                (&cohort.designs, subject),
+                &mut work.inputs,
+            );
+        }
         estimates.set_parameters(&self.locals, &cohort.designs, subject, &mut work.inputs);
         self.integrand(subject)
+    }
+
+    /// The number of a subject's nodes under a rule.
+    #[inline]
+    fn size(&self, subject: usize, rule: Rule) -> usize {
+        let positions =
+            self.earlier.cohort.grouped_times(self.pair.span(), subject).map_or(1, |times| times.count());
+        positions * rule.size(self.integrand(subject).dimension())
     }
 
     /// A scramble of the low-discrepancy points that differs among subjects, so that their errors cancel,
@@ -131,8 +146,7 @@ impl<'a> Quadrature<'a> {
         (spacing, sharers): (usize, usize),
         task: &Task<'_>,
     ) -> Result<Self> {
-        let size =
-            |position: usize| rules[position].size(integrals.integrand(position * spacing).dimension());
+        let size = |position: usize| integrals.size(position * spacing, rules[position]);
         let (mut cached, mut room) = (0, CACHED_NODES / sharers);
         while cached < rules.len() && size(cached) <= room {
             room -= size(cached);
@@ -151,9 +165,11 @@ impl<'a> Quadrature<'a> {
         Ok(Self { integrals, cache: cache.into_iter().flatten().collect(), rules, spacing })
     }
 
-    /// This edge's part of the objective. `gamma` is empty if its dependence is fixed.
-    pub(crate) fn sums(&self, copula: EdgeCopula<'_>, gamma: &[f64], task: &Task<'_>) -> Result<Sums> {
-        let (integrals, family, width) = (self.integrals, copula.family, gamma.len());
+    /// This edge's part of the objective. `border` holds γ and the constants, or nothing if its dependence is fixed.
+    pub(crate) fn sums(&self, copula: EdgeCopula<'_>, border: &[f64], task: &Task<'_>) -> Result<Sums> {
+        let (integrals, family, width) =
+            (self.integrals, &copula.family.with_constants(border), border.len());
+        let gamma = &border[..width + 1 - family.size()];
         let parts = Integrals::in_chunks(self.rules.len(), task, |chunk, work| {
             let found = self.cache.binary_search_by_key(&chunk.start, |entry| entry.0);
             let mut cached = found.ok().map(|index| self.cache[index].1.as_slice());
@@ -162,26 +178,47 @@ impl<'a> Quadrature<'a> {
                 let (subject, rule) = (position * self.spacing, self.rules[position]);
                 let integrand = integrals.integrand(subject);
                 let nodes =
-                    match cached.as_mut().and_then(|rest| rest.split_off(..rule.size(integrand.dimension())))
-                    {
+                    match cached.as_mut().and_then(|rest| rest.split_off(..integrals.size(subject, rule))) {
                         Some(nodes) => nodes,
                         None => integrals.load(subject, work).nodes(integrals.vine(), rule, work),
                     };
-                let w = &integrals.design.row(subject)[..width];
-                let eta = Dual2_64::from_re(copula.offset + dot(gamma, w)).derivative();
-                let term = log_integral(nodes, family, integrand.part, family.link().apply(eta))
-                    * integrals.earlier.cohort.weights[subject];
-                sums.see_predictor(eta.re);
-                sums.value += term.re;
+                let (w, weight) = (
+                    &integrals.design.row(subject)[..gamma.len()],
+                    integrals.earlier.cohort.weights[subject],
+                );
+                let eta = copula.offset + dot(gamma, w);
+                let Taylor { value, slopes, curvatures } =
+                    expand(nodes, Top::new(family, eta), integrand.part);
+                sums.see_predictor(eta);
+                sums.value += weight * value;
                 for (a, &x) in w.iter().enumerate() {
-                    sums.gradient[a] += term.v1 * x;
-                    add_scaled(&mut sums.information[a * width..][..=a], -term.v2 * x, w);
+                    sums.gradient[a] += weight * slopes[0] * x;
+                    add_scaled(&mut sums.information[a * width..][..=a], -weight * curvatures[0][0] * x, w);
+                }
+                for (k, place) in (1..).zip(gamma.len()..width) {
+                    sums.gradient[place] += weight * slopes[k];
+                    let line = &mut sums.information[place * width..][..=place];
+                    add_scaled(line, -weight * curvatures[k][0], w);
+                    add_scaled(&mut line[gamma.len()..], -weight, &curvatures[k][1..]);
                 }
             }
             sums
         })?;
         Ok(parts.into_iter().fold(Sums::new(width), Sums::merge))
     }
+}
+
+/// `ln L` in η and the edge's constants.
+#[inline]
+fn expand(nodes: &[Node], top: Top<'_>, part: Part) -> Taylor<MOST_PARAMETERS> {
+    if top.family.size() > 1 {
+        let variables = &[0, 1, 2][..top.family.size()];
+        let term = |predictors: &[_; _]| log_integral(nodes, &top.family.member_at(predictors), part);
+        return Taylor::of(term, top.family.predictors(top.eta), variables, variables);
+    }
+    let (term, mut taylor) = (log_integral(nodes, &top.with_curvature(), part), Taylor::ZERO);
+    (taylor.value, taylor.slopes[0], taylor.curvatures[0][0]) = (term.re, term.v1, term.v2);
+    taylor
 }
 
 /// One later edge, or the several of a pool.
@@ -193,8 +230,8 @@ pub(crate) struct LaterStage<'a> {
 }
 
 impl LaterStage<'_> {
-    pub(crate) fn evaluate_member(&self, member: usize, gamma: &[f64]) -> Result<Sums> {
-        self.members[member].sums(self.copula.unwrap_or_else(EdgeCopula::independence), gamma, self.task)
+    pub(crate) fn evaluate_member(&self, member: usize, border: &[f64]) -> Result<Sums> {
+        self.members[member].sums(self.copula.unwrap_or_else(EdgeCopula::independence), border, self.task)
     }
 }
 
@@ -214,12 +251,13 @@ impl Objective for LaterStage<'_> {
             stride(dot(border, row), dot(change, row))
         };
         let of_chunk = |chunk: Range<usize>| chunk.map(of_row).fold(0.0, f64::max);
-        parallel::map(parallel::chunks(rules.len(), 4096), of_chunk).into_iter().fold(0.0, f64::max)
+        parallel::map(parallel::chunks(rules.len(), 4096), of_chunk)
+            .into_iter()
+            .fold(self.copula.map_or(0.0, |copula| copula.stride_of_constants(border, change)), f64::max)
     }
 
-    fn is_at_limit(&self, predictor: [f64; 2]) -> bool {
-        self.copula
-            .is_some_and(|copula| !copula.is_fixed && Ending::at_limit(copula.family, predictor).is_some())
+    fn is_at_limit(&self, border: &[f64], predictor: [f64; 2]) -> bool {
+        self.copula.is_some_and(|copula| copula.is_at_limit(border, predictor))
     }
 
     fn subjects(&self) -> usize {

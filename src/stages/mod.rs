@@ -6,7 +6,8 @@
 //! - A *stage* is one maximisation: the terminal margin, then each other margin with its edge to the terminal
 //!   event (`first_tree`), then each later edge (`later_trees`). Pooled edges are a *group*, and share a stage.
 //! - A *local variable* is a number through which one subject's term depends on the parameters: a margin's
-//!   `s = ln Λ + β′L`, or an edge's `η = γ′W`. Dual numbers differentiate in these alone.
+//!   `s = ln Λ + β′L`, or an edge's `η = γ′W`. Grouped times add a margin's share t, and a family with
+//!   several parameters adds the edge's *constants*. Dual numbers differentiate in these alone.
 //! - The [`Cohort`] is the subjects: their outcomes, covariates, weights and clusters.
 //! - A [`Selection`](selection::Selection) is the trial of each candidate family on a group, and the choice.
 //! - A [`Block`] is every subject's score in one local variable, with its slopes in those of earlier stages.
@@ -18,6 +19,8 @@ mod equations;
 mod estimates;
 mod first_objective;
 mod first_tree;
+pub(crate) mod grouping;
+mod joint;
 mod later_objective;
 mod later_trees;
 mod options;
@@ -27,6 +30,8 @@ mod record;
 mod refine;
 mod restore;
 mod selection;
+mod shares;
+mod simpler;
 mod stagewise;
 mod timeline;
 mod warnings;

@@ -3,7 +3,7 @@
 use super::cohort::Cohort;
 use crate::data::{Covariates, Sample, Table};
 use crate::doubts::Inspection;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::margin::Baseline;
 use crate::model::Plan;
 use crate::parallel;
@@ -26,7 +26,15 @@ impl Prepared {
         let learn = |formula| Covariates::learn(Clone::clone(formula), table, &sample.rows);
         let learnt = parallel::map(&plan.formulas, learn);
         let (covariates, designs): (Vec<Covariates>, _) = learnt.into_iter().collect::<Result<_>>()?;
-        let (cohort, baselines) = Cohort::new(&sample, designs, &plan.margin_formulas);
+        let (cohort, baselines) =
+            Cohort::new(&sample, designs, &plan.margin_formulas, plan.model.is_grouped());
+        if let Some((name, _)) =
+            plan.names.iter().zip(&baselines).find(|(_, baseline)| baseline.times.is_empty())
+        {
+            return Err(Error::data(format!(
+                "everyone at risk has `{name}` in one interval, so grouped times say nothing of its hazard. Use finer times"
+            )));
+        }
         let inspection = Inspection {
             plan,
             table,

@@ -8,7 +8,7 @@ use super::{Cohort, Estimates, Stage};
 use crate::error::Result;
 use crate::progress::Monitor;
 use crate::solver::{Objective, Point};
-use crate::vine::{Local, Rule};
+use crate::vine::{Local, Rule, Set};
 
 /// What one stage estimates.
 #[derive(Debug, Clone)]
@@ -72,12 +72,18 @@ impl StageLayout {
             .iter()
             .map(|&event| Timeline::new(cohort, event, &estimates.margins[event]))
             .collect();
-        let data: Vec<_> = places
-            .zip(&timelines)
-            .map(|((pair, formula), timeline)| EdgeData::new(earlier, pair, formula, timeline))
-            .collect();
-        let members: Vec<_> =
-            timelines.iter().enumerate().map(|(member, timeline)| (timeline, data.get(member))).collect();
+        let edge_data = |(&event, timeline): (&usize, _)| {
+            let edge = (event != estimates.terminal())
+                .then(|| estimates.vine.spanning(Set::of([event, estimates.terminal()])))?;
+            Some(EdgeData::new(
+                earlier,
+                estimates.vine.edges[edge].pair,
+                estimates.edges[edge].formula,
+                timeline,
+            ))
+        };
+        let data: Vec<_> = self.margins.iter().zip(&timelines).map(edge_data).collect();
+        let members: Vec<_> = timelines.iter().zip(data.iter().map(Option::as_ref)).collect();
         work(&FirstStage { members: &members, copula }, point)
     }
 }

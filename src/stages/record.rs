@@ -15,6 +15,9 @@ pub(crate) struct Record {
     pub rows_weightless: usize,
     #[serde(default)]
     pub clusters: Option<usize>,
+    /// The subjects in whom each event was seen. An old saved fit has them only in its baselines.
+    #[serde(default)]
+    pub events: Vec<usize>,
     /// For each event with an `event_value`, the other statuses in the data.
     pub other_statuses: Vec<Vec<String>>,
     pub log_likelihood: Option<f64>,

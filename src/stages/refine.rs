@@ -1,7 +1,5 @@
 //! Fits a later edge, refining its integrals until they no longer move the estimate.
 
-use num_dual::Dual2_64;
-
 use super::later_objective::{Earlier, Integrals, LaterStage, Quadrature};
 use super::selection::{Candidates, EdgeCopula, Selection};
 use crate::dual::{add_scaled, dot};
@@ -84,7 +82,7 @@ pub(super) struct Guide<'a> {
 impl<'a> Guide<'a> {
     /// From a fit to one subject in `spacing`.
     fn of(selection: Option<&'a Selection>, spacing: usize) -> Self {
-        let gamma = selection.map_or(&[][..], |selection| &selection.solution.point.border);
+        let gamma = selection.map_or(&[][..], Selection::gamma);
         let intercept: Vec<f64> = (0..gamma.len()).map(|k| f64::from(k == 0)).collect();
         let factor = selection.and_then(|selection| selection.solution.factor.as_ref());
         Self {
@@ -95,10 +93,7 @@ impl<'a> Guide<'a> {
     }
 
     fn top(self, edge: &Integrals, subject: usize) -> Top<'a> {
-        Top {
-            family: self.copula.family,
-            eta: self.copula.offset + dot(self.gamma, edge.design.row(subject)),
-        }
+        Top::new(self.copula.family, self.copula.offset + dot(self.gamma, edge.design.row(subject)))
     }
 
     /// A rule for each subject.
@@ -180,7 +175,7 @@ impl<'a> Refinement<'a> {
         };
         // A term that is infinite in a sample may be finite in the whole.
         for trial in pilot.trials.iter_mut().filter(|trial| spacing > 1 && !trial.regular) {
-            trial.gamma = None;
+            trial.coefficients = None;
         }
         Ok(Some(pilot))
     }
@@ -215,7 +210,7 @@ impl<'a> Refinement<'a> {
         let stage = LaterStage { members: &members, copula: selection.copula(), task: self.task };
         let value = |member: usize| match members.len() {
             1 => Ok(selection.solution.value),
-            _ => stage.evaluate_member(member, selection.gamma()).map(|sums| sums.value),
+            _ => stage.evaluate_member(member, &selection.solution.point.border).map(|sums| sums.value),
         };
         let values = (0..members.len()).map(value).collect::<Result<Vec<f64>>>()?;
         let members = values.into_iter().zip(members.into_iter().map(|member| member.rules)).collect();
@@ -238,12 +233,10 @@ fn integration_error(members: &[Quadrature], selection: &Selection, task: &Task<
     let changes = Integrals::in_chunks(sample.len(), task, |chunk, work| {
         let change = |&(member, subject): &(&Quadrature, usize)| {
             let (edge, rule) = (member.integrals, member.rules[subject]);
-            let Top { family, eta } = guide.top(edge, subject);
-            let alpha = family.link().apply(Dual2_64::from_re(eta).derivative());
+            let copula = guide.top(edge, subject).with_curvature();
             let integrand = edge.load(subject, work);
-            let [used, finer] = [rule, rule.finer()].map(|rule| {
-                log_integral(integrand.nodes(edge.vine(), rule, work), family, integrand.part, alpha)
-            });
+            let [used, finer] = [rule, rule.finer()]
+                .map(|rule| log_integral(integrand.nodes(edge.vine(), rule, work), &copula, integrand.part));
             let change = (finer - used) * edge.earlier.cohort.weights[subject];
             let w = &edge.design.row(subject)[..guide.gamma.len()];
             (change.re, w.iter().map(|x| x * change.v1).collect::<Vec<f64>>())

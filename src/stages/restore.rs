@@ -46,7 +46,7 @@ pub(crate) fn fitted_sample(
     if sample.clusters.as_ref().map(|clusters| clusters.count) != record.clusters {
         return Err(other_data("it has another number of clusters"));
     }
-    let (cohort, baselines) = Cohort::new(&sample, designs, &estimates.margin_formulas());
+    let (cohort, baselines) = Cohort::new(&sample, designs, &estimates.margin_formulas(), model.is_grouped());
     for (margin, found) in estimates.margins.iter().zip(&baselines) {
         let fitted = &margin.baseline;
         let same_times = found.times.iter().zip(&fitted.times).all(|(a, b)| (a - b).abs() <= 1e-9 * b);
@@ -201,7 +201,7 @@ fn layouts(estimates: &Estimates, record: &Record, is_estimated: &[bool]) -> Vec
         let coefficients: Vec<usize> = margins
             .iter()
             .flat_map(|&event| slopes(event))
-            .chain(estimates.edges[edges[0]].range.clone())
+            .chain(estimates.edge_coefficients(edges[0]))
             .collect();
         if !margins.is_empty() || !coefficients.is_empty() {
             layouts.push(StageLayout { margins, edges: edges.to_vec(), coefficients });

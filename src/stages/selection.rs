@@ -3,12 +3,13 @@
 use std::sync::LazyLock;
 
 use super::ending::{NO_TAU, PERFECT_TAU, ends_at_independence};
+use super::simpler::{at_an_end, has_become};
 use super::{Candidate, EdgeStatus, Ending};
 use crate::copula::{Family, Independence};
 use crate::data::Design;
 use crate::dual::dot;
 use crate::error::{Error, Result};
-use crate::solver::{Point, Solution};
+use crate::solver::{Point, Solution, stride};
 
 /// The |τ| that a fit starts from when nothing better is known.
 const COLD_TAU: f64 = 0.2;
@@ -32,6 +33,17 @@ impl<'a> EdgeCopula<'a> {
         static FAMILY: LazyLock<Family> = LazyLock::new(|| Independence.into());
         Self { family: &FAMILY, offset: 0.0, is_fixed: true }
     }
+
+    /// Whether the search should end. `border` ends with the constants, and η ranges over `predictor`.
+    pub(super) fn is_at_limit(self, border: &[f64], predictor: [f64; 2]) -> bool {
+        !self.is_fixed && Ending::at_limit(self.family, border, predictor).is_some()
+    }
+
+    /// The largest [`stride`] of the constants, which end the `border`.
+    pub(super) fn stride_of_constants(self, border: &[f64], change: &[f64]) -> f64 {
+        let constants = border.iter().zip(change).rev().take(self.family.size() - 1);
+        constants.map(|(&value, &change)| stride(value, change)).fold(0.0, f64::max)
+    }
 }
 
 /// Maximises a stage under a copula, or under independence for `None`, from a starting point.
@@ -40,7 +52,10 @@ pub(super) type Maximiser<'a> = &'a dyn Fn(Option<EdgeCopula<'_>>, Point) -> Res
 /// One candidate, and how it fared.
 #[derive(Debug, Clone)]
 pub(super) struct Trial {
+    /// With its fitted constants.
     pub family: Family,
+    /// The family that was fitted in its place, and how its own fit ended.
+    pub simpler: Option<(Family, Ending)>,
     /// Its η, if that was held fixed.
     pub fixed: Option<f64>,
     /// The number of its coefficients.
@@ -51,13 +66,17 @@ pub(super) struct Trial {
     pub boundary: bool,
     /// Whether the boundary holds for the average subject only, while the coefficients diverge.
     pub diverged: bool,
-    /// γ at the maximum, for starting a later round.
-    pub gamma: Option<Vec<f64>>,
+    /// γ and the constants at the maximum, for starting a later round.
+    pub coefficients: Option<Vec<f64>>,
     /// Whether it has coefficients, and all are finite.
     pub regular: bool,
 }
 
 impl Trial {
+    pub(super) fn fitted(&self) -> &Family {
+        self.simpler.as_ref().map_or(&self.family, |simpler| &simpler.0)
+    }
+
     /// A family at its boundary counts with its full size, so that only `independence` gains by being small.
     fn aic(&self) -> Option<f64> {
         self.result.ok().map(|value| 2.0 * (self.size as f64 - value))
@@ -66,7 +85,7 @@ impl Trial {
     pub(super) fn summary(&self) -> Candidate {
         let status = match self.result {
             Err(_) => EdgeStatus::Failed,
-            Ok(_) if self.boundary => EdgeStatus::Boundary,
+            Ok(_) if self.boundary || self.simpler.is_some() => EdgeStatus::Boundary,
             Ok(_) => EdgeStatus::Converged,
         };
         Candidate {
@@ -93,14 +112,15 @@ impl Selection {
 
     /// The chosen copula, or `None` if the edge is independent.
     pub(super) fn copula(&self) -> Option<EdgeCopula<'_>> {
-        let Trial { family, fixed, boundary, .. } = self.chosen();
+        let (Trial { fixed, boundary, .. }, family) = (self.chosen(), self.chosen().fitted());
         let copula = EdgeCopula { family, offset: fixed.unwrap_or(0.0), is_fixed: fixed.is_some() };
         (!boundary && !family.is_independence()).then_some(copula)
     }
 
-    /// The chosen copula's coefficients.
+    /// The chosen copula's coefficients, without its constants.
     pub(super) fn gamma(&self) -> &[f64] {
-        self.chosen().gamma.as_deref().unwrap_or_default()
+        let trial = self.chosen();
+        trial.coefficients.as_ref().map_or(&[], |all| &all[..all.len() + 1 - trial.fitted().size()])
     }
 
     /// The mean |τ|, over an even sample of the subjects.
@@ -108,7 +128,8 @@ impl Selection {
         let Some(EdgeCopula { family, offset, .. }) = self.copula() else { return 0.0 };
         let spacing = design.rows().div_ceil(if design.width() == 1 { 1 } else { 128 });
         let subjects = (0..design.rows()).step_by(spacing);
-        let size = |subject: usize| family.tau_at(offset + dot(self.gamma(), design.row(subject))).abs();
+        let size =
+            |subject: usize| family.rough_tau_at(offset + dot(self.gamma(), design.row(subject))).abs();
         subjects.clone().map(size).sum::<f64>() / subjects.len() as f64
     }
 
@@ -120,7 +141,7 @@ impl Selection {
         };
         let predictors = (0..design.rows()).map(|subject| dot(self.gamma(), design.row(subject)));
         let ends = [predictors.clone().reduce(f64::min), predictors.reduce(f64::max)];
-        ends.into_iter().flatten().any(|eta| copula.family.tau_at(eta).abs() > PERFECT_TAU)
+        ends.into_iter().flatten().any(|eta| copula.family.rough_tau_at(eta).abs() > PERFECT_TAU)
     }
 }
 
@@ -148,7 +169,7 @@ impl Candidates<'_> {
         let mut best: Option<(usize, Solution)> = None;
         for index in 0..self.families.len() {
             let leader = best.as_ref().filter(|(leader, _)| trials[*leader].regular);
-            let leader = leader.map(|(leader, solution)| (&self.families[*leader], &solution.point));
+            let leader = leader.map(|(leader, solution)| (trials[*leader].fitted(), &solution.point));
             let (trial, solution) = self.try_family(index, leader, &mut independent)?;
             if trial.aic().is_some()
                 && best.as_ref().is_none_or(|(leader, _)| trial.aic() < trials[*leader].aic())
@@ -179,7 +200,7 @@ impl Candidates<'_> {
             .fixed_tau
             .filter(|_| !family.is_independence())
             .map(|tau| family.predictor_near_tau(tau, 1e-15));
-        let (mut boundary, mut diverged, mut size) = (false, false, 0);
+        let (mut boundary, mut diverged, mut size, mut simpler) = (false, false, 0, None);
         let own = match fixed {
             _ if family.is_independence() => None,
             Some(offset) => {
@@ -190,11 +211,20 @@ impl Candidates<'_> {
                 Some((Ending::of(&found, None), found))
             }
             None => {
-                let (ending, found) = self.estimate(family, self.warm_start(index, leader))?;
+                let (mut ending, mut found) = self.estimate(family, self.warm_start(index, leader))?;
+                size = self.width + family.size() - 1;
+                simpler = self.simpler(family, ending, &found).map(|simpler| (simpler, ending));
+                if let Some((simpler, _)) = &simpler {
+                    let tau = (ending == Ending::Simpler).then(|| self.mean_tau(family, &found.point));
+                    (ending, found) = self.estimate(
+                        simpler,
+                        self.start(simpler, tau.map_or(self.margins, |_| &found.point), tau),
+                    )?;
+                }
+                let family = simpler.as_ref().map_or(family, |simpler| &simpler.0);
                 boundary = ending == Ending::Independent || self.is_no_better(family, &found, independent)?;
                 diverged = !boundary && self.has_diverged(family, ending, &found);
                 boundary |= diverged;
-                size = self.width;
                 (!boundary).then_some((ending, found))
             }
         };
@@ -202,14 +232,29 @@ impl Candidates<'_> {
             Some(own) => own,
             None => self.independent(independent).map(|found| (Ending::of(found, None), found.clone()))?,
         };
-        let gamma = &solution.point.border[self.intercept()..];
+        let coefficients = &solution.point.border[self.intercept()..];
         let result = if ending == Ending::Converged { Ok(solution.value) } else { Err(ending) };
-        let regular = !gamma.is_empty() && solution.is_regular();
-        let gamma = (!gamma.is_empty() && result.is_ok()).then(|| gamma.to_vec());
+        let regular = !coefficients.is_empty() && solution.is_regular();
+        let coefficients = (!coefficients.is_empty() && result.is_ok()).then(|| coefficients.to_vec());
+        let simpler = simpler.filter(|_| !boundary);
+        let family = coefficients
+            .as_ref()
+            .filter(|_| simpler.is_none())
+            .map_or(family.clone(), |all| family.with_constants(all));
         Ok((
-            Trial { family: family.clone(), fixed, size, result, boundary, diverged, gamma, regular },
+            Trial { family, simpler, fixed, size, result, boundary, diverged, coefficients, regular },
             solution,
         ))
+    }
+
+    /// What to fit in place of a family with several parameters, if its own fit has no maximum inside its range.
+    fn simpler(&self, family: &Family, ending: Ending, found: &Solution) -> Option<Family> {
+        match ending {
+            _ if family.size() == 1 => None,
+            Ending::Simpler => has_become(&family.with_constants(&found.point.border), found.predictor),
+            Ending::Converged | Ending::Independent => None,
+            _ => at_an_end(family),
+        }
     }
 
     /// The place in the border of γ's first entry.
@@ -231,7 +276,7 @@ impl Candidates<'_> {
                 .map(|found| (Ending::of(&found, Some(family)), found))
         };
         let (mut ending, mut found) = from(start)?;
-        if !matches!(ending, Ending::Converged | Ending::Independent) {
+        if !matches!(ending, Ending::Converged | Ending::Independent | Ending::Simpler) {
             let retry = from(self.start(family, self.margins, None))?;
             if retry.0 == Ending::Converged || !ending.is_perfect() {
                 (ending, found) = retry;
@@ -253,7 +298,7 @@ impl Candidates<'_> {
 
     /// τ at the mean covariates.
     fn mean_tau(&self, family: &Family, point: &Point) -> f64 {
-        family.tau_at(point.border[self.intercept()])
+        family.with_constants(&point.border).rough_tau_at(point.border[self.intercept()])
     }
 
     /// Whether a one-sided family has settled, or got stuck, at no more than the likelihood of independence.
@@ -274,10 +319,12 @@ impl Candidates<'_> {
     fn warm_start(&self, index: usize, leader: Option<(&Family, &Point)>) -> Point {
         let (family, earlier) =
             (&self.families[index], self.earlier.map(|selection| &selection.trials[index]));
-        if let Some(gamma) = earlier.and_then(|trial| trial.gamma.as_ref()) {
+        if let Some(coefficients) =
+            earlier.filter(|trial| trial.simpler.is_none()).and_then(|trial| trial.coefficients.as_ref())
+        {
             return Point {
                 log_jumps: self.margins.log_jumps.clone(),
-                border: [&self.margins.border[..], gamma].concat(),
+                border: [&self.margins.border[..], coefficients].concat(),
             };
         }
         if earlier.is_some_and(|trial| trial.boundary) {
@@ -291,22 +338,17 @@ impl Candidates<'_> {
 
     /// The margins of `point` with a constant copula near `tau`.
     fn start(&self, family: &Family, point: &Point, tau: Option<f64>) -> Point {
-        let near = |tau: f64| {
-            let tolerance = (0.2 * tau.abs()).min(0.01);
-            let eta = family.predictor_near_tau(tau, tolerance);
-            ((family.tau_at(eta) - tau).abs() < 2.0 * tolerance).then_some(eta)
-        };
+        let near = |tau: f64| family.predictors_near_tau(tau, (0.2 * tau.abs()).min(0.01));
         let guess = tau.filter(|tau| tau.is_finite()).map(|tau| tau.abs().clamp(0.002, 0.9).copysign(tau));
         // A family that cannot take the guessed sign is probably bound for independence.
         let size = guess.map_or(COLD_TAU, |tau| tau.abs().min(0.05));
-        let eta = guess
-            .into_iter()
-            .chain([size, -size])
-            .find_map(near)
-            .unwrap_or_else(|| family.predictor_near_tau(size, 0.01));
+        let predictors = guess.into_iter().chain([size, -size]).find_map(near).unwrap_or_else(|| {
+            family.predictors(family.predictor_near_tau(size, 0.01))[..family.size()].to_vec()
+        });
         let mut border = point.border[..self.intercept()].to_vec();
-        border.push(eta);
+        border.push(predictors[0]);
         border.resize(self.intercept() + self.width, 0.0);
+        border.extend(&predictors[1..]);
         Point { log_jumps: point.log_jumps.clone(), border }
     }
 }

@@ -50,6 +50,11 @@ impl<'a> Stagewise<'a> {
         let margins: Vec<Margin> = baselines.into_iter().enumerate().map(margin).collect();
         let record = Record {
             subjects: cohort.len(),
+            events: sample
+                .outcomes
+                .iter()
+                .map(|outcome| outcome.observed.iter().filter(|&&seen| seen).count())
+                .collect(),
             rows_missing: sample.missing.len(),
             rows_invalid: sample.invalid.len(),
             rows_weightless: sample.weightless.len(),
@@ -58,7 +63,7 @@ impl<'a> Stagewise<'a> {
             warnings,
             ..Record::default()
         };
-        let vine = Vine::new(&plan.names);
+        let vine = Vine::new(&plan.names, plan.model.is_grouped());
         Ok(Self {
             plan,
             monitor,
@@ -92,8 +97,8 @@ impl<'a> Stagewise<'a> {
     /// The last edge's log-likelihood, with the margins' densities that it lacks, given survival to entry.
     fn log_likelihood(&self) -> Option<f64> {
         let terminal = self.estimates.terminal();
-        // A first-tree edge's objective already holds its nonterminal margin's density.
-        let margins = if terminal == 1 { 1..=1 } else { 0..=terminal };
+        // A first-tree edge's objective already holds its nonterminal margin's density, and one for grouped times holds all.
+        let margins = (usize::from(terminal == 1)..=terminal).filter(|_| !self.estimates.vine.is_grouped);
         let last = self.record.edges.last()?.log_likelihood?;
         Some(
             last + margins.map(|event| self.earlier().log_densities(event)).sum::<f64>()
@@ -150,7 +155,7 @@ impl<'a> Stagewise<'a> {
         Ok(())
     }
 
-    /// Adds a group's edges, whose γ is the last of the coefficients, and returns their indices.
+    /// Adds a group's edges, whose γ and constants are the last of the coefficients, and returns their indices.
     pub(super) fn adopt_edges(
         &mut self,
         group: &[EdgePlan],
@@ -158,7 +163,8 @@ impl<'a> Stagewise<'a> {
         values: &[f64],
     ) -> Vec<usize> {
         let (name, design) = (self.name(group), &self.equations.cohort.designs[group[0].formula]);
-        let end = self.estimates.coefficients.len();
+        let constants = selection.copula().map_or(0, |copula| copula.family.size() - 1);
+        let end = self.estimates.coefficients.len() - constants;
         let regression = Regression {
             formula: group[0].formula,
             range: end - selection.gamma().len()..end,
@@ -180,7 +186,7 @@ impl<'a> Stagewise<'a> {
                 ..EdgeRecord::default()
             };
             let placed = VineEdge { pair: edge.pair, family: family.clone(), strength };
-            self.push_edge(edge, &selection.chosen().family, placed, regression.clone(), record);
+            self.push_edge(edge, selection.chosen().fitted(), placed, regression.clone(), record);
         }
         (first..self.estimates.edges.len()).collect()
     }

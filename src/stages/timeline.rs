@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::later_objective::Earlier;
 use super::{Cohort, Margin};
 use crate::copula::Side;
-use crate::margin::Transform;
+use crate::margin::{Cell, Transform};
 use crate::parallel::chunk_length;
 use crate::solver::Point;
 use crate::vine::Pair;
@@ -20,6 +20,7 @@ const TAIL: usize = 64;
 /// who entered late has a second row, censored at entry, with the opposite weight.
 pub(crate) struct Timeline {
     pub transform: Transform,
+    pub is_grouped: bool,
     pub subjects: Vec<TimelineRow>,
     pub covariates: Vec<f64>,
     pub width: usize,
@@ -39,15 +40,19 @@ pub(crate) struct TimelineRow {
     pub jump: u32,
     /// Its own event, and the terminal one.
     pub observed: [bool; 2],
+    /// For grouped times.
+    pub cell: Cell,
 }
 
 /// What a nonterminal event's edge adds to its [`Timeline`], in the same order.
 pub(crate) struct EdgeData {
     pub side: Side,
-    pub log_v: Vec<f64>,
+    pub terminal_transform: Transform,
+    /// The terminal event's variables, as a [`Case`](super::joint::Case) holds them.
+    pub terminal: Vec<[f64; 2]>,
     pub covariates: Vec<f64>,
     pub width: usize,
-    /// `Σ (1 − δ_J) ln U_J` over the subjects that are left out, and over those that are not.
+    /// The sum of the terms of the subjects that are left out, and what independence adds to the others' for exact times.
     pub constants: [f64; 2],
 }
 
@@ -91,8 +96,9 @@ impl Timeline {
             let observed = [event, cohort.steps.len() - 1]
                 .map(|event| !is_entry && cohort.observed[index].contains(event));
             let weight = if is_entry { -cohort.weights[index] } else { cohort.weights[index] };
+            let cell = cohort.cell(event, index).filter(|_| !is_entry).unwrap_or(Cell::END);
             subjects[next[step as usize - 1] as usize] =
-                TimelineRow { index: index as u32, weight, jump: step - 1, observed };
+                TimelineRow { index: index as u32, weight, jump: step - 1, observed, cell };
             next[step as usize - 1] += 1;
         }
         let design = &cohort.designs[margin.regression.formula];
@@ -100,11 +106,16 @@ impl Timeline {
             gather(subjects.iter().map(|subject| subject.index as usize), design.width() - 1, |index| {
                 design.slopes(index)
             });
-        Self::of(margin.event.transform.clone(), subjects, covariates, margin.baseline.starts.clone())
+        Self::of(
+            (margin.event.transform.clone(), cohort.cell(event, 0).is_some()),
+            subjects,
+            covariates,
+            margin.baseline.starts.clone(),
+        )
     }
 
     fn of(
-        transform: Transform,
+        (transform, is_grouped): (Transform, bool),
         subjects: Vec<TimelineRow>,
         covariates: Vec<f64>,
         starts: Vec<usize>,
@@ -131,7 +142,7 @@ impl Timeline {
             }
         }
         let width = covariates.len() / subjects.len().max(1);
-        Self { transform, subjects, covariates, width, starts, crude, chunks }
+        Self { transform, is_grouped, subjects, covariates, width, starts, crude, chunks }
     }
 
     /// Nelson–Aalen jumps, and no covariate effects.
@@ -178,19 +189,27 @@ impl Timeline {
         jumps.dedup();
         let place = |(position, subject): (usize, TimelineRow)| {
             let jump = jumps.partition_point(|&jump| jump <= subject.jump as usize).checked_sub(1)?;
-            Some((position, TimelineRow { jump: jump as u32, ..subject }))
+            let cell =
+                Cell { grows: subject.cell.grows && jumps[jump] == subject.jump as usize, ..subject.cell };
+            Some((position, TimelineRow { jump: jump as u32, cell, ..subject }))
         };
         let (positions, subjects): (Vec<usize>, _) = self.sampled().filter_map(place).unzip();
         let places = || positions.iter().copied();
         let edge = edge.map(|edge| EdgeData {
-            log_v: places().map(|position| edge.log_v[position]).collect(),
+            terminal_transform: edge.terminal_transform.clone(),
+            terminal: places().map(|position| edge.terminal[position]).collect(),
             covariates: gather(places(), edge.width, |position| edge.covariates(position)),
             ..*edge
         });
         let covariates = gather(places(), self.width, |position| self.covariates(position));
         PilotSample {
             whole: self,
-            timeline: Self::of(self.transform.clone(), subjects, covariates, vec![0, jumps.len()]),
+            timeline: Self::of(
+                (self.transform.clone(), self.is_grouped),
+                subjects,
+                covariates,
+                vec![0, jumps.len()],
+            ),
             edge,
             jumps,
         }
@@ -221,22 +240,22 @@ impl PilotSample<'_> {
 impl EdgeData {
     /// The data of the edge at `pair`, for the `timeline` of its nonterminal event.
     pub(crate) fn new(earlier: Earlier<'_>, pair: Pair, formula: usize, timeline: &Timeline) -> Self {
-        let Earlier { cohort, estimates, survival } = earlier;
-        let event = pair.seen_from(estimates.terminal()).1;
-        let (side, design, terminal) =
-            (pair.seen_from(event).0, &cohort.designs[formula], &survival[estimates.terminal()]);
+        let (cohort, terminal) = (earlier.cohort, earlier.estimates.terminal());
+        let event = pair.seen_from(terminal).1;
+        let (side, design) = (pair.seen_from(event).0, &cohort.designs[formula]);
         let mut constants = [0.0; 2];
-        for index in
-            (0..cohort.len()).filter(|&index| !cohort.observed[index].contains(cohort.steps.len() - 1))
-        {
-            constants[usize::from(cohort.steps[event][index] > 0)] +=
-                cohort.weights[index] * terminal[index].0;
+        for index in 0..cohort.len() {
+            let is_kept = cohort.steps[event][index] > 0;
+            if !(is_kept && timeline.is_grouped) {
+                constants[usize::from(is_kept)] += cohort.weights[index] * earlier.terminal_term(index);
+            }
         }
         let indices = || timeline.subjects.iter().map(|subject| subject.index as usize);
         let covariates = gather(indices(), design.width(), |index| design.row(index));
         Self {
             side,
-            log_v: indices().map(|index| terminal[index].0).collect(),
+            terminal_transform: earlier.estimates.margins[terminal].event.transform.clone(),
+            terminal: indices().map(|index| earlier.terminal_variables(index)).collect(),
             covariates,
             width: design.width(),
             constants,

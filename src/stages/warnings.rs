@@ -1,8 +1,8 @@
 //! What the stages have to tell the user.
 
-use super::Estimates;
 use super::refine::ACCEPTABLE_ERROR;
 use super::selection::Selection;
+use super::{Ending, Estimates};
 use crate::dual::dot;
 use crate::error::quoted;
 use crate::warning::{Warning, WarningKind};
@@ -44,7 +44,19 @@ pub(super) fn selection(name: &str, selection: &Selection) -> Vec<Warning> {
             ending.reason()
         )))
     });
-    boundary.into_iter().chain(failed).collect()
+    let simpler = chosen.simpler.as_ref().map(|(simpler, ending)| {
+        let (family, simpler) = (chosen.family.name(), simpler.name());
+        let finding = match ending {
+            Ending::Simpler => format!(
+                "a parameter of `{family}` runs to the end of its range, where the family is `{simpler}`"
+            ),
+            _ => format!("`{family}` has no maximum inside its range, at one end of which it is `{simpler}`"),
+        };
+        WarningKind::SimplerFamily.says(format!(
+            "On {name}, {finding}. The edge is still dependent, and is fitted and reported as `{simpler}`."
+        ))
+    });
+    boundary.into_iter().chain(simpler).chain(failed).collect()
 }
 
 /// `margin` says whether the edge is in the first tree, where it is fitted together with a margin.

@@ -33,6 +33,13 @@ impl Estimate {
         Self::mapped(value, variance, |x| x, 1.0)
     }
 
+    /// A value between −1 and 1, with its interval formed on Fisher's scale.
+    pub(crate) fn correlation(value: f64, variance: Option<f64>) -> Self {
+        let value = value.clamp(-0.999_999, 0.999_999);
+        let slope = 1.0 - value * value;
+        Self::mapped(value.atanh(), variance.map(|variance| variance / slope.powi(2)), f64::tanh, slope)
+    }
+
     /// The normal interval of `value`, carried through a monotone `map` whose slope there is `slope`.
     pub(crate) fn mapped(value: f64, variance: Option<f64>, map: impl Fn(f64) -> f64, slope: f64) -> Self {
         let (Some(se), Some(estimate)) = (variance.map(f64::sqrt), finite(map(value))) else {

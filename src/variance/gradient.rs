@@ -31,7 +31,14 @@ impl Gradient {
             if step == 0 {
                 return;
             }
-            *self.hazards.entry((event, step)).or_default() += slope;
+            let mut add = |step: usize, slope: f64| *self.hazards.entry((event, step)).or_default() += slope;
+            match (local == Local::Share(event)).then(|| estimates.margins[event].baseline.lag(step)) {
+                None => add(step, slope),
+                Some(0.0) => {}
+                Some(lag) => {
+                    [(step, lag), (step - 1, -lag)].into_iter().for_each(|(step, lag)| add(step, lag * slope))
+                }
+            }
         }
         let (range, covariates) = estimates.covariates_of(local, designs, subject);
         crate::dual::add_scaled(&mut self.coefficients[range], slope, covariates);

@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::data::Design;
+use crate::margin::Baseline;
 use crate::solver::{Lanes, combine};
 use crate::stages::{Block, Cohort, Equations, Estimates, Stage};
 use crate::vine::Local;
@@ -63,6 +64,8 @@ pub(crate) struct LocalMap<'a> {
     first: usize,
     /// For a margin: its event, and each subject's step.
     chain: Option<(usize, &'a [u32])>,
+    /// For a share t, which changes by this baseline's lag times the difference of neighbouring steps.
+    share: Option<&'a Baseline>,
 }
 
 impl LocalMap<'_> {
@@ -70,7 +73,12 @@ impl LocalMap<'_> {
     #[inline(always)]
     pub(crate) fn gather<const L: usize>(&self, subject: usize, x: &Vector<L>) -> Lanes<L> {
         let change = combine(&self.design.row(subject)[self.columns.clone()], &x.coefficients[self.first..]);
-        self.chain.map_or(change, |(event, steps)| change + x.chains[event][steps[subject] as usize])
+        let Some((event, steps)) = self.chain else { return change };
+        let (chain, step) = (&x.chains[event], steps[subject] as usize);
+        match self.share {
+            None => change + chain[step],
+            Some(baseline) => (chain[step] - chain[step.saturating_sub(1)]) * baseline.lag(step),
+        }
     }
 
     /// The transpose of [`gather`](Self::gather).
@@ -90,8 +98,13 @@ impl LocalMap<'_> {
     ) {
         let covariates = &self.design.row(subject)[self.columns.clone()];
         q.coefficients[self.first..].iter_mut().zip(covariates).for_each(|(sum, &x)| *sum += amount * x);
-        if let Some((event, _)) = self.chain {
-            q.chains[event][step] += amount;
+        let Some((event, _)) = self.chain else { return };
+        match self.share.map(|baseline| baseline.lag(step)) {
+            None => q.chains[event][step] += amount,
+            Some(lag) => {
+                q.chains[event][step] += amount * lag;
+                q.chains[event][step.saturating_sub(1)] -= amount * lag;
+            }
         }
     }
 }
@@ -109,7 +122,12 @@ impl<'a> Sandwich<'a> {
     pub(crate) fn local_map(self, local: Local) -> LocalMap<'a> {
         let (range, columns) = self.estimates.linear_part(local);
         let design = &self.cohort.designs[self.estimates.regression(local).formula];
-        LocalMap { design, columns, first: range.start, chain: self.cohort.steps_of(local) }
+        let share = if let Local::Share(event) = local {
+            Some(&self.estimates.margins[event].baseline)
+        } else {
+            None
+        };
+        LocalMap { design, columns, first: range.start, chain: self.cohort.steps_of(local), share }
     }
 
     pub(crate) fn local_maps(self, block: &Block) -> (LocalMap<'a>, Vec<LocalMap<'a>>) {
@@ -118,10 +136,12 @@ impl<'a> Sandwich<'a> {
 
     /// Each observed event past the first jump of `event`: its subject, its step k, and its weight times `Λ_(k−1) / λ_k`.
     ///
-    /// The subject's `ln λ_k` changes by that factor times `y_k − y_(k−1)` more than its `ln Λ_k` does.
+    /// The subject's `ln λ_k` changes by that factor times `y_k − y_(k−1)` more than its `ln Λ_k` does. This is the
+    /// block of the share t for exact times, which is too simple to store. Grouped times have a real one.
     fn jumps(self, event: usize) -> impl Iterator<Item = (usize, usize, f64)> {
         let baseline = &self.estimates.margins[event].baseline;
-        let subjects = self.cohort.steps[event].iter().zip(&self.cohort.observed).enumerate();
+        let steps = if self.estimates.vine.is_grouped { &[] } else { &self.cohort.steps[event][..] };
+        let subjects = steps.iter().zip(&self.cohort.observed).enumerate();
         subjects.filter(move |(_, (step, observed))| **step > 1 && observed.contains(event)).map(
             move |(subject, (&step, _))| {
                 (subject, step as usize, self.cohort.weights[subject] * baseline.lag(step as usize))

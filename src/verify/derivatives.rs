@@ -3,14 +3,14 @@
 //! The variables are those of a fit: `s = ln(−ln u)`, `t = ln(−ln v)` and the linear predictor η. First
 //! derivatives are compared with differences of values, and second ones with differences of the first.
 
-use num_dual::{Dual2_64, Dual64};
+use num_dual::{Dual2_64, Dual64, DualNum};
 
 use super::Check;
 use super::differences::{Approximation, derivatives, rounding};
 use super::grid::{Grid, STEP, place};
 use super::worst::Worst;
 use crate::copula::{Family, Part};
-use crate::dual::{Hessian, Working, seed};
+use crate::dual::{Hessian, Taylor, Wide, Working, seed};
 
 const VARIABLES: [&str; 3] = ["s", "t", "η"];
 const PAIRS: [[usize; 2]; 3] = [[0, 1], [0, 2], [1, 2]];
@@ -21,8 +21,9 @@ pub(super) fn check(grid: &Grid) -> [Check; 2] {
         for logs in grid.pairs() {
             let barren = grid.is_barren([logs[0], logs[1], grid.family.link().parameter(eta)]);
             for part in Part::ALL {
-                Site { family: grid.family, part, logs, eta, barren }
-                    .compare(grid.reach.levels(), &mut checks);
+                let site = Site { family: grid.family, part, logs, eta, barren };
+                site.compare(grid.reach.levels(), &mut checks);
+                site.compare_further(grid.reach.levels(), &mut checks);
             }
         }
     }
@@ -74,6 +75,37 @@ impl Site<'_> {
         noise
     }
 
+    /// The derivatives in each of the edge's constants, alone and with every variable.
+    fn compare_further(&self, levels: usize, [first, second]: &mut [Worst; 2]) {
+        let (size, predictors) = (self.family.size(), self.family.predictors(self.eta));
+        let term = |x: &[Wide; 5]| {
+            self.family.member_at(&x[2..]).term(self.part, [0, 1].map(|k| x[k].exp() * self.logs[k]))
+        };
+        let (variables, names): (Vec<usize>, Vec<String>) =
+            VARIABLES.map(String::from).into_iter().chain(self.family.further_terms()).enumerate().unzip();
+        let place = || place(self.part, [self.logs[0], self.logs[1], self.family.link().parameter(self.eta)]);
+        for own in (3..2 + size).filter(|_| !self.barren) {
+            let expand = |step: f64, shift: f64| {
+                let mut point = [0.0, 0.0, predictors[0], predictors[1], predictors[2]].map(|x| x + shift);
+                point[own] += step;
+                Taylor::of(term, point, &[own], &variables)
+            };
+            let shifted = |step: f64| {
+                let Taylor { value, slopes, .. } = expand(step, 0.0);
+                [slopes[0], slopes[1], slopes[2], slopes[3], slopes[4], value]
+            };
+            let (reference, found) = (derivatives(shifted, STEP, levels), expand(0.0, 0.0));
+            let noise = rounding(|shift| expand(0.0, shift).curvatures[own], 1e-10);
+            first.compare(found.slopes[own], reference[5], || format!("∂{} of {}", names[own], place()));
+            for &k in &variables {
+                let reference = Approximation { error: reference[k].error + noise[k], ..reference[k] };
+                second.compare(found.curvatures[own][k], reference, || {
+                    format!("∂{} ∂{} of {}", names[k], names[own], place())
+                });
+            }
+        }
+    }
+
     fn compare(&self, levels: usize, [first, second]: &mut [Worst; 2]) {
         let reference = [0, 1, 2].map(|axis| self.differences(axis, levels));
         let rounding = self.rounding();
@@ -106,6 +138,11 @@ impl Site<'_> {
             curvature(i, i, dii);
             curvature(i, j, dij);
             curvature(j, j, djj);
+        }
+        let all = Taylor::of(|x| self.at(*x), [0.0; 3], &[0, 1, 2], &[0, 1, 2]);
+        for (i, j) in (0..3).flat_map(|i| (i..3).map(move |j| (i, j))) {
+            slope(i, all.slopes[i]);
+            curvature(i, j, all.curvatures[i][j]);
         }
         let (pair, third, block) = seed::mixed_parts(&self.at(seed::mixed([0.0; 2], 0.0)));
         slope(2, third);

@@ -51,7 +51,13 @@ impl<'a> Grid<'a> {
     }
 
     pub(super) fn check(&self, name: &str) -> Worst {
-        Worst::new(format!("family {}", self.family.name()), name)
+        let further = self.family.further_parameters().iter().zip(self.family.constants());
+        let further: String = further
+            .map(|(parameter, &constant)| {
+                format!(", {} {:.2}", parameter.name, parameter.link.parameter(constant))
+            })
+            .collect();
+        Worst::new(format!("family {}{further}", self.family.name()), name)
     }
 
     pub(super) fn parameters(&self) -> impl Iterator<Item = f64> {

@@ -28,11 +28,11 @@ mod tests;
 mod worst;
 
 use crate::copula::link::BuiltIn;
-use crate::copula::{Family, Link};
+use crate::copula::{Family, Link, Rotation};
 use crate::error::Result;
 use crate::fit::Fit;
 use crate::margin::Transform;
-use crate::model::catalog::built_in_families;
+use crate::model::catalog::{built_in_families, flexible_families};
 use crate::parallel;
 use crate::stages::Equations;
 use grid::{Grid, Reach};
@@ -43,7 +43,13 @@ pub use report::{Check, Report};
 /// The points reach from `ln u = −1e-10` to `ln u = −500`, and from near independence to nearly perfect
 /// dependence.
 pub fn built_ins() -> Report {
-    let families = built_in_families();
+    let mut families = built_in_families();
+    // Rotations are written once, so each family of two parameters takes one of them.
+    for (family, rotation) in
+        flexible_families().iter().zip([Rotation::By180, Rotation::By90, Rotation::By270, Rotation::By180])
+    {
+        families.extend(at_constants(family).into_iter().chain([family.clone().rotated(rotation)]));
+    }
     let checks: Vec<Check> = parallel::map(&families, |family| copula(family, Reach::Far)).concat();
     let mut report = Report::new(checks);
     for link in BuiltIn::ALL {
@@ -58,14 +64,22 @@ pub fn built_ins() -> Report {
     report
 }
 
-/// Checks a family and its link.
+/// Checks a family and its links, at a low and a high value of each further parameter.
 ///
 /// The points reach from `ln u = −1e-6` to `ln u = −8`, and up to a Blomqvist's β of ±0.85, where a CDF
 /// written as in a textbook still keeps its digits.
 pub fn family(family: &Family) -> Report {
-    let mut report = Report::new(copula(family, Reach::Ordinary));
+    let mut report =
+        Report::new(parallel::map(at_constants(family), |family| copula(&family, Reach::Ordinary)).concat());
     report.merge(link(family.link()));
+    family.further_parameters().iter().for_each(|parameter| report.merge(link(&parameter.link)));
     report
+}
+
+/// The family with its further parameters low and high in their ranges.
+fn at_constants(family: &Family) -> Vec<Family> {
+    let settings = [[-1.5, -1.5], [0.7, 0.7], [-1.5, 0.7], [0.7, -1.5]];
+    settings[..1 << (family.size() - 1)].iter().map(|constants| family.with_constants(constants)).collect()
 }
 
 /// Checks a link's derivatives, and that it is monotone, for linear predictors up to ±12.

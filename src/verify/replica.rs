@@ -26,6 +26,7 @@ pub(super) fn moved(estimates: &Estimates, x: &Vector<1>, length: f64) -> Estima
         let jump = |k: usize| jumps[k] + length * (jumps[k] * y[k].x + cumulative[k] * (y[k + 1].x - y[k].x));
         margin.baseline.set_jumps((0..jumps.len()).map(jump).collect());
     }
+    estimates.set_constants();
     estimates
 }
 
@@ -41,6 +42,10 @@ impl Replica<'_> {
         match local {
             Local::Margin(event) => format!("margin {}", self.estimates.margins[event].event.name()),
             Local::Entry(_) => "delayed entry".to_owned(),
+            Local::Share(event) => self.name(Local::Margin(event)),
+            Local::Further(edge, k) => {
+                self.estimates.vine.edges[edge].family.further_terms().nth(k).unwrap_or_default()
+            }
             Local::Edge(edge) => {
                 format!("edge {}", self.estimates.vine.edges[edge].pair.label(&self.estimates.names()))
             }
@@ -94,6 +99,7 @@ impl Replica<'_> {
                 .iter()
                 .zip(point.border)
                 .for_each(|(&index, value)| estimates.coefficients[index] = value);
+            estimates.set_constants();
             for (&event, log_jumps) in stage.margins.iter().zip(point.log_jumps) {
                 estimates.margins[event].baseline.set_jumps(log_jumps.into_iter().map(f64::exp).collect());
             }

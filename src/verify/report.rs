@@ -63,7 +63,8 @@ impl Report {
         self.checks.extend(checks);
     }
 
-    pub(crate) fn merge(&mut self, other: Self) {
+    /// Adds the checks of `other`.
+    pub fn merge(&mut self, other: Self) {
         self.extend(other.checks);
     }
 }

@@ -46,7 +46,7 @@ impl Replica<'_> {
     fn across(self, locals: &[Local]) -> Vector<1> {
         let mut x = Vector::<1>::zeros(self.estimates);
         for &local in locals {
-            let range = &self.estimates.regression(local).range;
+            let range = self.estimates.linear_part(local).0;
             range
                 .clone()
                 .for_each(|index| x.coefficients[index].x = scattered(index) / (range.len() as f64).sqrt());
@@ -98,7 +98,13 @@ impl Replica<'_> {
     }
 
     pub(super) fn check_stage(self, stage: &Stage) -> Result<Vec<Check>> {
-        let own: Vec<Local> = stage.blocks.iter().map(|block| block.own).collect();
+        // A share moves with its margin.
+        let own: Vec<Local> = stage
+            .blocks
+            .iter()
+            .map(|block| block.own)
+            .filter(|own| !matches!(own, Local::Share(_)))
+            .collect();
         let subject = own.iter().map(|&local| self.name(local)).collect::<Vec<_>>().join(" with ");
         let (directions, cohort) = (self.directions(stage), &*self.equations.cohort);
         let scale = |reference: &Approximation| reference.value.abs().max((cohort.len() as f64).sqrt());
@@ -129,7 +135,7 @@ impl Replica<'_> {
         // Every parameter outside the stage is tried, so that a term that is missing shows as well as a wrong one.
         let everything = (0..self.estimates.margins.len())
             .map(Local::Margin)
-            .chain((0..self.estimates.edges.len()).map(Local::Edge));
+            .chain((0..self.estimates.edges.len()).flat_map(|edge| self.estimates.vine.edge_locals(edge)));
         let outside = everything.filter(|local| !own.contains(local));
         let (used, unused): (Vec<Local>, Vec<Local>) =
             outside.partition(|local| stage.blocks.iter().any(|block| block.earlier.contains(local)));
@@ -178,7 +184,7 @@ pub(super) fn form(expansion: &Expansion, stage: &Stage, x: &Vector<1>, y: &Vect
                 (here, before + values[row::GROWTH] * (here - before))
             });
             let border = |coefficients: &[f64]| crate::dual::dot(&values[row::BORDER..], coefficients);
-            sum += values[row::EVENTS] * jump_p * jump_q
+            sum += (values[row::EVENTS] + values[row::STIFFNESS]) * jump_p * jump_q
                 + values[row::CURVATURE] * p * q
                 + p * border(&b)
                 + q * border(&a);

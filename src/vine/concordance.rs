@@ -53,7 +53,7 @@ impl Concordance {
         let pair = vine.edges[edge].pair;
         let [u, v] = builder.arguments(pair);
         let cdf = builder.term(edge, Part::Cdf, [u, v]);
-        let locals = [vine.locals_within(pair.span()), vec![Local::Edge(edge)]].concat();
+        let locals = vine.locals_through(edge);
         Self { program: builder.finish(&[weight, u, v, cdf], locals), within_lifetime }
     }
 

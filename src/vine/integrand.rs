@@ -10,7 +10,7 @@
 use num_dual::Dual2_64;
 
 use super::{Builder, Inputs, Local, Machine, PRODUCT_DIMENSIONS, Pair, Program, Rule, Set, Vine};
-use crate::copula::{Family, Part};
+use crate::copula::{Family, Member, Part};
 use crate::dual::special::{LogSum, NEAREST_TO_ZERO};
 use crate::dual::{Mixed, Working, seed};
 
@@ -21,12 +21,10 @@ pub(crate) struct Node {
     arguments: [f64; 2],
 }
 
-/// `ln L` from its nodes, differentiated as `alpha` is.
+/// `ln L` from its nodes, differentiated as the copula's parameters are.
 #[inline]
-pub(crate) fn log_integral<S: Working>(nodes: &[Node], family: &Family, part: Part, alpha: S) -> S {
-    let term = |node: &Node| {
-        family.term(part, node.arguments[0].into(), node.arguments[1].into(), alpha) + node.log_weight
-    };
+pub(crate) fn log_integral<S: Working>(nodes: &[Node], copula: &Member<'_, S>, part: Part) -> S {
+    let term = |node: &Node| copula.term(part, node.arguments.map(S::from)) + node.log_weight;
     if let [node] = nodes {
         return term(node);
     }
@@ -40,6 +38,29 @@ pub(crate) fn log_integral<S: Working>(nodes: &[Node], family: &Family, part: Pa
 pub(crate) struct Top<'a> {
     pub family: &'a Family,
     pub eta: f64,
+    /// The parameter that scores are taken in, from 0.
+    pub free: usize,
+}
+
+impl<'a> Top<'a> {
+    pub(crate) fn new(family: &'a Family, eta: f64) -> Self {
+        Self { family, eta, free: 0 }
+    }
+
+    /// The copula, with a `variable` made of the free parameter's linear predictor.
+    #[inline]
+    pub(crate) fn member<S: Working>(self, variable: impl Fn(f64) -> S) -> Member<'a, S> {
+        let predictors = self.family.predictors(self.eta);
+        self.family.member_at(
+            &[0, 1, 2].map(|k| if k == self.free { variable(predictors[k]) } else { predictors[k].into() }),
+        )
+    }
+
+    /// The copula, with the first two derivatives in the free parameter.
+    #[inline]
+    pub(crate) fn with_curvature(self) -> Member<'a, Dual2_64> {
+        self.member(|x| Dual2_64::from_re(x).derivative())
+    }
 }
 
 /// Memory that is reused from subject to subject.
@@ -51,7 +72,7 @@ pub(crate) struct Workspace {
     moments: Vec<f64>,
 }
 
-/// `ln L` and its derivatives in the edge's own η and in the earlier locals.
+/// `ln L` and its derivatives in the edge's free parameter, written η, and in the earlier locals.
 #[derive(Debug)]
 pub(crate) struct Derivatives<'a> {
     pub value: f64,
@@ -130,14 +151,30 @@ impl Integrand {
         &self,
         vine: &Vine,
         top: Top<'_>,
+        tolerances: (f64, f64),
+        scramble: u32,
+        work: &mut Workspace,
+    ) -> Rule {
+        // The positions of grouped times are much alike, so the middle one stands for all.
+        let mut all = std::mem::take(&mut work.inputs.positions);
+        work.inputs.positions.extend(all.get(all.len() / 2));
+        let rule = self.refine_rule(vine, top, tolerances, scramble, work);
+        std::mem::swap(&mut all, &mut work.inputs.positions);
+        rule
+    }
+
+    fn refine_rule(
+        &self,
+        vine: &Vine,
+        top: Top<'_>,
         (tolerance, score_scale): (f64, f64),
         scramble: u32,
         work: &mut Workspace,
     ) -> Rule {
         let dimension = self.dimension();
-        let alpha = top.family.link().apply(Dual2_64::from_re(top.eta).derivative());
+        let copula = top.with_curvature();
         let summary = |nodes: &[Node]| {
-            let value = log_integral(nodes, top.family, self.part, alpha);
+            let value = log_integral(nodes, &copula, self.part);
             [value.re, value.v1 / score_scale]
         };
         if dimension > PRODUCT_DIMENSIONS {
@@ -181,7 +218,7 @@ impl Integrand {
         work: &'w mut Workspace,
     ) -> Derivatives<'w> {
         let width = self.locals().len();
-        let alpha: Mixed = top.family.link().apply(seed::mixed([0.0; 2], top.eta)[2]);
+        let copula: Member<Mixed> = top.member(|x| seed::mixed([0.0; 2], x)[2]);
         // Sums over nodes of exp(term − shift) times: the gradient, its product with the score plus the
         // mixed derivative, the score, and one.
         let sums = &mut work.moments;
@@ -190,7 +227,7 @@ impl Integrand {
         let [mut shift, mut lost] = [f64::NEG_INFINITY; 2];
         work.machine.sweep::<true>((vine, &self.program), &work.inputs, rule, |log_weight, at| {
             let [u, v, _] = seed::mixed([at.value(1), at.value(2)], 0.0);
-            let term = top.family.term(self.part, u, v, alpha);
+            let term = copula.term(self.part, [u, v]);
             let size = term.re + at.value(0) + log_weight;
             if size > shift {
                 let shrink = (shift - size).exp();

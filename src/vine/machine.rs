@@ -2,7 +2,7 @@ use super::program::Op;
 use super::{Inputs, Local, Program, Rule, Slot, Vine};
 use crate::copula::{Part, Side};
 use crate::dual::special::complement;
-use crate::dual::{seed, value_and_slope};
+use crate::dual::value_and_slope;
 
 /// Runs programs, and holds their working memory.
 ///
@@ -14,6 +14,8 @@ pub(crate) struct Machine {
     values: Vec<f64>,
     tangents: Vec<f64>,
     width: usize,
+    /// The index of the position at hand, for grouped times.
+    position: usize,
 }
 
 /// A program's outputs at one point.
@@ -34,7 +36,7 @@ impl<'a> Outputs<'a> {
 }
 
 impl Machine {
-    /// Calls `visit` with the log weight and the outputs at every point of `rule`.
+    /// Calls `visit` with the log weight and the outputs at every point of `rule`, in each position.
     #[inline]
     pub(crate) fn sweep<const DERIVATIVES: bool>(
         &mut self,
@@ -43,10 +45,27 @@ impl Machine {
         rule: Rule,
         mut visit: impl FnMut(f64, Outputs<'_>),
     ) {
-        rule.for_each_point(program.dimension(), |point, changed, log_weight| {
-            let from = changed.map_or(0, |axis| program.restarts[axis]);
-            visit(log_weight, self.run::<DERIVATIVES>((vine, program), inputs, point, from));
-        });
+        for position in 0..inputs.positions.len().max(1) {
+            let of_position = inputs.positions.get(position).map_or(0.0, |position| position.log_weight);
+            self.position = position;
+            rule.for_each_point(program.dimension(), |point, changed, log_weight| {
+                let from = changed.map_or(0, |axis| program.restarts[axis]);
+                visit(
+                    log_weight + of_position,
+                    self.run::<DERIVATIVES>((vine, program), inputs, point, from),
+                );
+            });
+        }
+    }
+
+    /// An event's `ln U` or log density, followed by its slopes in s and t.
+    #[inline]
+    fn input(&self, inputs: &Inputs, event: usize, is_density: bool) -> [f64; 3] {
+        match inputs.positions.get(self.position) {
+            Some(position) => position.events[event][usize::from(is_density)],
+            None if is_density => [0.0; 3],
+            None => [inputs.log_u[event].0, inputs.log_u[event].1, 0.0],
+        }
     }
 
     /// Runs the operations from `from` on, at the point whose log coordinates are `point`.
@@ -79,7 +98,8 @@ impl Machine {
         let at = |slot: Slot| self.values[slot];
         match op {
             Op::Zero => 0.0,
-            Op::Margin(event) => inputs.log_u[event].0,
+            Op::Margin(event) => self.input(inputs, event, false)[0],
+            Op::Density(event) => self.input(inputs, event, true)[0],
             Op::Coordinate(axis) => point[axis],
             Op::Sum([a, b]) => at(a) + at(b),
             Op::Complement([p]) => complement(at(p)),
@@ -95,17 +115,19 @@ impl Machine {
     #[inline]
     fn differentiate(&self, vine: &Vine, inputs: &Inputs, point: &[f64], op: Op) -> Differentiated {
         let term = |edge: usize, part: Part, log_u: f64, log_v: f64| {
-            let [u, v, alpha] = seed::gradient([log_u, log_v, inputs.alpha[edge].0]);
-            let result = vine.edges[edge].family.term(part, u, v, alpha);
-            let [du, dv, d_alpha] = seed::slopes(&result);
-            (result.re, [du, dv], d_alpha * inputs.alpha[edge].1)
+            vine.edges[edge].family.term_with_slopes(part, [log_u, log_v], inputs.alpha[edge])
         };
         let plain =
             || Differentiated { value: self.evaluate(vine, inputs, point, op), ..Differentiated::default() };
         match op {
             Op::Zero | Op::Coordinate(_) => plain(),
-            Op::Margin(event) => {
-                Differentiated { own: Some((Local::Margin(event), inputs.log_u[event].1)), ..plain() }
+            Op::Margin(event) | Op::Density(event) => {
+                let [value, s, t] = self.input(inputs, event, matches!(op, Op::Density(_)));
+                Differentiated {
+                    value,
+                    own: Some((Local::Margin(event), [s, t, 0.0])),
+                    ..Differentiated::default()
+                }
             }
             Op::Sum(operands) => Differentiated { operands, slopes: [1.0; 2], ..plain() },
             Op::Complement([p]) => {
@@ -125,7 +147,12 @@ impl Machine {
                 let own = slopes[side as usize];
                 let scale = if own == 0.0 { 0.0 } else { own.recip() };
                 let slopes = [scale, -scale * slopes[1 - side as usize]];
-                Differentiated { value, operands, slopes, own: Some((Local::Edge(edge), -scale * d_eta)) }
+                Differentiated {
+                    value,
+                    operands,
+                    slopes,
+                    own: Some((Local::Edge(edge), d_eta.map(|slope| -scale * slope))),
+                }
             }
         }
     }
@@ -142,10 +169,10 @@ impl Machine {
                 *tangent = step.slopes[0] * a + step.slopes[1] * b;
             }
         }
-        if let Some((local, slope)) = step.own
-            && let Some(column) = program.locals.iter().position(|&other| other == local)
+        if let Some((local, slopes)) = &step.own
+            && let Some(column) = program.locals.iter().position(|&other| other == *local)
         {
-            row[column] += slope;
+            row[column..].iter_mut().zip(slopes).for_each(|(tangent, slope)| *tangent += slope);
         }
     }
 }
@@ -156,5 +183,6 @@ struct Differentiated {
     value: f64,
     operands: [Slot; 2],
     slopes: [f64; 2],
-    own: Option<(Local, f64)>,
+    /// The first of its margin's or edge's local variables, which stand together. Spare slopes are zero.
+    own: Option<(Local, [f64; 3])>,
 }

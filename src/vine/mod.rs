@@ -7,6 +7,7 @@ mod builder;
 pub(crate) mod concordance;
 mod integrand;
 mod machine;
+pub(crate) mod positions;
 mod program;
 mod rule;
 pub(crate) mod structure;
@@ -40,12 +41,14 @@ pub(crate) struct Vine {
     /// model lists its events has no effect on any integral.
     pub ranks: Vec<usize>,
     pub edges: Vec<VineEdge>,
+    /// Whether times stand for intervals.
+    pub is_grouped: bool,
 }
 
 impl Vine {
-    pub(crate) fn new<S: AsRef<str>>(names: &[S]) -> Self {
+    pub(crate) fn new<S: AsRef<str>>(names: &[S], is_grouped: bool) -> Self {
         let rank = |name: &S| names.iter().filter(|other| other.as_ref() < name.as_ref()).count();
-        Self { ranks: names.iter().map(rank).collect(), edges: Vec::new() }
+        Self { ranks: names.iter().map(rank).collect(), edges: Vec::new(), is_grouped }
     }
 
     /// The edge whose conditioned and conditioning events together are `span`.
@@ -66,7 +69,26 @@ impl Vine {
     pub(crate) fn locals_within(&self, span: Set) -> Vec<Local> {
         let inside = |edge: &VineEdge| edge.pair.span() != span && span.includes(edge.pair.span());
         let edges = self.edges.iter().enumerate().filter(|(_, e)| inside(e) && !e.family.is_independence());
-        span.iter().map(Local::Margin).chain(edges.map(|(index, _)| Local::Edge(index))).collect()
+        span.iter()
+            .flat_map(|event| self.margin_locals(event))
+            .chain(edges.flat_map(|(index, _)| self.edge_locals(index)))
+            .collect()
+    }
+
+    /// The same with those of the edge at `span` itself.
+    pub(crate) fn locals_through(&self, edge: usize) -> Vec<Local> {
+        self.locals_within(self.edges[edge].pair.span()).into_iter().chain(self.edge_locals(edge)).collect()
+    }
+
+    pub(crate) fn margin_locals(&self, event: usize) -> impl Iterator<Item = Local> + use<> {
+        [Local::Margin(event)].into_iter().chain(self.is_grouped.then_some(Local::Share(event)))
+    }
+
+    /// One for each of the edge's parameters.
+    pub(crate) fn edge_locals(&self, edge: usize) -> impl Iterator<Item = Local> + use<> {
+        [Local::Edge(edge)]
+            .into_iter()
+            .chain((0..self.edges[edge].family.size() - 1).map(move |k| Local::Further(edge, k)))
     }
 }
 
@@ -79,10 +101,14 @@ pub(crate) fn event_index<S: AsRef<str>>(names: &[S], name: &str) -> Result<usiz
 pub(crate) enum Local {
     /// `s = ln Λ(X) + β′L` of an event.
     Margin(usize),
-    /// The same at the time of entry, for the terminal event.
+    /// `t = ln(λ/Λ)` of an event in the subject's interval, for grouped times.
+    Share(usize),
+    /// s at the time of entry, for the terminal event.
     Entry(usize),
     /// `η = γ′W` of an edge.
     Edge(usize),
+    /// One of an edge's further parameters, on the scale of its link.
+    Further(usize, usize),
 }
 
 impl Local {
@@ -90,8 +116,8 @@ impl Local {
     #[inline]
     pub(crate) fn event(self) -> Option<usize> {
         match self {
-            Self::Margin(event) | Self::Entry(event) => Some(event),
-            Self::Edge(_) => None,
+            Self::Margin(event) | Self::Share(event) | Self::Entry(event) => Some(event),
+            Self::Edge(_) | Self::Further(..) => None,
         }
     }
 }
@@ -101,10 +127,20 @@ impl Local {
 pub(crate) struct Inputs {
     pub log_u: [(f64, f64); EVENTS],
     pub alpha: [(f64, f64); MOST_EDGES],
+    /// For grouped times, a likelihood is a weighted sum over these. They then stand in for `log_u`.
+    pub positions: Vec<Position>,
+}
+
+/// One way for a subject's times to lie within their intervals.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Position {
+    pub log_weight: f64,
+    /// For each event, `ln U` and the log density of a seen time. Each is followed by its slopes in s and in t.
+    pub events: [[[f64; 3]; 2]; EVENTS],
 }
 
 impl Default for Inputs {
     fn default() -> Self {
-        Self { log_u: [(0.0, 0.0); EVENTS], alpha: [(0.0, 0.0); MOST_EDGES] }
+        Self { log_u: [(0.0, 0.0); EVENTS], alpha: [(0.0, 0.0); MOST_EDGES], positions: Vec::new() }
     }
 }

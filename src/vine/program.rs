@@ -11,6 +11,8 @@ pub(super) enum Op {
     Zero,
     /// An event's marginal survival probability.
     Margin(usize),
+    /// The marginal density of a seen time within its interval. It is one for exact times.
+    Density(usize),
     /// A coordinate of the point of integration.
     Coordinate(usize),
     Sum([Slot; 2]),
@@ -25,7 +27,7 @@ pub(super) enum Op {
 impl Op {
     fn operands(&mut self) -> &mut [Slot] {
         match self {
-            Self::Zero | Self::Margin(_) | Self::Coordinate(_) => &mut [],
+            Self::Zero | Self::Margin(_) | Self::Density(_) | Self::Coordinate(_) => &mut [],
             Self::Complement(slots) => slots,
             Self::Sum(slots) | Self::Term(_, _, slots) | Self::Inverse(_, _, slots) => slots,
         }

@@ -38,12 +38,100 @@ pub fn three_events(families: [&str; 3], censored: f64) -> String {
     text
 }
 
+/// A truth file with `count` nonterminal events `e1`, `e2`, … in a C-vine, one covariate, and 30% of terminal
+/// times censored. The families cycle through the paper's four, and weaken from tree to tree.
+pub fn many_events(count: usize) -> String {
+    let margin = |header: &str, name: &str, rate: f64| {
+        format!(
+            "{header}\nname = '{name}'\ntime = '{name}_time'\nstatus = '{name}'\nformula = 'x'\ncoefficients = {{ x = 0.5 }}\n\
+             baseline = {{ distribution = 'exponential', rate = {rate} }}\n"
+        )
+    };
+    let mut text = margin("[terminal]", "end", 1.0);
+    text += "[[covariate]]\nname = 'x'\ndistribution = 'normal'\nmean = 0\nsd = 1\n";
+    text += "[censoring]\ndistribution = 'exponential'\nrate = 0.41\n";
+    let names: Vec<String> = (1..=count).map(|k| format!("e{k}")).chain(["end".into()]).collect();
+    text.extend(names[..count].iter().map(|name| margin("[[event]]", name, 1.5)));
+    for root in (1..=count).rev() {
+        for other in 0..root {
+            let name = ["gumbel", "clayton", "frank", "gaussian"][(root + other) % 4];
+            let alpha = Catalog::new()
+                .family(name)
+                .unwrap()
+                .parameter_for_tau(0.2 + 0.3 / (count + 1 - root) as f64)
+                .unwrap();
+            let eta = [(alpha - 1.0).ln(), alpha.ln(), alpha, alpha.atanh()][(root + other) % 4];
+            text += &format!(
+                "[[edge]]\npair = {:?}\ngiven = {:?}\nfamily = '{name}'\ncoefficients = {{ '(Intercept)' = {eta} }}\n",
+                [&names[other], &names[root]],
+                &names[root + 1..]
+            );
+        }
+    }
+    text
+}
+
 /// What a truth file starts with, for each study design.
 pub const CLUSTERS: &str =
     "cluster = 'centre'\nclusters = { count = 60, correlation = 0.3, shared = ['x'] }\n";
 pub const SAMPLING: &str = "weights = 'w'\nsampling = { event = 'end', probability = 0.3 }\n";
 pub const ENTRY: &str =
     "entry = 'entry'\nentered = 'alive'\nentry_time = { distribution = 'uniform', min = -0.3, max = 1.2 }\n";
+
+/// A truth file in months for `a` and `end`, with Weibull baselines of these `shapes` and medians of 20 and 35.
+pub fn in_months(family: &str, tau: f64, shapes: [f64; 2]) -> String {
+    let mut text = "covariate = [{ name = 'x', distribution = 'bernoulli', p = 0.5 }, { name = 'z', distribution = 'normal', mean = 0, sd = 1 }]\n\
+         censoring = { distribution = 'uniform', min = 24, max = 120 }\n".to_owned();
+    for (header, name, shape, median, [x, z]) in [
+        ("[[event]]", "a", shapes[0], 20.0, [-0.6, 0.4]),
+        ("[terminal]", "end", shapes[1], 35.0, [-0.4, 0.5]),
+    ] {
+        let scale = median / std::f64::consts::LN_2.powf(shape.recip());
+        text += &format!(
+            "{header}\ntime = '{name}_time'\nstatus = '{name}'\nformula = 'x + z'\ncoefficients = {{ x = {x}, z = {z} }}\n\
+             baseline = {{ distribution = 'weibull', shape = {shape}, scale = {scale} }}\n"
+        );
+    }
+    let eta = (tau / (1.0 - tau) * if family == "clayton" { 2.0 } else { 1.0 }).ln();
+    text + &format!(
+        "[[edge]]\npair = ['a', 'end']\nfamily = '{family}'\ncoefficients = {{ '(Intercept)' = {eta} }}\n"
+    )
+}
+
+/// The definitions of four families as a textbook prints them, each named `typed-` and its usual name.
+pub const TYPED: &str = "
+[[family]]
+name = 'typed-clayton'
+cdf = '(u^-a + v^-a - 1)^(-1/a)'
+parameters = [{ name = 'a', link = 'log' }]
+[[family]]
+name = 'typed-gumbel'
+cdf = 'exp(-((-log(u))^a + (-log(v))^a)^(1/a))'
+parameters = [{ name = 'a', link = 'log-1' }]
+[[family]]
+name = 'typed-frank'
+cdf = '-1/a * log(1 + (exp(-a*u) - 1) * (exp(-a*v) - 1) / (exp(-a) - 1))'
+parameters = [{ name = 'a', link = 'identity' }]
+[[family]]
+name = 'typed-bb1'
+cdf = '(1 + ((u^-theta - 1)^delta + (v^-theta - 1)^delta)^(1/delta))^(-1/theta)'
+parameters = [{ name = 'theta', link = 'log' }, { name = 'delta', link = 'log-1' }]
+";
+
+/// A model file with those four families typed.
+pub fn typed(text: &str) -> String {
+    let replace = |text: String, name: &str| {
+        text.replace(&format!("\"{name}\""), &format!("'{name}'"))
+            .replace(&format!("'{name}'"), &format!("'typed-{name}'"))
+    };
+    ["clayton", "gumbel", "frank", "bb1"].into_iter().fold(text.to_owned(), replace) + TYPED
+}
+
+/// [`three_events`] with BB1 on both edges of the first tree, where θ is 0.8 and δ is 1.5.
+pub fn with_bb1(censored: f64) -> String {
+    let bb1 = "family = 'bb1'\ncoefficients = { '(Intercept)' = -0.223, '(delta)' = -0.693 }";
+    three_events(["independence", "independence", "frank"], censored).replace("family = 'independence'", bb1)
+}
 
 /// Data with the columns of [`three_events`]. `times` gives a subject's three times from x and three uniform numbers.
 fn draw(subjects: usize, replication: u64, times: impl Fn(f64, [f64; 3]) -> [f64; 3]) -> Table {

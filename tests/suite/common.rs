@@ -3,6 +3,8 @@
 use metic::simulate::Truth;
 use metic::{Catalog, Error, Event, Fit, Model, Table};
 
+pub use crate::alternatives::many_events;
+
 pub fn path(name: &str) -> String {
     format!("{}/{name}", env!("CARGO_MANIFEST_DIR"))
 }
@@ -98,39 +100,6 @@ pub fn assert_warns(warnings: &[String], parts: &[&str]) {
         warnings.iter().any(|warning| parts.iter().all(|part| warning.contains(part))),
         "{warnings:?} lack {parts:?}"
     );
-}
-
-/// A truth file with `count` nonterminal events `e1`, `e2`, … in a C-vine, one covariate, and 30% of terminal
-/// times censored. The families cycle through the paper's four, and weaken from tree to tree.
-pub fn many_events(count: usize) -> String {
-    let margin = |header: &str, name: &str, rate: f64| {
-        format!(
-            "{header}\nname = '{name}'\ntime = '{name}_time'\nstatus = '{name}'\nformula = 'x'\ncoefficients = {{ x = 0.5 }}\n\
-             baseline = {{ distribution = 'exponential', rate = {rate} }}\n"
-        )
-    };
-    let mut text = margin("[terminal]", "end", 1.0);
-    text += "[[covariate]]\nname = 'x'\ndistribution = 'normal'\nmean = 0\nsd = 1\n";
-    text += "[censoring]\ndistribution = 'exponential'\nrate = 0.41\n";
-    let names: Vec<String> = (1..=count).map(|k| format!("e{k}")).chain(["end".into()]).collect();
-    text.extend(names[..count].iter().map(|name| margin("[[event]]", name, 1.5)));
-    for root in (1..=count).rev() {
-        for other in 0..root {
-            let name = ["gumbel", "clayton", "frank", "gaussian"][(root + other) % 4];
-            let alpha = Catalog::new()
-                .family(name)
-                .unwrap()
-                .parameter_for_tau(0.2 + 0.3 / (count + 1 - root) as f64)
-                .unwrap();
-            let eta = [(alpha - 1.0).ln(), alpha.ln(), alpha, alpha.atanh()][(root + other) % 4];
-            text += &format!(
-                "[[edge]]\npair = {:?}\ngiven = {:?}\nfamily = '{name}'\ncoefficients = {{ '(Intercept)' = {eta} }}\n",
-                [&names[other], &names[root]],
-                &names[root + 1..]
-            );
-        }
-    }
-    text
 }
 
 /// `table` with one cell changed.

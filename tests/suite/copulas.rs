@@ -10,8 +10,11 @@ fn rows(table: &str) -> Vec<(&str, Vec<f64>)> {
     cells.map(|(name, rest)| (name, rest.split(',').map(|cell| cell.parse().unwrap()).collect())).collect()
 }
 
+/// A name may be followed by the value of a further parameter, as in `bb1 1.5`.
 fn family(name: &str) -> Family {
-    Catalog::new().family(name).unwrap()
+    let mut words = name.split(' ');
+    let family = Catalog::new().family(words.next().unwrap()).unwrap();
+    family.with_further(&words.map(|word| word.parse().unwrap()).collect::<Vec<f64>>()).unwrap()
 }
 
 fn built_ins() -> Vec<Family> {
@@ -61,6 +64,20 @@ fn values_and_tau_agree_with_vinecopulib() {
     assert_table(table, 153, &[CDF, U_GIVEN_V, V_GIVEN_U, DENSITY]);
     for (name, row) in rows(table) {
         assert_abs_diff_eq!(family(name).kendall_tau(row[0]), row[7], epsilon = 1e-9);
+    }
+}
+
+#[test]
+fn the_families_of_two_parameters_hold_far_into_the_tails() {
+    assert_table(
+        include_str!("../../proofs/tables/flexible.csv"),
+        1008,
+        &[CDF, U_GIVEN_V, V_GIVEN_U, DENSITY],
+    );
+    let table = include_str!("../../proofs/tables/vinecopulib-flexible.csv");
+    assert_table(table, 144, &[CDF, U_GIVEN_V, V_GIVEN_U, DENSITY]);
+    for (name, row) in rows(table) {
+        assert_abs_diff_eq!(family(name).kendall_tau(row[0]), row[7], epsilon = 1e-6);
     }
 }
 

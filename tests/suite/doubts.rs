@@ -77,7 +77,7 @@ fn follow_up_that_ends_at_the_event() {
 #[test]
 fn coarse_times_explain_times_that_coincide() {
     let yearly = |table: &Table, name: &str| derived(table, name, name, |_, x| (x / 365.0).ceil());
-    assert_eq!(fit(&yearly(&yearly(&field("base.csv"), "rtime"), "dtime")).warning_kinds(), [Ties, Ties]);
+    assert_eq!(fit(&yearly(&yearly(&field("base.csv"), "rtime"), "dtime")).warning_kinds(), [Ties]);
 }
 
 #[test]

@@ -22,7 +22,11 @@ fn assert_matches_reference(table: &Table, case: &str) -> Fit {
         assert_eq!(list(expected, part).len(), list(found, part).len());
         for (a, b) in list(expected, part).iter().zip(&list(found, part)) {
             let gap = (number(a, key) - number(b, key)).abs().max((number(a, "se") - number(b, "se")).abs());
-            assert!(a["term"] == b["term"] && gap <= 1e-3 * number(a, "se"), "{case}: {a} against {b}");
+            assert!(
+                a["term"] == b["term"]
+                    && gap <= 1e-3 * reference["tolerance"].as_f64().unwrap_or(1.0) * number(a, "se"),
+                "{case}: {a} against {b}"
+            );
         }
     };
     for (expected, found) in list(&reference, "margins").iter().zip(&list(&found, "margins")) {
@@ -41,7 +45,7 @@ fn assert_matches_reference(table: &Table, case: &str) -> Fit {
 
 #[test]
 fn the_reference_cases_hold() {
-    for case in ["colon-gumbel", "colon-frank-po"] {
+    for case in ["colon-gumbel", "colon-frank-po", "colon-bb1"] {
         assert_matches_reference(&read("data/colon.csv"), &format!("tests/data/cases/{case}"));
     }
     for (folder, case) in [
@@ -49,6 +53,9 @@ fn the_reference_cases_hold() {
         ("simulated-clayton", "pooled"),
         ("simulated-four", "c-vine"),
         ("fixed-tau", "three-events"),
+        ("bb1", "three-events"),
+        ("grouped", "two-events"),
+        ("grouped", "three-events"),
         ("designs", "weights"),
         ("designs", "clusters"),
         ("designs", "strata"),

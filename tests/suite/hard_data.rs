@@ -110,7 +110,7 @@ fn ordinary_oddities_are_accepted() {
     let rounded = |table: &Table, name: &str| derived(table, name, name, |_, x| (x / 365.0).ceil());
     assert_warns(
         fit(&rounded(&rounded(&colon(), "death_days"), "recurrence_days")).unwrap().warnings(),
-        &["`recurrence`", "ties bias"],
+        &["Many times are tied", "--ties grouped"],
     );
     assert_eq!(fit(&colon()).unwrap().warning_kinds(), [metic::WarningKind::Misfit]);
 }

@@ -76,7 +76,7 @@ fn faulty_formulas_name_their_fault() {
         ("age sex", "backticks"),
         ("`age", "never closed"),
         ("I(age > 50)", "no comparisons"),
-        ("strata(sex)", "no such terms"),
+        ("frailty(sex)", "no such terms"),
         ("relevel(rx, ref = 'Obs')", "factor(x, ref"),
         ("rx:factor(sex)", "main effects"),
         ("lgo(age)", "unknown function `lgo`"),

@@ -134,13 +134,16 @@ pub struct ModelFlags {
     /// Who could enter: `alive` means anyone alive, with earlier nonterminal events recorded
     #[arg(long, value_name = "WHO")]
     pub entered: Option<String>,
+    /// `grouped` takes each time as an interval, such as a month [default: breslow]
+    #[arg(long, value_name = "RULE")]
+    pub ties: Option<String>,
     /// The covariates of every margin, as in R
     #[arg(long, value_name = "F")]
     pub formula: Option<String>,
     /// The covariates of every edge [default: none]
     #[arg(long, value_name = "F")]
     pub edge_formula: Option<String>,
-    /// The family of every edge, or candidates parted by commas, `auto` or `all` [default: auto]
+    /// The family of every edge, or candidates parted by commas, `auto`, `flexible` or `all` [default: auto]
     #[arg(long, value_name = "F", value_delimiter = ',')]
     pub family: Vec<String>,
     /// Hold every edge at this Kendall's tau, with no coefficients
@@ -346,7 +349,7 @@ pub struct StudyArguments {
 
 #[derive(Debug, Args)]
 pub struct VerifyArguments {
-    /// Data whose fit is to be checked [default: check the built-in formulas]
+    /// Data whose fit is to be checked [default: check the built-in formulas, or those that --model defines]
     pub data: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use metic::check::Sensitivity;
+use metic::io::Definitions;
 use metic::predict::CrossValidation;
 use metic::simulate::{Study, StudyResult};
 use metic::{Fit, FitOptions, Model, Table, WarningKind};
@@ -225,18 +226,32 @@ pub fn study(arguments: &StudyArguments) -> Done {
 pub fn verify(arguments: &VerifyArguments) -> Done {
     let report = match &arguments.data {
         None if arguments.model.model.is_some() || arguments.model.flags.terminal.is_some() => {
-            return Err(Failure::usage("to check a model, give its data too"));
+            definitions(arguments.model.model.as_deref())?
+                .ok_or_else(|| Failure::usage("to check a model, give its data too"))?
         }
         None => metic::verify::built_ins(),
         Some(data) => {
             Files::reading([data].into_iter().chain(&arguments.model.model))?;
             let fit = fitted(data, &arguments.model, &arguments.reading)?;
             warn(fit.warnings());
-            metic::verify::fit(&fit)?
+            let mut report = metic::verify::fit(&fit)?;
+            Definitions::from_toml(&fit.model().to_toml(), &metic::Catalog::new())?
+                .verify()
+                .into_iter()
+                .for_each(|own| report.merge(own));
+            report
         }
     };
     if arguments.json { print(report.to_json()?) } else { print(lines(&report.to_string())) }?;
     if report.passed() { Ok(()) } else { Err(Failure::failed("a check failed")) }
+}
+
+/// The checks of what a model file defines, if it defines anything.
+fn definitions(model: Option<&Path>) -> Result<Option<metic::verify::Report>, Failure> {
+    Ok(model
+        .map(|path| input::text(path, Definitions::from_toml))
+        .transpose()?
+        .and_then(|found| found.verify()))
 }
 
 fn fitted(data: &Path, model: &ModelArguments, reading: &Reading) -> Result<Fit, Failure> {

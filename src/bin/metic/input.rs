@@ -101,6 +101,9 @@ impl ModelFlags {
         model = self.weights.iter().fold(model, Model::weights);
         model = self.cluster.iter().fold(model, Model::cluster);
         model = self.entry.iter().fold(model, Model::entry);
+        if let Some(ties) = &self.ties {
+            model = model.ties(ties.parse()?);
+        }
         if let Some(entered) = &self.entered {
             model = model.entered(entered.parse()?);
         }

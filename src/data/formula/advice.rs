@@ -6,6 +6,9 @@ use crate::error::quoted;
 
 const RIGHT_SIDE_ONLY: &str = "give only the right-hand side, since the times and statuses are named apart";
 
+pub(super) const ARITHMETIC: &str = "an expression has numbers, names, brackets, the signs + - * / ^ and the \
+    functions exp, log, log1p, log2, log10 and sqrt. Write every product with `*`";
+
 pub(super) const STRATA: &str = "write strata(a) or strata(a, b), of columns, as a term of its own. For an effect \
     that differs among the strata, write x + x:a + strata(a)";
 

@@ -3,12 +3,14 @@
 mod advice;
 pub(super) mod expression;
 mod parser;
+mod scaled;
+mod smooth;
 mod token;
 
 use expression::Step;
+pub(crate) use smooth::Smooth;
 
 use crate::error::{Error, Result, excerpt};
-use crate::limits;
 
 /// A parsed formula.
 #[derive(Debug, Clone)]
@@ -57,7 +59,6 @@ impl Source {
 
 impl Formula {
     pub(crate) fn parse(text: &str) -> Result<Self> {
-        limits::enforce(text.len(), limits::FORMULA_LENGTH, "too many characters in a formula")?;
         parser::parse(text)
     }
 

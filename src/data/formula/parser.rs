@@ -12,9 +12,7 @@ use crate::limits;
 type Terms = Vec<Vec<usize>>;
 
 pub(super) fn parse(text: &str) -> Result<Formula> {
-    let tokens = tokens(text).map_err(|reason| fault(text, reason))?;
-    let mut parser =
-        Parser { text, tokens, next: 0, depth: 0, in_call: false, variables: Vec::new(), strata: Vec::new() };
+    let mut parser = Parser::new(text, false)?;
     parser.take('~');
     let mut terms = if parser.peek().is_none() { Vec::new() } else { parser.sum()? };
     if parser.peek().is_some() {
@@ -24,6 +22,13 @@ pub(super) fn parse(text: &str) -> Result<Formula> {
     Ok(Formula { text: text.trim().to_owned(), variables: parser.variables, terms, strata: parser.strata })
 }
 
+/// Reads text that is arithmetic throughout, as within `I()`.
+pub(super) fn arithmetic(text: &str) -> Result<Vec<Step>> {
+    let (mut parser, mut steps) = (Parser::new(text, true)?, Vec::new());
+    parser.arithmetic(0, &mut steps)?;
+    if parser.peek().is_some() { Err(parser.unexpected()) } else { Ok(steps) }
+}
+
 struct Parser<'a> {
     text: &'a str,
     tokens: Vec<(Token, Range<usize>)>,
@@ -31,11 +36,28 @@ struct Parser<'a> {
     depth: usize,
     /// Whether the next token is within the brackets of a function.
     in_call: bool,
+    /// Whether the whole text is arithmetic, and no model formula.
+    is_arithmetic: bool,
     variables: Vec<Variable>,
     strata: Vec<String>,
 }
 
-impl Parser<'_> {
+impl<'a> Parser<'a> {
+    fn new(text: &'a str, is_arithmetic: bool) -> Result<Self> {
+        limits::enforce(text.len(), limits::FORMULA_LENGTH, "too many characters in a formula")?;
+        let tokens = tokens(text).map_err(|reason| fault(text, reason))?;
+        Ok(Self {
+            text,
+            tokens,
+            next: 0,
+            depth: 0,
+            in_call: false,
+            is_arithmetic,
+            variables: Vec::new(),
+            strata: Vec::new(),
+        })
+    }
+
     fn peek(&self) -> Option<&Token> {
         self.tokens.get(self.next).map(|(token, _)| token)
     }
@@ -60,7 +82,8 @@ impl Parser<'_> {
         let Some((token, place)) = self.tokens.get(self.next) else {
             return fault(self.text, "it ends too soon: a term or a `)` is missing");
         };
-        let advice = advice::on_token(token, self.in_call);
+        let advice =
+            if self.is_arithmetic { advice::ARITHMETIC } else { advice::on_token(token, self.in_call) };
         fault(self.text, format!("unexpected `{}`: {advice}", excerpt(&self.text[place.clone()])))
     }
 
@@ -216,10 +239,9 @@ impl Parser<'_> {
         let bare =
             ["np.", "numpy.", "math."].iter().find_map(|module| name.strip_prefix(module)).unwrap_or(name);
         let Some(index) = FUNCTIONS.iter().position(|(known, _)| *known == bare) else {
-            return Err(fault(
-                self.text,
-                format!("unknown function `{}`: {}", excerpt(name), advice::on_function(bare)),
-            ));
+            let advice =
+                if self.is_arithmetic { advice::ARITHMETIC.to_owned() } else { advice::on_function(bare) };
+            return Err(fault(self.text, format!("unknown function `{}`: {advice}", excerpt(name))));
         };
         let outer = std::mem::replace(&mut self.in_call, true);
         self.nested(|parser| parser.arithmetic(0, steps))?;

@@ -1,17 +1,22 @@
 //! Model files and truth files.
 
+mod definitions;
 mod reader;
 mod section;
 mod truth;
 mod writer;
 
+pub use definitions::Definitions;
+
 use crate::error::{Error, Result};
-use crate::model::{Entered, Structure};
+use crate::model::{Entered, Structure, Ties};
 
 const STRUCTURES: [(&str, Structure); 3] =
     [("c-vine", Structure::CVine), ("d-vine", Structure::DVine), ("auto", Structure::Auto)];
 
 const ENTERED: [(&str, Entered); 2] = [("alive", Entered::Alive), ("event-free", Entered::EventFree)];
+
+const TIES: [(&str, Ties); 2] = [("breslow", Ties::Breslow), ("grouped", Ties::Grouped)];
 
 /// The text of a shipped truth file: `paper-1`, `paper-2` or `crowdfunding`.
 ///
@@ -41,6 +46,15 @@ impl std::str::FromStr for Entered {
     /// Reads `alive` or `event-free`.
     fn from_str(name: &str) -> Result<Self> {
         choose("value of `entered`", name, &ENTERED)
+    }
+}
+
+impl std::str::FromStr for Ties {
+    type Err = Error;
+
+    /// Reads `breslow` or `grouped`.
+    fn from_str(name: &str) -> Result<Self> {
+        choose("rule for ties", name, &TIES)
     }
 }
 

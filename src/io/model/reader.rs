@@ -1,6 +1,7 @@
 //! From a model file to a model.
 
-use super::section::{Section, TOP_KEYS, parse};
+use super::Definitions;
+use super::section::{Entry, Section, TOP_KEYS, parse};
 use crate::copula::Family;
 use crate::data::{Formula, SamplingColumns};
 use crate::error::{Error, Result};
@@ -39,6 +40,7 @@ impl<'a> Located<'a> {
                 &TOP_KEYS[..],
                 &[
                     "family",
+                    "transform",
                     "tau",
                     "terminal",
                     "event",
@@ -52,6 +54,7 @@ impl<'a> Located<'a> {
             ]
             .concat(),
         )?;
+        let catalog = &Definitions::read(top, catalog)?.1;
         let terminal =
             top.get("terminal").ok_or_else(|| top.fault("there is no [terminal] block"))?.section()?;
         let (mut events, edges) = (top.blocks("event")?, top.blocks("edge")?);
@@ -64,7 +67,19 @@ impl<'a> Located<'a> {
             model.structure = entry.place(entry.text()?.parse())?;
         }
         model.truncate = top.get("truncate").map(|entry| entry.count()).transpose()?;
-        model.candidates = families(top, catalog)?.unwrap_or(model.candidates);
+        // At the top, `family` either names the candidates or holds definitions.
+        let named =
+            top.get("family").filter(|entry| entry.list().first().is_none_or(|item| item.section().is_err()));
+        if let Some((_, second)) = named.zip(top.get("candidates")) {
+            return Err(second.fault("`candidates` means the same as `family` here. Give one of them"));
+        }
+        if let Some(entry) = top.get("family").filter(|_| named.is_none()) {
+            entry.list().into_iter().try_for_each(|item| item.section().map(drop))?;
+        }
+        model.candidates = families(named.or(top.get("candidates")), catalog)?.unwrap_or(model.candidates);
+        if let Some(entry) = top.get("ties") {
+            model.ties = entry.place(entry.text()?.parse())?;
+        }
         model.edge_formula = formula(top, "edge_formula")?.unwrap_or_default().to_owned();
         model.tau = top.get("tau").map(|entry| entry.number()).transpose()?;
         let column = |key: &str| Ok(top.text(key)?.map(str::to_owned));
@@ -105,8 +120,8 @@ fn formula<'a>(block: Section<'a>, key: &str) -> Result<Option<&'a str>> {
     entry.text().map(Some)
 }
 
-fn families(block: Section<'_>, catalog: &Catalog) -> Result<Option<Vec<Family>>> {
-    let Some(entry) = block.get("family") else { return Ok(None) };
+fn families(entry: Option<Entry<'_>>, catalog: &Catalog) -> Result<Option<Vec<Family>>> {
+    let Some(entry) = entry else { return Ok(None) };
     let mut families: Vec<Family> = Vec::new();
     for item in entry.list() {
         for family in item.place(catalog.candidates(item.text()?))? {
@@ -158,7 +173,7 @@ fn edge(block: Section<'_>, model: &Model, catalog: &Catalog) -> Result<Edge> {
         return Err(block.need("pair")?.fault("`pair` must name two events, as in [\"relapse\", \"death\"]"));
     };
     let mut edge = Edge::new(first, second).given(events("given")?);
-    edge.candidates = families(block, catalog)?;
+    edge.candidates = families(block.get("family"), catalog)?;
     if let Some(entry) = block.get("link") {
         let (link, families) = (
             entry.place(catalog.link(entry.text()?))?,

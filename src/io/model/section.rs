@@ -6,7 +6,7 @@ use toml::de::{DeTable, DeValue};
 use crate::error::{Error, Result, excerpt};
 
 /// The settings that only the top of a file may hold.
-pub(super) const TOP_KEYS: [&str; 10] = [
+pub(super) const TOP_KEYS: [&str; 12] = [
     "format",
     "structure",
     "truncate",
@@ -17,6 +17,8 @@ pub(super) const TOP_KEYS: [&str; 10] = [
     "entry",
     "entered",
     "rounding",
+    "ties",
+    "candidates",
 ];
 
 #[derive(Clone, Copy)]
@@ -43,11 +45,16 @@ pub(super) fn fault_at(text: &str, offset: usize, reason: impl ToString) -> Erro
 pub(super) fn parse<T>(text: &str, read: impl FnOnce(Section<'_>) -> Result<T>) -> Result<T> {
     let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
     let document = DeTable::parse(&text).map_err(|error| {
-        fault_at(
-            &text,
-            error.span().map_or(0, |span| span.start),
-            format!("this is not valid TOML: {}", error.message()),
-        )
+        let start = error.span().map_or(0, |span| span.start);
+        let is_family =
+            text.get(start..).is_some_and(|rest| rest.trim_start_matches('[').starts_with("family"))
+                && text.contains("[[family]]");
+        let advice = if is_family {
+            ". Beside [[family]] blocks, name the default families with `candidates`"
+        } else {
+            ""
+        };
+        fault_at(&text, start, format!("this is not valid TOML: {}{advice}", error.message()))
     })?;
     read(Section { text: &text, table: document.get_ref(), start: 0 })
 }

@@ -2,10 +2,10 @@
 
 use toml::Value;
 
-use super::{ENTERED, STRUCTURES};
+use super::{ENTERED, STRUCTURES, TIES};
 use crate::copula::Family;
 use crate::model::catalog::paper_families;
-use crate::model::{Event, Model, Structure};
+use crate::model::{Event, Model, Structure, Ties};
 
 impl Model {
     /// The model as a model file, which can be edited and read back.
@@ -15,12 +15,22 @@ impl Model {
         let structure =
             STRUCTURES.iter().find(|entry| entry.1 == self.structure && entry.1 != Structure::default());
         let names = |families: &[Family]| list(families.iter().map(Family::name));
+        let definitions = self.family_blocks();
         let top = [
             ("structure", structure.map(|entry| entry.0.into())),
             ("truncate", self.truncate.map(|tree| Value::Integer(tree.try_into().unwrap_or(i64::MAX)))),
-            ("family", Some(names(&self.candidates)).filter(|found| *found != names(&paper_families()))),
+            (
+                if definitions.is_empty() { "family" } else { "candidates" },
+                Some(names(&self.candidates)).filter(|found| *found != names(&paper_families())),
+            ),
             ("edge_formula", text(&self.edge_formula)),
             ("tau", self.tau.map(Value::from)),
+            (
+                "ties",
+                TIES.iter()
+                    .find(|entry| entry.1 == self.ties && entry.1 != Ties::default())
+                    .map(|entry| entry.0.into()),
+            ),
             ("origin", self.origin.as_deref().map(Value::from)),
             ("weights", self.sampling.weights.as_deref().map(Value::from)),
             ("cluster", self.sampling.cluster.as_deref().map(Value::from)),
@@ -30,7 +40,7 @@ impl Model {
                 ENTERED.iter().find(|entry| Some(entry.1) == self.entered).map(|entry| entry.0.into()),
             ),
         ];
-        let mut blocks = vec![block("", top)];
+        let mut blocks = [vec![block("", top)], definitions, self.transform_blocks()].concat();
         let event = |header: &str, Event { columns, formula, transform }: &Event| {
             let keys = [
                 ("name", text(&columns.name)),
@@ -82,7 +92,7 @@ fn one_or_list<'a>(mut items: impl ExactSizeIterator<Item = &'a str>) -> Option<
     if items.len() > 1 { Some(list(items)) } else { items.next().map(Value::from) }
 }
 
-fn block<const N: usize>(header: &str, keys: [(&str, Option<Value>); N]) -> String {
+pub(super) fn block<const N: usize>(header: &str, keys: [(&str, Option<Value>); N]) -> String {
     let lines = keys.into_iter().filter_map(|(key, value)| Some(format!("{key} = {}\n", value?)));
     header.to_owned() + &lines.collect::<String>()
 }

@@ -166,9 +166,14 @@ impl Fit {
     }
 }
 
-/// Format 2 adds dates, several values for an event, fixed dependence, splines, and the models that have no digest.
+/// Format 2 adds dates, several values for an event, fixed dependence, splines, families with several parameters,
+/// typed definitions, and the models that have no digest.
 fn least_format(Fit { model, estimates, .. }: &Fit) -> u64 {
+    let is_new_family =
+        |family: &Family| family.size() > 1 || family.text.is_some() || family.link().name() == "logit";
     let is_new = model.origin.is_some()
+        || model.families().any(is_new_family)
+        || model.events.iter().any(|event| event.transform.text.is_some())
         || !model.has_digest()
         || estimates
             .covariates
@@ -220,7 +225,7 @@ impl Saved {
 
         let count = margins.len() * (margins.len() - 1) / 2;
         require([self.edges.len(), self.record.edges.len(), model.edges.len()] == [count; 3], "edges")?;
-        let (mut vine, mut edges) = (Vine::new(&plan.names), Vec::new());
+        let (mut vine, mut edges) = (Vine::new(&plan.names, model.is_grouped()), Vec::new());
         for ((saved, planned), record) in self.edges.into_iter().zip(&plan.listed).zip(&self.record.edges) {
             let family: Family =
                 if record.boundary { Independence.into() } else { planned.candidates[0].clone() };
@@ -235,6 +240,7 @@ impl Saved {
                 && *formula < covariates.len();
             require(
                 (unused || fits(&saved.regression, planned.formula, &width))
+                    && range.end + family.size() - 1 <= size
                     && moderate([&saved.regression.offset])
                     && (0.0..=1.0).contains(&saved.strength),
                 "edges",
@@ -249,7 +255,8 @@ impl Saved {
             && flat_changes.iter().all(|flat_change| flat_change.len() == self.covariance.flats());
         require(shaped && moderate(rows.iter().chain(flat_changes).flatten()), "covariances")?;
 
-        let estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
+        let mut estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
+        estimates.set_constants();
         require(self.digest.is_some() == model.has_digest(), "covariances")?;
         let digest = self.digest.map(|digest| digest.restore(&estimates, &self.covariance)).transpose()?;
         let is_estimated = digest.as_ref().map_or(self.is_estimated, |digest| {

@@ -36,8 +36,13 @@ impl Cells {
     }
 
     pub(crate) fn of_candidates(edge: &EdgeFit) -> Self {
+        let best = edge
+            .candidates
+            .iter()
+            .filter(|candidate| candidate.aic.is_some())
+            .reduce(|a, b| if b.aic < a.aic { b } else { a });
         let row = |candidate: &crate::stages::Candidate| {
-            let chosen = (candidate.family == edge.family && !edge.has_failed()).then_some("chosen");
+            let chosen = (Some(candidate) == best && !edge.has_failed()).then_some("chosen");
             let status = match candidate.status {
                 EdgeStatus::Converged => None,
                 EdgeStatus::Boundary => Some("boundary"),
@@ -103,6 +108,12 @@ impl EdgeFit {
         if let Some(intercept) = cells.rows.first_mut().filter(|_| self.is_multiplicative()) {
             intercept[P].clear();
         }
+        // A further parameter has a link of its own, under which zero means nothing special.
+        cells
+            .rows
+            .iter_mut()
+            .skip(self.regression().len())
+            .for_each(|row| row[P..].iter_mut().for_each(String::clear));
         cells
     }
 }
@@ -130,9 +141,16 @@ impl Fit {
                 number(edge.tau.estimate)
             ));
         } else if edge.link.is_some() {
-            let place = if edge.coefficients.len() > 1 { " at the mean covariates" } else { "" };
+            let place = if edge.regression().len() > 1 { " at the mean covariates" } else { "" };
             remarks.push(format!("Kendall's tau{place}: {}; parameter {parameter}", interval(edge.tau)));
-            if ends_at_independence(&self.estimates.vine.edges[index].family) {
+            remarks.extend(edge.further_parameters.iter().map(
+                |&Coefficient { ref term, estimate, se, lower, upper, .. }| {
+                    format!("Parameter {term}: {}", interval(Estimate { estimate, se, lower, upper }))
+                },
+            ));
+            if edge.further_parameters.is_empty()
+                && ends_at_independence(&self.estimates.vine.edges[index].family)
+            {
                 remarks.push(
                     "This interval cannot include zero, since the family's dependence has one sign.".into(),
                 );
@@ -169,6 +187,7 @@ impl Fit {
                 .map(|(name, clusters)| printable(&format!("; {clusters} clusters by {name}"))),
         );
         subjects.extend(sampling.entry.iter().map(|name| printable(&format!("; entered alive at {name}"))));
+        subjects.extend(self.model.is_grouped().then_some("; grouped times"));
         for (rows, cause) in [
             (self.rows_missing(), "missing values"),
             (self.rows_invalid(), "impossible times"),

@@ -7,14 +7,15 @@ mod tape;
 
 use num_dual::Dual;
 
+use crate::copula::erased::Multi;
 use crate::copula::link::BuiltIn;
 use crate::copula::rotation::{Query, rotated};
 use crate::copula::{
-    Clayton, Copula, Frank, Gaussian, Gumbel, Independence, Joe, Link, LinkFunction, Part, Rotation, Side,
-    Student,
+    Bb1, Bb7, Clayton, Copula, Frank, Gaussian, Gumbel, Independence, Joe, Link, LinkFunction, MultiCopula,
+    Part, Rotation, Side, Student, Tawn,
 };
 use crate::dual::student::StudentT;
-use crate::dual::{Scalar, Sealed, normal, special};
+use crate::dual::{GenericFn, Scalar, Sealed, normal, special};
 use crate::error::Result;
 use crate::margin::Transformation;
 use crate::margin::classes::{BoxCox, Logarithmic, ProportionalHazards};
@@ -49,13 +50,18 @@ pub fn branches() -> Result<Vec<String>> {
     branches.family(&Independence, &QUERIES[..4], &CENTRAL, &[1.0]);
     branches.family(&Gaussian, &QUERIES, &CENTRAL, &[-0.7, 0.4]);
     branches.family(&Student::new(4)?, &QUERIES, &CENTRAL, &[-0.7, 0.4]);
+    branches.flexible(Bb1, [[0.5, 1.5], [3.0, 2.0]]);
+    branches.flexible(Bb7, [[1.5, 0.5], [3.0, 2.0]]);
+    for tawn in [Tawn::First, Tawn::Second] {
+        branches.flexible(tawn, [[1.5, 0.75], [3.0, 0.25]]);
+    }
     branches.family(&ByCdfAlone, &QUERIES[..4], &CENTRAL, &[0.4]);
     for rotation in Rotation::ALL {
         branches.rotation(rotation, true);
         branches.rotation(rotation, false);
     }
     for link in BuiltIn::ALL {
-        let points = [-19.0, -2.0, 0.3, 17.0, 19.0].map(|eta| [eta]);
+        let points = [-40.0, -19.0, -2.0, 0.3, 17.0, 19.0, 40.0].map(|eta| [eta]);
         branches.add(&format!("link {}", link.name()), "parameter", "", points, |[eta]| link.parameter(eta));
     }
     branches.transformation(&ProportionalHazards);
@@ -123,6 +129,15 @@ impl Branches {
             };
             let (subject, points) = (format!("family {}", copula.name()), points.filter(offered));
             self.add(&subject, name, "", points, |[x, y, alpha]| query.of(copula, x, y, alpha));
+        }
+    }
+
+    fn flexible(&mut self, copula: impl MultiCopula, parameters: [[f64; 2]; 2]) {
+        let (subject, copula) = (format!("family {}", copula.name()), Multi(copula));
+        for &(name, query) in &QUERIES[..4] {
+            let points =
+                parameters.into_iter().flat_map(|[a, b]| pairs(&FAR[1..]).map(move |[x, y]| [x, y, a, b]));
+            self.add(&subject, name, "", points, |arguments| copula.call(query, &arguments));
         }
     }
 

@@ -63,6 +63,7 @@ pub(super) fn record<const N: usize>(
 ) -> (String, f64) {
     EXPRESSIONS.with_borrow_mut(Vec::clear);
     OPENED.set(opened);
-    let result = formula(std::array::from_fn(|k| Recorded::new(point[k], ["x", "y", "alpha"][k].into())));
+    let result =
+        formula(std::array::from_fn(|k| Recorded::new(point[k], ["x", "y", "alpha", "beta"][k].into())));
     (result.expression(), result.value)
 }
