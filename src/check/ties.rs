@@ -16,6 +16,8 @@ const NEGLIGIBLE: f64 = 0.04;
 /// The most subjects that are refitted. Both fits share them, so their difference has little noise.
 const MOST_SUBJECTS: usize = 5000;
 
+const LIKELY: &str = "they are likely to move a coefficient by half a standard error or more";
+
 impl Fit {
     /// A warning if grouped times would move a coefficient far. `rows` are the subjects', in the order of their times.
     pub(crate) fn doubt_about_ties(
@@ -32,8 +34,8 @@ impl Fit {
         let of_margin = |margin: &crate::stages::Margin| {
             chance_of_tie(&margin.baseline.events) * margin.baseline.strata() as f64
         };
-        let size =
-            (rows.len() as f64).sqrt() * self.estimates.margins.iter().map(of_margin).fold(0.0, f64::max);
+        let chance = self.estimates.margins.iter().map(of_margin).fold(0.0, f64::max);
+        let size = (rows.len() as f64).sqrt() * chance;
         if self.model.is_grouped() || size < NEGLIGIBLE {
             return Ok(None);
         }
@@ -43,9 +45,9 @@ impl Fit {
                 format!("they move {name} by about {shift:.1} standard errors")
             }
             Err(Error::Cancelled) => return Err(Error::Cancelled),
-            Err(_) if size > LARGE_SHIFT => {
-                "they are likely to move a coefficient by half a standard error or more".to_owned()
-            }
+            Err(_) if size > LARGE_SHIFT => LIKELY.to_owned(),
+            // Intervals as wide as these can bias both rules alike.
+            Ok(_) if chance > 0.15 && size > 2.0 => LIKELY.to_owned(),
             _ => return Ok(None),
         };
         Ok(Some(WarningKind::Ties.says(format!(

@@ -31,11 +31,16 @@ impl Tawn {
         if self.ordered(Side::U, Side::V)[0] == side {
             return (-psi + 1.0) * own + Gumbel.log_u_given_v(psi * own, other, theta);
         }
-        let excess = excess(ln(-other) - ln(-own * psi), theta);
-        let decay = -(theta - 1.0) * excess;
+        let (shared, log_ratio) = (psi * own, ln(-other) - ln(-own * psi));
+        let decay = -(theta - 1.0) * excess(log_ratio, theta);
+        // The forms of ln(G/u^ψ) are equal, but each one's derivatives cancel on the other's side.
+        let log_share = match log_ratio.re() < 0.0 {
+            true => shared * exp_m1(excess(log_ratio, theta)),
+            false => other - shared + other * exp_m1(excess(-log_ratio, theta)),
+        };
         let mixture =
             if decay.re() > -1.0 { ln_1p(psi * exp_m1(decay)) } else { ln(-psi + 1.0 + psi * decay.exp()) };
-        psi * own * exp_m1(excess) + mixture
+        log_share + mixture
     }
 }
 

@@ -128,8 +128,9 @@ impl Expansion {
                 let share = growth.recip();
                 excess += row[row::CURVATURE];
                 risk -= row[row::SLOPE];
-                let stiff =
-                    (inflation * (risk * share).max(0.5 * events) + row[row::STIFFNESS]) * (growth * growth);
+                let stiff = (inflation * (risk * share).max(events - 0.5 * events.abs())
+                    + row[row::STIFFNESS])
+                    * (growth * growth);
                 let inverse = (stiff + excess).recip();
                 if !(inverse > 0.0 && inverse.is_finite()) {
                     return None;

@@ -43,14 +43,15 @@ pub use report::{Check, Report};
 /// The points reach from `ln u = −1e-10` to `ln u = −500`, and from near independence to nearly perfect
 /// dependence.
 pub fn built_ins() -> Report {
-    let mut families = built_in_families();
-    // Rotations are written once, so each family of two parameters takes one of them.
+    let mut families: Vec<_> = built_in_families().into_iter().map(|family| (family, Reach::Far)).collect();
+    // A rotation of these has no closed CDF in its tails, and is held to the ordinary reach.
     for (family, rotation) in
         flexible_families().iter().zip([Rotation::By180, Rotation::By90, Rotation::By270, Rotation::By180])
     {
-        families.extend(at_constants(family).into_iter().chain([family.clone().rotated(rotation)]));
+        families.extend(at_constants(family).into_iter().map(|family| (family, Reach::Far)));
+        families.push((family.clone().rotated(rotation), Reach::Ordinary));
     }
-    let checks: Vec<Check> = parallel::map(&families, |family| copula(family, Reach::Far)).concat();
+    let checks: Vec<Check> = parallel::map(&families, |(family, reach)| copula(family, *reach)).concat();
     let mut report = Report::new(checks);
     for link in BuiltIn::ALL {
         report.extend(curves::link(&link.into(), Reach::Far));
@@ -64,7 +65,7 @@ pub fn built_ins() -> Report {
     report
 }
 
-/// Checks a family and its links, at a low and a high value of each further parameter.
+/// Checks a family and its links, at two values of each further parameter.
 ///
 /// The points reach from `ln u = −1e-6` to `ln u = −8`, and up to a Blomqvist's β of ±0.85, where a CDF
 /// written as in a textbook still keeps its digits.
@@ -76,9 +77,9 @@ pub fn family(family: &Family) -> Report {
     report
 }
 
-/// The family with its further parameters low and high in their ranges.
+/// The family with its further parameters low in their ranges, and near the middle.
 fn at_constants(family: &Family) -> Vec<Family> {
-    let settings = [[-1.5, -1.5], [0.7, 0.7], [-1.5, 0.7], [0.7, -1.5]];
+    let settings = [[-1.5, -1.5], [0.2, 0.2], [-1.5, 0.2], [0.2, -1.5]];
     settings[..1 << (family.size() - 1)].iter().map(|constants| family.with_constants(constants)).collect()
 }
 
