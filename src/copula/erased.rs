@@ -74,7 +74,11 @@ impl<C: MultiCopula> GenericFn<Query> for Multi<C> {
             Query::Part(Part::Cdf) => self.0.log_cdf(point[0], point[1], parameters),
             Query::Part(Part::Conditional(side)) => self.conditional(side, point, parameters),
             Query::Part(Part::Density) => self.density(point, parameters),
-            Query::Strip(_) => S::from(f64::NAN),
+            Query::Strip(side) => match side {
+                Side::U => self.0.log_above_u_given_below_v(point[0], point[1], parameters),
+                Side::V => self.0.log_above_v_given_below_u(point[0], point[1], parameters),
+            }
+            .unwrap_or(S::from(f64::NAN)),
             Query::Above(side) => {
                 let (log_p, [own, given]) = (self.conditional(side, point, parameters), side.ordered(point));
                 if self.0.has_exact_tails() && log_p.re() < NEAREST_TO_ZERO {

@@ -15,6 +15,17 @@ pub(super) fn excess<S: Scalar>(log_ratio: S, alpha: S) -> S {
     (alpha * log_ratio).ln_1p_exp() / alpha
 }
 
+/// `ln(C/v)`. The forms are equal, but each one's derivatives cancel on the other's side.
+#[inline]
+pub(super) fn log_share<S: Scalar>(log_u: S, log_v: S, alpha: S) -> S {
+    let log_ratio = ln(-log_u) - ln(-log_v);
+    if log_ratio.re() < 0.0 {
+        log_v * exp_m1(excess(log_ratio, alpha))
+    } else {
+        log_u - log_v + log_u * exp_m1(excess(-log_ratio, alpha))
+    }
+}
+
 impl Copula for Gumbel {
     fn name(&self) -> &str {
         "gumbel"
@@ -53,12 +64,7 @@ impl Copula for Gumbel {
         if (alpha * log_ratio).re() < -200.0 {
             return Some(alpha * log_ratio + ln(-log_v) - ln(alpha));
         }
-        // The forms are equal, but each one's derivatives cancel on the other's side.
-        let log_share = if log_ratio.re() < 0.0 {
-            log_v * exp_m1(excess(log_ratio, alpha))
-        } else {
-            log_u - log_v + log_u * exp_m1(excess(-log_ratio, alpha))
-        };
+        let log_share = log_share(log_u, log_v, alpha);
         (log_share.re() < -1e-250).then(|| log_share.ln_1m_exp())
     }
 

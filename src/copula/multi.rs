@@ -80,6 +80,16 @@ pub trait MultiCopula: Send + Sync + 'static {
         })
     }
 
+    /// `ln P(U > u | V ≤ v)`, where there is a form in which nothing cancels. It spares rotations an integral.
+    fn log_above_u_given_below_v<S: Scalar>(&self, _log_u: S, _log_v: S, _parameters: &[S]) -> Option<S> {
+        None
+    }
+
+    /// `ln P(V > v | U ≤ u)`, likewise.
+    fn log_above_v_given_below_u<S: Scalar>(&self, _log_u: S, _log_v: S, _parameters: &[S]) -> Option<S> {
+        None
+    }
+
     /// Whether the conditionals' logarithms keep all their digits near zero. If so, rotations need fewer integrals.
     fn has_exact_tails(&self) -> bool {
         false

@@ -1,4 +1,4 @@
-use super::gumbel::excess;
+use super::gumbel::{excess, log_share};
 use super::{Copula, Family, Gumbel, Link, MultiCopula, Parameter, Side};
 use crate::dual::Scalar;
 use crate::dual::rules::integrate;
@@ -31,16 +31,21 @@ impl Tawn {
         if self.ordered(Side::U, Side::V)[0] == side {
             return (-psi + 1.0) * own + Gumbel.log_u_given_v(psi * own, other, theta);
         }
-        let (shared, log_ratio) = (psi * own, ln(-other) - ln(-own * psi));
-        let decay = -(theta - 1.0) * excess(log_ratio, theta);
-        // The forms of ln(G/u^ψ) are equal, but each one's derivatives cancel on the other's side.
-        let log_share = match log_ratio.re() < 0.0 {
-            true => shared * exp_m1(excess(log_ratio, theta)),
-            false => other - shared + other * exp_m1(excess(-log_ratio, theta)),
-        };
+        let decay = -(theta - 1.0) * excess(ln(-other) - ln(-own * psi), theta);
         let mixture =
             if decay.re() > -1.0 { ln_1p(psi * exp_m1(decay)) } else { ln(-psi + 1.0 + psi * decay.exp()) };
-        log_share + mixture
+        log_share(other, psi * own, theta) + mixture
+    }
+
+    /// The log of the chance that the argument on `side` is above its value, given that the other is below.
+    #[inline]
+    fn strip<S: Scalar>(self, side: Side, log_u: S, log_v: S, parameters: &[S]) -> Option<S> {
+        let ([own, other], theta, psi) = (self.ordered(log_u, log_v), parameters[0], parameters[1]);
+        if self.ordered(Side::U, Side::V)[0] != side {
+            return Gumbel.log_above_u_given_below_v(other, psi * own, theta);
+        }
+        let log_share = (-psi + 1.0) * own + log_share(psi * own, other, theta);
+        (log_share.re() < -1e-250).then(|| log_share.ln_1m_exp())
     }
 }
 
@@ -63,7 +68,19 @@ impl MultiCopula for Tawn {
 
     fn log_cdf<S: Scalar>(&self, log_u: S, log_v: S, parameters: &[S]) -> S {
         let ([own, other], theta, psi) = (self.ordered(log_u, log_v), parameters[0], parameters[1]);
-        (-psi + 1.0) * own + Gumbel.log_cdf(psi * own, other, theta)
+        // The forms are equal, but the second one's derivatives in ψ cancel where `own` is far the smaller.
+        match (psi * own).re() < other.re() {
+            true => own + log_share(other, psi * own, theta),
+            false => (-psi + 1.0) * own + Gumbel.log_cdf(psi * own, other, theta),
+        }
+    }
+
+    fn log_above_u_given_below_v<S: Scalar>(&self, log_u: S, log_v: S, parameters: &[S]) -> Option<S> {
+        self.strip(Side::U, log_u, log_v, parameters)
+    }
+
+    fn log_above_v_given_below_u<S: Scalar>(&self, log_u: S, log_v: S, parameters: &[S]) -> Option<S> {
+        self.strip(Side::V, log_u, log_v, parameters)
     }
 
     fn log_u_given_v<S: Scalar>(&self, log_u: S, log_v: S, parameters: &[S]) -> S {

@@ -1,4 +1,6 @@
 use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::intervals::VarianceSources;
 use super::summary::{Summariser, infinite_terms};
@@ -7,7 +9,7 @@ use crate::check::{Findings, Tested, first_tree_independence};
 use crate::data::Table;
 use crate::error::Result;
 use crate::model::{Model, Plan};
-use crate::progress::Monitor;
+use crate::progress::{Callback, Monitor, Progress};
 use crate::stages::{Earlier, EdgeStatus, Estimates, FitOptions, Prepared, Record, Stagewise, log_survival};
 use crate::variance::{Covariance, Sandwich};
 use crate::warning::WarningKind;
@@ -23,6 +25,7 @@ pub struct Fit {
     pub(super) sources: VarianceSources,
     margins: Vec<MarginFit>,
     edges: Vec<EdgeFit>,
+    pub(crate) callback: Option<Callback>,
 }
 
 impl Model {
@@ -96,7 +99,22 @@ impl Fit {
         };
         let margins = (0..estimates.margins.len()).map(|event| summariser.margin(event)).collect();
         let edges = (0..estimates.edges.len()).map(|edge| summariser.edge(edge)).collect();
-        Self { model, estimates, record, covariance, findings, sources, margins, edges }
+        Self { model, estimates, record, covariance, findings, sources, margins, edges, callback: None }
+    }
+
+    /// Calls `callback` often, from any thread, in every later call that can take long: predictions, tests of the model,
+    /// saving, the report and verification. If it breaks, that call ends with [`Error::Cancelled`](crate::Error::Cancelled).
+    #[must_use]
+    pub fn progress(
+        self,
+        callback: impl Fn(Progress<'_>) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { callback: Some(Arc::new(callback)), ..self }
+    }
+
+    /// A counter of `total` steps, which reports to the callback.
+    pub(crate) fn monitor(&self, total: usize) -> Monitor {
+        Monitor::new(self.callback.clone(), total)
     }
 
     /// The same fit with all its tests: both tests of each later edge, and the tests of drift with time.
@@ -120,9 +138,12 @@ impl Fit {
             .map(|(margin, has)| has && is_finite(margin))
             .collect();
         self.with_tested(|tested| {
-            findings.complete(tested, &mut record, &is_regular, &Monitor::default().task(""))
+            findings.complete(tested, &mut record, &is_regular, &self.monitor(1).task("tests of the model"))
         })??;
-        Ok(Self::assemble(self.model, self.estimates, (record, findings), self.covariance, self.sources))
+        Ok(Self {
+            callback: self.callback,
+            ..Self::assemble(self.model, self.estimates, (record, findings), self.covariance, self.sources)
+        })
     }
 
     /// Gives `work` the estimates with their subjects.

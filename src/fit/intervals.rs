@@ -7,7 +7,7 @@ use super::Fit;
 use crate::data::{Formula, Sample, Table};
 use crate::error::{Error, Result};
 use crate::model::{Event, Model};
-use crate::progress::Monitor;
+
 use crate::stages::{Equations, check_same_subjects, fitted_sample, other_data, restore};
 use crate::variance::{Coordinate, Covariance, Digest, HazardCovariances, Sandwich, Variances};
 
@@ -19,7 +19,7 @@ pub(crate) struct VarianceSources {
     /// A loaded fit has none.
     equations: Option<Equations>,
     /// Only some models have one. A loaded fit then has it from the start, and a fit in memory makes it when first needed.
-    digest: OnceLock<Result<Digest>>,
+    digest: OnceLock<Digest>,
     /// Whether each margin has an estimate, in a loaded fit.
     is_estimated: Vec<bool>,
     /// Set when a fit is given its data, whose purpose is exact intervals at any cost. It is the covariance of the
@@ -34,7 +34,7 @@ impl VarianceSources {
 
     #[cfg(feature = "files")]
     pub(crate) fn loaded(digest: Option<Digest>, is_estimated: Vec<bool>) -> Self {
-        let digest = digest.map_or_else(OnceLock::new, |digest| OnceLock::from(Ok(digest)));
+        let digest = digest.map_or_else(OnceLock::new, OnceLock::from);
         Self { equations: None, digest, is_estimated, restored: None }
     }
 }
@@ -58,9 +58,11 @@ impl Fit {
     /// If `table` holds other data. The error says what differs.
     pub fn with_data(mut self, table: &Table) -> Result<Self> {
         let (_, cohort) = fitted_sample(&self.model, &self.estimates, &self.record, table)?;
-        let equations = restore(cohort, &self.estimates, &self.record, &self.estimated_margins())?;
+        let monitor = self.monitor(1);
+        let task = monitor.task("the fitted data");
+        let equations = restore(cohort, &self.estimates, &self.record, &self.estimated_margins(), &task)?;
         let sandwich = Sandwich::new(&equations, &self.estimates);
-        let covariance = Covariance::of_coefficients(sandwich, &Monitor::default().task("standard errors"))?;
+        let covariance = Covariance::of_coefficients(sandwich, &task)?;
         for (name, functional) in self.named_coefficients() {
             let [saved, found] =
                 [&self.covariance, &covariance].map(|covariance| covariance.variance(&functional.weights));
@@ -127,8 +129,12 @@ impl Fit {
         let Some(sandwich) = self.sandwich().filter(|_| steps.is_some() || self.is_always_exact()) else {
             return work(self.variances(usize::MAX)?);
         };
-        let hazards =
-            HazardCovariances::new(sandwich, restored.unwrap_or(&self.covariance), steps.unwrap_or_default());
+        let hazards = HazardCovariances::new(
+            sandwich,
+            restored.unwrap_or(&self.covariance),
+            steps.unwrap_or_default(),
+            &self.monitor(1).task("standard errors"),
+        )?;
         work(Variances::OneHazard(&hazards))
     }
 
@@ -141,13 +147,13 @@ impl Fit {
     }
 
     pub(crate) fn digest(&self) -> Result<&Digest> {
-        let digest = &self.sources.digest;
-        // Computing inside the lock could deadlock, since a waiting rayon thread may take up another such call.
-        if digest.get().is_none() {
-            let _ = digest
-                .set(Digest::condense(Sandwich::new(self.equations()?, &self.estimates), &self.covariance));
+        if let Some(digest) = self.sources.digest.get() {
+            return Ok(digest);
         }
-        digest.get_or_init(|| Err(Error::Cancelled)).as_ref().map_err(Clone::clone)
+        // Computing inside the lock could deadlock, since a waiting rayon thread may take up another such call.
+        let sandwich = Sandwich::new(self.equations()?, &self.estimates);
+        let digest = Digest::condense(sandwich, &self.covariance, &self.monitor(1))?;
+        Ok(self.sources.digest.get_or_init(|| digest))
     }
 
     pub(crate) fn equations(&self) -> Result<&Equations> {

@@ -1,6 +1,7 @@
 //! How strongly events go together, for given covariates.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::Serialize;
 
@@ -10,9 +11,13 @@ use crate::error::Result;
 use crate::fit::{Fit, check_times};
 use crate::parallel;
 use crate::variance::{Estimate, Gradient, Variances};
-use crate::vine::concordance::Concordance;
+use crate::vine::concordance::{Concordance, Tau};
 use crate::vine::{Inputs, Local};
 use crate::warning::WarningKind;
+
+/// The integral of a τ is refined until its error is a twentieth of its standard error, but within these bounds.
+const FINEST: f64 = 1e-6;
+const COARSEST: f64 = 3e-4;
 
 /// A measure of association.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -124,6 +129,7 @@ impl Fit {
             0 => Variances::Coefficients(&self.covariance),
             intervals => self.variances(intervals)?,
         };
+        let is_rough = AtomicBool::new(false);
         let value = |subject: Subject<'_>, &(edge, measure, time): &(usize, Measure, Option<f64>)| {
             let row = self.estimates.covariates_of(Local::Edge(edge), subject.designs, subject.index).1;
             match measure {
@@ -131,9 +137,14 @@ impl Fit {
                 _ if measure == Measure::Tau || self.edges()[edge].tree == 1 => {
                     self.estimates.dependence(edge, row, &self.covariance)[1]
                 }
-                _ => concordance(subject, edge, time).map_or_else(Estimate::default, |(tau, gradient)| {
-                    variances.bounded(&gradient, |variance| Estimate::correlation(tau, variance))
-                }),
+                _ => {
+                    let (value, error) = concordance(subject, edge, time, variances).unwrap_or_default();
+                    is_rough.fetch_or(
+                        value.se.is_some_and(|se| error > (0.1 * se).max(FINEST)),
+                        Ordering::Relaxed,
+                    );
+                    value
+                }
             }
         };
         // Subjects with the same covariates share their integrals.
@@ -150,11 +161,21 @@ impl Fit {
         let twins: Vec<usize> =
             (0..subjects.rows.len()).map(|index| *firsts.entry(key(index)).or_insert(index)).collect();
         let distinct = |index: usize| if twins[index] == index { layout } else { &[] };
-        let of_subject =
-            |index: usize| parallel::map(distinct(index), |entry| value(subjects.get(index), entry));
-        let found: Vec<Vec<Estimate>> = parallel::map(0..twins.len(), of_subject);
+        let task = subjects.monitor.task("rows");
+        let of_subject = |index: usize| {
+            let found = parallel::map(distinct(index), |entry| {
+                task.check().map(|()| value(subjects.get(index), entry))
+            });
+            subjects.monitor.advance(1);
+            found.into_iter().collect::<Result<Vec<Estimate>>>()
+        };
+        let found = parallel::map(0..twins.len(), of_subject).into_iter().collect::<Result<Vec<_>>>()?;
+        subjects.warnings.extend(is_rough.into_inner().then(|| {
+    WarningKind::IntegrationError.says("The integrals of some τ could not be refined enough: their error is over a tenth of a standard error.")
+}));
 
-        for (row, twin) in subjects.for_each_row(|subject, _| twins[subject.index]).into_iter().enumerate() {
+        for row in 0..table.map_or(1, Table::rows) {
+            let twin = subjects.rows.binary_search(&row).ok().map(|index| twins[index]);
             for (k, &(edge, measure, time)) in layout.iter().enumerate() {
                 values.push(Association {
                     row: row + 1,
@@ -170,8 +191,14 @@ impl Fit {
     }
 }
 
-/// The unconditional τ of an edge's pair, or its τ within `lifetime` if any events can have come by then.
-fn concordance(subject: Subject<'_>, edge: usize, lifetime: Option<f64>) -> Option<(f64, Gradient)> {
+/// The unconditional τ of an edge's pair, or its τ within `lifetime` if any events can have come by then. It comes
+/// with the error of its integral.
+fn concordance(
+    subject: Subject<'_>,
+    edge: usize,
+    lifetime: Option<f64>,
+    variances: Variances<'_>,
+) -> Option<(Estimate, f64)> {
     let Subject { estimates, designs, index } = subject;
     let (vine, mut inputs, mut steps) =
         (&estimates.vine, Inputs::default(), vec![0; estimates.margins.len()]);
@@ -186,7 +213,16 @@ fn concordance(subject: Subject<'_>, edge: usize, lifetime: Option<f64>) -> Opti
         }
     };
     estimates.set_parameters(program.locals(), designs, index, &mut inputs);
-    let ((tau, slopes), mut gradient) = (program.evaluate(vine, &inputs), Gradient::new(estimates));
-    subject.add_all(&mut gradient, program.locals(), &steps, slopes);
-    (tau.abs() < 1.001).then_some((tau, gradient))
+    let estimate = |tau: &Tau| {
+        let mut gradient = Gradient::new(estimates);
+        subject.add_all(&mut gradient, program.locals(), &steps, tau.slopes.iter().copied());
+        variances.bounded(&gradient, |variance| Estimate::correlation(tau.value, variance))
+    };
+    let tolerance = |tau: &Tau| match tau.error {
+        ..FINEST => FINEST,
+        COARSEST.. => COARSEST,
+        _ => estimate(tau).se.map_or(COARSEST, |se| 0.05 * se),
+    };
+    let tau = program.evaluate(vine, &inputs, tolerance);
+    (tau.value.abs() < 1.001).then(|| (estimate(&tau), tau.error))
 }

@@ -237,7 +237,7 @@ impl CrossValidation {
         };
         let found = subjects.for_each_row(|subject, row| {
             predictors.iter().flat_map(|(_, span)| curve(subject, row, *span)).collect()
-        });
+        })?;
         let complete =
             |values: Option<Vec<f64>>| values.filter(|values| values.iter().all(|x| x.is_finite()));
         let found = found.into_iter().map(complete).collect::<Option<_>>();

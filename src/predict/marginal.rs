@@ -1,8 +1,6 @@
 //! Each event's own survival curve.
 
-use std::cell::Cell;
-use std::f64::consts::LN_2;
-
+use super::median::Band;
 use super::subjects::{Subject, Subjects, grid, room_for};
 use super::{Prediction, Predictions};
 use crate::data::Table;
@@ -66,41 +64,9 @@ impl Fit {
         let (subjects, events) = (Subjects::new(self, table, 0)?, 0..self.margins().len());
         let layout: Vec<_> = events.clone().map(|event| (Some(event), None)).collect();
         self.with_marginal_variances(None, |variances| {
-            subjects.predict(&layout, |subject, _| {
-                Some(events.clone().map(|event| median(subject, variances, event)).collect())
-            })
+            let bands: Vec<Band> = events.map(|event| Band::new(self, variances, event)).collect();
+            subjects
+                .predict(&layout, |subject, _| Some(bands.iter().map(|band| band.median(subject)).collect()))
         })
     }
-}
-
-fn median(subject: Subject<'_>, variances: Variances<'_>, event: usize) -> Estimate {
-    let (times, resolved) = (subject.stratum(event).times, Cell::new(true));
-    let band = |step: usize| {
-        let value = survival(subject, variances, event, step);
-        resolved.set(resolved.get() && value.estimate.is_some() == value.lower.is_some());
-        value
-    };
-    let determined = band(times.len()).estimate.is_some();
-    let past = |step: usize| subject.log_survival(event, step).0 <= -LN_2;
-    let lower = first_time(times, &|step| band(step).lower.is_some_and(|end| end <= 0.5));
-    let upper = first_time(times, &|step| past(step) && band(step).upper.is_some_and(|end| end <= 0.5));
-    Estimate {
-        estimate: first_time(times, &past).filter(|_| determined),
-        se: None,
-        lower: lower.filter(|_| resolved.get()),
-        upper: upper.filter(|_| resolved.get()),
-    }
-}
-
-/// The first of `times` whose step has `reached` something. A band need not fall steadily, so the crossing is
-/// bracketed on a grid, and then bisected.
-fn first_time(times: &[f64], reached: &dyn Fn(usize) -> bool) -> Option<f64> {
-    let stride = times.len().div_ceil(400).max(1);
-    let mut brackets = (0..times.len()).step_by(stride).map(|low| (low, times.len().min(low + stride)));
-    let (mut low, mut high) = brackets.find(|&(_, high)| reached(high))?;
-    while high - low > 1 {
-        let middle = low.midpoint(high);
-        if reached(middle) { high = middle } else { low = middle }
-    }
-    Some(times[high - 1])
 }

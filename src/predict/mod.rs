@@ -13,6 +13,8 @@ pub(crate) mod incidence;
 mod joint;
 mod landmark;
 pub(crate) mod marginal;
+mod median;
+mod stretch;
 pub(crate) mod subjects;
 
 pub use association::{Association, Associations, Measure};

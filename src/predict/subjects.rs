@@ -1,5 +1,6 @@
 //! New data, coded as the fit's own were.
 
+use crate::progress::Monitor;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Prediction, Predictions};
@@ -23,6 +24,8 @@ pub(crate) struct Subjects<'a> {
     /// Why some intervals may be empty.
     empty_intervals: Option<&'static str>,
     pub warnings: Warnings,
+    /// It counts the rows.
+    pub(super) monitor: Monitor,
 }
 
 /// One of the [`Subjects`].
@@ -112,6 +115,7 @@ impl<'a> Subjects<'a> {
             designs,
             rows,
             total: table.rows(),
+            monitor: fit.monitor(table.rows()),
             warnings: table.notes().iter().cloned().chain(table.numbering_note()).collect(),
             ..Self::average(fit, trees)?
         };
@@ -144,6 +148,7 @@ impl<'a> Subjects<'a> {
             designs,
             rows: vec![0],
             total: 1,
+            monitor: fit.monitor(1),
             empty_intervals: fit.empty_intervals(),
             warnings: Warnings::default(),
         })
@@ -192,10 +197,17 @@ impl<'a> Subjects<'a> {
     pub(super) fn for_each_row<T: Send>(
         &self,
         work: impl Fn(Subject<'_>, usize) -> T + Sync,
-    ) -> Vec<Option<T>> {
+    ) -> Result<Vec<Option<T>>> {
         let of_row = |row: usize| self.rows.binary_search(&row).ok().map(|index| work(self.get(index), row));
-        let of_chunk = |rows: std::ops::Range<usize>| rows.map(of_row).collect::<Vec<_>>();
-        parallel::map(parallel::chunks(self.total, 1), of_chunk).into_iter().flatten().collect()
+        let task = self.monitor.task("rows");
+        let of_chunk = |rows: std::ops::Range<usize>| {
+            let found =
+                rows.clone().map(|row| task.check().map(|()| of_row(row))).collect::<Result<Vec<_>>>();
+            self.monitor.advance(rows.len());
+            found
+        };
+        let chunks = parallel::map(parallel::chunks(self.total, 1), of_chunk).into_iter();
+        Ok(chunks.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 
     /// Predictions for every row. `work` gives a value for each of `layout`, which holds events and times.
@@ -205,7 +217,7 @@ impl<'a> Subjects<'a> {
         work: impl Fn(Subject<'_>, usize) -> Option<Vec<Estimate>> + Sync,
     ) -> Result<Predictions> {
         let mut values = room_for(self.total, layout.len())?;
-        let found = self.for_each_row(work);
+        let found = self.for_each_row(work)?;
         self.warn_of_gaps(found.iter().flatten().flatten());
         for (row, found) in found.into_iter().map(Option::flatten).enumerate() {
             let found = found.into_iter().flatten().chain(std::iter::repeat(Estimate::default()));

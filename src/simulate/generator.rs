@@ -184,7 +184,7 @@ impl<'a> Generator<'a> {
         let program = Concordance::unconditional(&self.vine, self.vine.joining(&self.names, pair)?);
         let predictors = self.predictors(table, table.rows().max(1))?;
         (0..table.rows().max(1))
-            .map(|row| Ok(program.evaluate(&self.vine, &self.inputs(&predictors, row)?).0))
+            .map(|row| Ok(program.evaluate(&self.vine, &self.inputs(&predictors, row)?, |_| 1e-4).value))
             .collect()
     }
 }

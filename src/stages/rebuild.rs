@@ -6,7 +6,7 @@ use super::selection::EdgeCopula;
 use super::timeline::{EdgeData, Timeline};
 use super::{Cohort, Estimates, Stage};
 use crate::error::Result;
-use crate::progress::Monitor;
+use crate::progress::Task;
 use crate::solver::{Objective, Point};
 use crate::vine::{Local, Rule, Set};
 
@@ -44,8 +44,10 @@ impl StageLayout {
         cohort: &Cohort,
         estimates: &Estimates,
         rules: &[Vec<Rule>],
+        task: &Task<'_>,
         work: impl FnOnce(&dyn Objective, Point) -> Result<T>,
     ) -> Result<T> {
+        task.check()?;
         let log_jumps =
             |&event: &usize| estimates.margins[event].baseline.jumps().iter().map(|jump| jump.ln()).collect();
         let border = self.coefficients.iter().map(|&index| estimates.coefficients[index]).collect();
@@ -57,15 +59,13 @@ impl StageLayout {
         let places =
             self.edges.iter().map(|&edge| (estimates.vine.edges[edge].pair, estimates.edges[edge].formula));
         if self.margins.is_empty() {
-            let monitor = Monitor::default();
-            let task = monitor.task("");
             let integrals: Vec<_> =
                 places.map(|(pair, formula)| Integrals::new(earlier, pair, formula)).collect();
             let quadrature = |(integrals, &edge): (_, &usize)| {
-                Quadrature::new(integrals, rules[edge].clone(), (1, self.edges.len()), &task)
+                Quadrature::new(integrals, rules[edge].clone(), (1, self.edges.len()), task)
             };
             let members = integrals.iter().zip(&self.edges).map(quadrature).collect::<Result<Vec<_>>>()?;
-            return work(&LaterStage { members: &members, copula, task: &task }, point);
+            return work(&LaterStage { members: &members, copula, task }, point);
         }
         let timelines: Vec<_> = self
             .margins

@@ -9,7 +9,7 @@ use super::{Cohort, Equations, Estimates, Record, Stage, StageLayout};
 use crate::data::{Covariates, Design, Sample, Table};
 use crate::error::{Error, Result, count};
 use crate::model::Model;
-use crate::progress::{Monitor, Task};
+use crate::progress::Task;
 use crate::solver::examine;
 use crate::vine::Rule;
 
@@ -112,18 +112,17 @@ pub(crate) fn restore(
     estimates: &Estimates,
     record: &Record,
     is_estimated: &[bool],
+    task: &Task<'_>,
 ) -> Result<Equations> {
-    let monitor = Monitor::default();
-    let task = monitor.task("");
     let survival: Vec<_> =
         (0..estimates.margins.len()).map(|event| log_survival(&cohort, estimates, event)).collect();
     let earlier = Earlier { cohort: &cohort, estimates, survival: &survival };
     let rules = (0..estimates.edges.len())
-        .map(|edge| rules(earlier, record, edge, &task))
+        .map(|edge| rules(earlier, record, edge, task))
         .collect::<Result<Vec<_>>>()?;
     let mut stages = Vec::new();
     for layout in layouts(estimates, record, is_estimated) {
-        let (solution, distance) = layout.with_objective(&cohort, estimates, &rules, examine)?;
+        let (solution, distance) = layout.with_objective(&cohort, estimates, &rules, task, examine)?;
         let is_same = is_as_fitted(&layout, record, solution.value, distance);
         let Some(factor) = solution.factor.filter(|_| is_same) else {
             let names = estimates.names();

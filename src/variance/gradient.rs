@@ -19,6 +19,11 @@ impl Gradient {
         Self { coefficients: vec![0.0; estimates.coefficients.len()], hazards: BTreeMap::new() }
     }
 
+    /// That of an event's `ln Λ` at a step after its first jump.
+    pub(crate) fn of_hazard(estimates: &Estimates, event: usize, step: usize) -> Self {
+        Self { hazards: BTreeMap::from([((event, step), 1.0)]), ..Self::new(estimates) }
+    }
+
     /// Adds a slope in one of a subject's local variables. A margin's is taken at `step`.
     pub(crate) fn add(
         &mut self,

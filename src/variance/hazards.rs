@@ -8,7 +8,8 @@ use std::sync::{Arc, PoisonError, RwLock};
 use super::covariance::determined;
 use super::passes::Covariances;
 use super::{Coordinate, Covariance, Gradient, Sandwich};
-use crate::progress::Monitor;
+use crate::error::Result;
+use crate::progress::{Monitor, Task};
 use crate::stages::Stage;
 
 /// One value of `ln Λ`.
@@ -32,16 +33,17 @@ impl<'a> HazardCovariances<'a> {
         sandwich: Sandwich<'a>,
         covariance: &'a Covariance,
         mut expected: Vec<(usize, usize)>,
-    ) -> Self {
+        task: &Task<'_>,
+    ) -> Result<Self> {
         expected.retain(|&(_, step)| step > 0);
         expected.sort_unstable();
         expected.dedup();
         let covariances = Self { sandwich, covariance, known: RwLock::default() };
-        covariances.find(&expected);
-        covariances
+        covariances.find(&expected, task)?;
+        Ok(covariances)
     }
 
-    fn find(&self, places: &[(usize, usize)]) {
+    fn find(&self, places: &[(usize, usize)], task: &Task<'_>) -> Result<()> {
         let coordinate = |index: usize| Coordinate::LogHazard(places[index].0, places[index].1);
         let read = |index: usize, row: Covariances<'_>| Hazard {
             variance: row.at(coordinate(index)),
@@ -50,16 +52,12 @@ impl<'a> HazardCovariances<'a> {
                 .collect(),
             flat_changes: row.flat_changes(),
         };
-        let (monitor, needed) = (Monitor::default(), |_, stage: &Stage| !stage.margins.is_empty());
-        let found = self.sandwich.rows(
-            places.len(),
-            &monitor.task(""),
-            |index| vec![(coordinate(index), 1.0)],
-            needed,
-            read,
-        );
-        let found = places.iter().copied().zip(found.unwrap_or_default().into_iter().map(Arc::new));
+        let needed = |_, stage: &Stage| !stage.margins.is_empty();
+        let found =
+            self.sandwich.rows(places.len(), task, |index| vec![(coordinate(index), 1.0)], needed, read);
+        let found = places.iter().copied().zip(found?.into_iter().map(Arc::new));
         self.known.write().unwrap_or_else(PoisonError::into_inner).extend(found);
+        Ok(())
     }
 
     /// `None` if the data do not determine the quantity, or it is not of this kind.
@@ -68,7 +66,7 @@ impl<'a> HazardCovariances<'a> {
         self.sandwich.holds(Coordinate::LogHazard(event, step)).then_some(())?;
         let known = || self.known.read().unwrap_or_else(PoisonError::into_inner).get(&(event, step)).cloned();
         let hazard = known().or_else(|| {
-            self.find(&[(event, step)]);
+            self.find(&[(event, step)], &Monitor::default().task("")).ok()?;
             known()
         })?;
         let weights = gradient.weights();

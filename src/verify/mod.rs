@@ -105,13 +105,17 @@ pub fn fit(fit: &Fit) -> Result<Report> {
 }
 
 fn stagewise(fit: &Fit, equations: &Equations) -> Result<Report> {
-    let replica = replica::Replica { estimates: &fit.estimates, equations };
+    let monitor = fit.monitor(1);
+    let task = monitor.task("finite differences");
+    let replica = replica::Replica { estimates: &fit.estimates, equations, task: &task };
     let stages = || {
         parallel::map(&equations.stages, |stage| replica.check_stage(stage))
             .into_iter()
             .collect::<Result<Vec<_>>>()
     };
     let (stages, influence) = rayon::join(stages, || influence::check(fit, replica));
+    // A refit that was cancelled must not read as a failed check.
+    task.check()?;
     Ok(Report::new(stages?.into_iter().flatten().chain([influence])))
 }
 

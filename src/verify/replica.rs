@@ -1,7 +1,7 @@
 //! A fit's stages, rebuilt at other parameters or weights. Families and integration rules stay as fitted.
 
 use crate::error::{Error, Result};
-use crate::progress::Monitor;
+use crate::progress::Task;
 use crate::solver::{Objective, Point, Stop, maximise, polish};
 use crate::stages::{Cohort, Ending, Equations, Estimates, Stage, StageLayout};
 use crate::variance::Vector;
@@ -11,6 +11,7 @@ use crate::vine::Local;
 pub(super) struct Replica<'a> {
     pub estimates: &'a Estimates,
     pub equations: &'a Equations,
+    pub task: &'a Task<'a>,
 }
 
 /// The estimates moved by `length` along `x`, linearly in the coefficients and in each Λ.
@@ -59,7 +60,7 @@ impl Replica<'_> {
         (cohort, estimates): (&Cohort, &Estimates),
         work: impl FnOnce(&dyn Objective, Point) -> Result<T>,
     ) -> Result<T> {
-        StageLayout::of(stage).with_objective(cohort, estimates, &self.equations.rules, work)
+        StageLayout::of(stage).with_objective(cohort, estimates, &self.equations.rules, self.task, work)
     }
 
     /// A stage's objective, and its slope in each coefficient and in each Λ as a share of the fitted one.
@@ -84,10 +85,10 @@ impl Replica<'_> {
     /// The estimates when one subject's weight is multiplied by `weight`, to nearly the last digit.
     pub(super) fn refit(self, subject: usize, weight: f64) -> Result<Estimates> {
         let cohort = reweighted(&self.equations.cohort, subject, weight);
-        let (mut estimates, monitor) = (self.estimates.clone(), Monitor::default());
+        let mut estimates = self.estimates.clone();
         for stage in &self.equations.stages {
             let point = self.with_objective(stage, (&cohort, &estimates), |objective, start| {
-                let solution = maximise(objective, start, &monitor.task("refit"))?;
+                let solution = maximise(objective, start, self.task)?;
                 if solution.stop == Stop::Converged {
                     polish(objective, solution.point)
                 } else {

@@ -68,7 +68,9 @@ fn coordinates(fit: &Fit) -> Vec<Coordinate> {
 #[test]
 fn the_structured_solve_is_the_dense_one() {
     let fit = small_fit(60, 2);
-    let replica = Replica { estimates: &fit.estimates, equations: fit.equations().unwrap() };
+    let monitor = Monitor::default();
+    let replica =
+        Replica { estimates: &fit.estimates, equations: fit.equations().unwrap(), task: &monitor.task("") };
     for stage in &replica.equations.stages {
         let mut own = coordinates(&fit);
         own.retain(|&coordinate| stage.holds(coordinate));
@@ -92,7 +94,9 @@ fn the_structured_solve_is_the_dense_one() {
 #[test]
 fn the_adjoint_sandwich_is_the_dense_one() {
     let fit = small_fit(30, 2);
-    let replica = Replica { estimates: &fit.estimates, equations: fit.equations().unwrap() };
+    let monitor = Monitor::default();
+    let replica =
+        Replica { estimates: &fit.estimates, equations: fit.equations().unwrap(), task: &monitor.task("") };
     let (cohort, all) = (&replica.equations.cohort, coordinates(&fit));
     let equations = |cohort: &Cohort, estimates: &Estimates| {
         let mut stacked = DVector::zeros(all.len());

@@ -3,9 +3,14 @@
 //! The first subject is drawn in full. For the second, only the events that the pair's edge is conditional on
 //! are drawn, and the pair integrates in closed form.
 
-use super::{Builder, Inputs, Local, Machine, PRODUCT_DIMENSIONS, Program, Rule, Set, Slot, Vine};
+use super::rule::{AXES, MOST_POINTS_LOG2};
+use super::{Builder, Inputs, Local, Machine, Program, Rule, Set, Slot, Vine};
 use crate::copula::Part;
 use crate::dual::add_scaled;
+use crate::parallel;
+
+/// The independent scrambles whose spread gives the error of a low-discrepancy rule.
+const SCRAMBLES: u32 = 8;
 
 /// A program for one τ.
 #[derive(Debug, Clone)]
@@ -14,14 +19,35 @@ pub(crate) struct Concordance {
     within_lifetime: bool,
 }
 
+/// τ under some rule.
+#[derive(Debug, Clone)]
+pub(crate) struct Tau {
+    pub value: f64,
+    /// In each of the program's locals.
+    pub slopes: Vec<f64>,
+    /// The estimated error of the value.
+    pub error: f64,
+}
+
 impl Concordance {
     /// `τ = 4 P(U′_a < U_a, U′_b < U_b) − 1` for the pair of `edge`.
     pub(crate) fn unconditional(vine: &Vine, edge: usize) -> Self {
         let (pair, mut builder) = (vine.edges[edge].pair, Builder::new(vine));
         let order = vine.order(pair.given, Set::default()).0;
-        draw(&mut builder, &[&order[..], &pair.events].concat(), Set::default());
-        draw(&mut builder, &order, Set::default());
-        Self::finish(vine, edge, builder, Builder::ZERO, false)
+        let Some((&root, others)) = order.split_first() else {
+            draw(&mut builder, &pair.events, Set::default());
+            return Self::finish(vine, edge, builder, Builder::ZERO, false);
+        };
+        let first = builder.uniform();
+        builder.draw(root, Set::default(), first);
+        draw(&mut builder, &[others, &pair.events].concat(), Set::of([root]));
+        // The subjects are exchangeable, so the second is taken to have the later root. Under strong dependence the integrand
+        // is nearly a step where the two roots meet, and that is then an end of the range.
+        let share = builder.uniform();
+        let second = builder.product(first, share);
+        builder.draw(root, Set::default(), second);
+        draw(&mut builder, others, Set::of([root]));
+        Self::finish(vine, edge, builder, first, false)
     }
 
     /// The same, given the terminal event at its input and both others before theirs.
@@ -61,11 +87,36 @@ impl Concordance {
         self.program.locals()
     }
 
-    /// τ, and its slope in each of the locals.
-    pub(crate) fn evaluate(&self, vine: &Vine, inputs: &Inputs) -> (f64, Vec<f64>) {
-        let small = self.program.dimension() <= PRODUCT_DIMENSIONS;
-        let rule = if small { Rule::Product([7; PRODUCT_DIMENSIONS]) } else { Rule::sobol(15, 0) };
-        let (mut mass, mut concordant) = (0.0, 0.0);
+    /// τ under finer and finer rules, until its error is within `tolerance` of it or the rules run out.
+    pub(crate) fn evaluate(&self, vine: &Vine, inputs: &Inputs, tolerance: impl Fn(&Tau) -> f64) -> Tau {
+        let under = |rule: Rule| self.under(vine, inputs, rule);
+        let is_done = |tau: &Tau| tau.error.is_nan() || tau.error <= tolerance(tau);
+        let dimension = self.program.dimension();
+        if dimension > AXES {
+            let mut log2 = 9;
+            loop {
+                let tau =
+                    Tau::mean(&parallel::map(0..SCRAMBLES, |scramble| under(Rule::sobol(log2, scramble))));
+                if is_done(&tau) || log2 == MOST_POINTS_LOG2 {
+                    return tau;
+                }
+                log2 += 1;
+            }
+        }
+        let (first, last) = [(5, 12), (5, 12), (3, 9), (2, 7)][dimension.max(1) - 1];
+        let mut tau = under(Rule::Product([first; AXES]));
+        for level in first + 1..=last {
+            let finer = under(Rule::Product([level; AXES]));
+            tau = Tau { error: (finer.value - tau.value).abs(), ..finer };
+            if is_done(&tau) {
+                break;
+            }
+        }
+        tau
+    }
+
+    fn under(&self, vine: &Vine, inputs: &Inputs, rule: Rule) -> Tau {
+        let (mut mass, mut concordant) = (0.0_f64, 0.0);
         let [mut mass_slopes, mut slopes] = [0; 2].map(|_| vec![0.0; self.locals().len()]);
         Machine::default().sweep::<true>((vine, &self.program), inputs, rule, |log_weight, at| {
             let (weight, [u, v, cdf]) =
@@ -85,9 +136,22 @@ impl Concordance {
             add_scaled(&mut slopes, weight * chance, at.tangent(0));
             add_scaled(&mut slopes, weight * cdf, at.tangent(3));
         });
-        add_scaled(&mut slopes, -2.0 * concordant / mass, &mass_slopes);
-        slopes.iter_mut().for_each(|slope| *slope *= 4.0 / (mass * mass));
-        (4.0 * concordant / (mass * mass) - 1.0, slopes)
+        // Within a lifetime, both subjects are conditional on the region.
+        let power = if self.within_lifetime { 2 } else { 1 };
+        add_scaled(&mut slopes, -f64::from(power) * concordant / mass, &mass_slopes);
+        slopes.iter_mut().for_each(|slope| *slope *= 4.0 / mass.powi(power));
+        Tau { value: 4.0 * concordant / mass.powi(power) - 1.0, slopes, error: f64::INFINITY }
+    }
+}
+
+impl Tau {
+    /// The mean of independent estimates. Its error is twice its standard error.
+    fn mean(all: &[Self]) -> Self {
+        let (count, mut slopes) = (all.len() as f64, vec![0.0; all[0].slopes.len()]);
+        all.iter().for_each(|tau| add_scaled(&mut slopes, count.recip(), &tau.slopes));
+        let value = all.iter().map(|tau| tau.value).sum::<f64>() / count;
+        let squares: f64 = all.iter().map(|tau| (tau.value - value).powi(2)).sum();
+        Self { value, slopes, error: 2.0 * (squares / (count * (count - 1.0))).sqrt() }
     }
 }
 

@@ -7,6 +7,7 @@
 //! `proofs/conditioned-pair.md` derives it. Each censored member of D is replaced by its conditional
 //! distribution function, as a share of that function's value at the censoring time.
 
+use super::rule::AXES;
 use num_dual::Dual2_64;
 
 use super::{Builder, Inputs, Local, Machine, PRODUCT_DIMENSIONS, Pair, Program, Rule, Set, Vine};
@@ -190,7 +191,7 @@ impl Integrand {
             return Rule::sobol(log2.clamp(6.0, 15.0).ceil() as u8, scramble);
         }
         // Errors add over axes, so each axis is refined while the others stay coarse.
-        let mut levels = [0; PRODUCT_DIMENSIONS];
+        let mut levels = [0; AXES];
         for axis in 0..dimension {
             let mut trial = levels.map(|level: u8| level.saturating_sub(3).max(1));
             let most = Rule::TOP_LEVEL - [0, 2, 4][dimension - 1] - [0, 2, 3][axis];

@@ -3,14 +3,17 @@ use crate::dual::rules::{SIZES, graded};
 /// The most dimensions that a product rule serves. Past it, low-discrepancy points do.
 pub(crate) const PRODUCT_DIMENSIONS: usize = 3;
 
+/// The most axes that one can have. Kendall's τ takes one more than a likelihood.
+pub(crate) const AXES: usize = 4;
+
 /// The longest Sobol sequence that is available.
-const MOST_POINTS_LOG2: u8 = 16;
+pub(super) const MOST_POINTS_LOG2: u8 = 16;
 
 /// A deterministic rule on the unit cube.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Rule {
     /// A product of graded Gauss rules, with a level for each axis.
-    Product([u8; PRODUCT_DIMENSIONS]),
+    Product([u8; AXES]),
     /// `2^log2` points of a scrambled Sobol sequence.
     Sobol { log2: u8, scramble: u32 },
 }
@@ -26,8 +29,8 @@ impl Rule {
     /// A rule that is good enough for starting values.
     pub(crate) fn coarse(dimension: usize, scramble: u32) -> Self {
         match dimension {
-            0 | 1 => Self::Product([3; PRODUCT_DIMENSIONS]),
-            2..=PRODUCT_DIMENSIONS => Self::Product([2, 1, 1]),
+            0 | 1 => Self::Product([3; AXES]),
+            2..=PRODUCT_DIMENSIONS => Self::Product([2, 1, 1, 0]),
             _ => Self::sobol(5, scramble),
         }
     }
@@ -54,9 +57,9 @@ impl Rule {
             _ if dimension == 0 => visit(&[], None, 0.0),
             Self::Product(levels) => {
                 let axes = levels.map(|level| graded(usize::from(level)));
-                let (mut index, mut changed) = ([0; PRODUCT_DIMENSIONS], None);
+                let (mut index, mut changed) = ([0; AXES], None);
                 loop {
-                    let nodes: [_; PRODUCT_DIMENSIONS] = std::array::from_fn(|axis| axes[axis][index[axis]]);
+                    let nodes: [_; AXES] = std::array::from_fn(|axis| axes[axis][index[axis]]);
                     let log_weight = nodes[..dimension].iter().map(|node| node.log_weight).sum();
                     visit(&nodes.map(|node| node.log_t), changed, log_weight);
                     changed = (0..dimension).rfind(|&axis| index[axis] + 1 < axes[axis].len());

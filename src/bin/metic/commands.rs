@@ -13,8 +13,8 @@ use crate::arguments::{
     SensitivityArguments, SimulateArguments, StudyArguments, VerifyArguments,
 };
 use crate::failure::{About, Failure};
-use crate::input;
-use crate::output::{Files, print, print_csv, print_more_csv, warn, with_progress, write};
+use crate::output::{Files, print, print_csv, print_more_csv, warn, write};
+use crate::{input, progress};
 
 type Done = Result<(), Failure>;
 
@@ -26,8 +26,7 @@ pub fn fit(arguments: &FitArguments) -> Done {
     let mut files = Files::reading([data].into_iter().chain(&arguments.model.model))?;
     [save, save_model, report, plots].into_iter().flatten().try_for_each(|path| files.claim(path))?;
     let (model, table) = arguments.model.read(data, &arguments.reading)?;
-    let fit =
-        with_progress(arguments.model.options(), |options| model.fit_with(&table, &options)).about(data)?;
+    let fit = model.fit_with(&table, &arguments.model.options()).about(data)?.progress(progress::report);
     let fit = if arguments.check || report.is_some() || plots.is_some() { fit.checked()? } else { fit };
     let tests = test.iter().map(|hypothesis| fit.test(hypothesis)).collect::<metic::Result<Vec<_>>>()?;
     let baselines = fit.baselines(times)?;
@@ -85,9 +84,7 @@ pub fn sensitivity(arguments: &SensitivityArguments) -> Done {
     Files::reading([data].into_iter().chain(&arguments.model.model))?;
     let (model, table) = arguments.model.read(data, &arguments.reading)?;
     let analysis = arguments.taus.as_deref().into_iter().fold(Sensitivity::new(), Sensitivity::taus);
-    let refits =
-        with_progress(arguments.model.options(), |options| analysis.options(options).run(&model, &table))
-            .about(data)?;
+    let refits = analysis.options(arguments.model.options()).run(&model, &table).about(data)?;
     warn(&refits.warnings);
     if arguments.json { print(refits.to_json()?) } else { print_csv(&refits.to_table()?) }
 }
@@ -169,9 +166,7 @@ pub fn evaluate(arguments: &EvaluateArguments) -> Done {
     predictions.iter().try_for_each(|path| files.claim(path))?;
     let (model, table) = arguments.model.read(data, &arguments.reading)?;
     let plan = CrossValidation::new(*landmark, times).folds(*folds).seed(*seed);
-    let evaluation =
-        with_progress(arguments.model.options(), |options| plan.options(options).run(&model, &table))
-            .about(data)?;
+    let evaluation = plan.options(arguments.model.options()).run(&model, &table).about(data)?;
     warn(&evaluation.warnings);
     let written = predictions.iter().try_for_each(|path| {
         let mut text = Vec::new();
@@ -205,7 +200,7 @@ pub fn study(arguments: &StudyArguments) -> Done {
         let study = arguments.times.as_deref().into_iter().fold(study, Study::times);
         let model = arguments.model.as_ref().map(|path| input::text(path, Model::from_toml)).transpose()?;
         let study = model.into_iter().fold(study, Study::model).check(arguments.check);
-        with_progress(FitOptions::new(), |options| study.options(options).run(&truth))?
+        study.options(FitOptions::new().progress(progress::report)).run(&truth)?
     } else {
         Files::reading(&arguments.merge)?;
         let (first, rest) =
@@ -256,7 +251,7 @@ fn definitions(model: Option<&Path>) -> Result<Option<metic::verify::Report>, Fa
 
 fn fitted(data: &Path, model: &ModelArguments, reading: &Reading) -> Result<Fit, Failure> {
     let (options, (model, table)) = (model.options(), model.read(data, reading)?);
-    with_progress(options, |options| model.fit_with(&table, &options)).about(data)
+    Ok(model.fit_with(&table, &options).about(data)?.progress(progress::report))
 }
 
 /// Text that is safe for a terminal, line by line.

@@ -8,6 +8,7 @@ use metic::{Catalog, Event, Fit, FitOptions, Model, Table};
 
 use crate::arguments::{Mark, ModelArguments, ModelFlags, Reading, TruthArguments};
 use crate::failure::{About, Failure, is_standard_input};
+use crate::progress;
 
 pub fn table(path: &Path, reading: &Reading) -> Result<Table, Failure> {
     let mut reader = TableReader::new();
@@ -36,7 +37,7 @@ pub fn text<T>(path: &Path, parse: impl FnOnce(&str, &Catalog) -> metic::Result<
 
 /// A saved fit, with its `data` if they are given.
 pub fn fit(path: &Path, data: Option<&Path>, reading: &Reading) -> Result<Fit, Failure> {
-    let fit = text(path, Fit::load)?;
+    let fit = text(path, Fit::load)?.progress(progress::report);
     match data {
         Some(data) => fit.with_data(&table(data, reading)?).about(data),
         None => Ok(fit),
@@ -64,7 +65,7 @@ impl ModelArguments {
     }
 
     pub fn options(&self) -> FitOptions {
-        FitOptions::new().drop_invalid(self.drop_invalid).refine(self.refine)
+        FitOptions::new().drop_invalid(self.drop_invalid).refine(self.refine).progress(progress::report)
     }
 }
 

@@ -5,6 +5,7 @@ mod commands;
 mod failure;
 mod input;
 mod output;
+mod progress;
 mod signals;
 
 use std::process::ExitCode;
@@ -18,7 +19,7 @@ const MOST_THREADS: usize = 512;
 
 fn main() -> ExitCode {
     let Arguments { threads, command } = Arguments::parse();
-    match run(threads.map_or(0, |threads| threads.get().min(MOST_THREADS)), &command) {
+    match progress::watch(|| run(threads.map_or(0, |threads| threads.get().min(MOST_THREADS)), &command)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report(),
     }

@@ -1,25 +1,21 @@
 //! Standard output, standard error, and the files that a command writes.
 
 use std::fmt::Display;
-use std::io::{self, IsTerminal, Write};
-use std::ops::ControlFlow;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use std::time::{Duration, Instant};
-
-use indicatif::{ProgressBar, ProgressStyle};
-use metic::io::printable;
-use metic::{FitOptions, Table};
+use metic::Table;
 
 use crate::failure::{About, Failure, is_standard_input, tell};
+use crate::progress;
 
 pub fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| tell("warning", warning));
+    progress::hidden(|| warnings.iter().for_each(|warning| tell("warning", warning)));
 }
 
 fn to_standard_output(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
     let mut out = io::BufWriter::with_capacity(1 << 16, io::stdout().lock());
-    match write(&mut out).and_then(|()| out.flush()) {
+    match progress::hidden(|| write(&mut out).and_then(|()| out.flush())) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Failure::failed(format!("cannot write the output: {error}")))
         }
@@ -91,27 +87,4 @@ impl Files {
 
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<(), Failure> {
     metic::io::write_whole(path, contents.as_ref()).about(path)
-}
-
-/// Runs `work` with options that show its progress on a terminal, once it has proved slow.
-pub fn with_progress<T>(options: FitOptions, work: impl FnOnce(FitOptions) -> T) -> T {
-    if !io::stderr().is_terminal() {
-        return work(options);
-    }
-    let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {pos}/{len} {wide_msg}");
-    let bar = ProgressBar::new(1)
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
-    let (shown, start) = (bar.clone(), Instant::now());
-    let result = work(options.progress(move |progress| {
-        if start.elapsed() > Duration::from_millis(500) {
-            shown.update(|state| {
-                state.set_len(progress.total as u64);
-                state.set_pos(progress.done as u64);
-            });
-            shown.set_message(printable(progress.task));
-        }
-        ControlFlow::Continue(())
-    }));
-    bar.finish_and_clear();
-    result
 }

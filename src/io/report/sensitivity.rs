@@ -19,7 +19,9 @@ pub(super) fn refits(fit: &Fit, table: &Table) -> Result<Refits> {
     for (edge, found) in model.edges.iter_mut().zip(fit.edges()).filter(|pair| pair.1.tree == 1) {
         edge.candidates.iter_mut().for_each(|families| add_rivals(families, found));
     }
-    Sensitivity::new().options(FitOptions::new().drop_invalid(true)).run(&model, table)
+    Sensitivity::new()
+        .options(FitOptions { callback: fit.callback.clone(), ..FitOptions::new().drop_invalid(true) })
+        .run(&model, table)
 }
 
 fn add_rivals(families: &mut Vec<Family>, edge: &EdgeFit) {

@@ -56,9 +56,12 @@ struct Condenser<'a> {
 
 impl Digest {
     /// `covariance` is that of the coefficients.
-    pub(crate) fn condense(sandwich: Sandwich<'_>, covariance: &Covariance) -> Result<Self> {
-        let monitor = Monitor::default();
-        let condenser = Condenser::new(sandwich, covariance, monitor.task("baseline"))?;
+    pub(crate) fn condense(
+        sandwich: Sandwich<'_>,
+        covariance: &Covariance,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let condenser = Condenser::new(sandwich, covariance, monitor.task("variances of the baselines"))?;
         let (loadings, shared) = condenser.with_sources()?;
         let mut excess = condenser.with_wide_hats(&loadings)?;
         excess.append(&mut narrow::excess(sandwich, &condenser.hats, &condenser.narrow, |entry| {

@@ -19,6 +19,10 @@ use crate::dual::{add_scaled, dot};
 #[cfg(feature = "files")]
 use crate::stages::Estimates;
 
+const MANY_HATS: usize = 200;
+/// A share of the length of all the slopes in the hats.
+const SLIGHT: f64 = 0.003;
+
 /// The errors of the coefficients are `factor · z`, where z are uncorrelated sources with variance one. Those of
 /// the hats are `loadings · z + e`. Each sparse table has a row for each hat.
 #[derive(Debug, Clone)]
@@ -67,7 +71,10 @@ impl Digest {
         loadings.add_rows(&hats, &mut sources);
         shared.add_rows(&hats, &mut cross);
         let own: f64 = hats.iter().map(|(_, weight)| weight * weight).sum();
-        let variance = dot(&sources, &sources) + 2.0 * dot(&sources, &cross) + own + excess.form(&hats);
+        // A cumulative incidence touches hundreds of hats, of which most are too slight for their covariances to matter.
+        let least = if hats.len() > MANY_HATS { SLIGHT * own.sqrt() } else { 0.0 };
+        let weighty: Vec<_> = hats.iter().copied().filter(|hat| hat.1.abs() >= least).collect();
+        let variance = dot(&sources, &sources) + 2.0 * dot(&sources, &cross) + own + excess.form(&weighty);
 
         let mut flat_change = covariance.flat_change(&coefficients)?;
         flat_changes.add_rows(&hats, &mut flat_change);

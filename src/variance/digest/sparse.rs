@@ -65,20 +65,17 @@ impl Sparse {
 
     /// `w′Mw` for the symmetric M of which this is the upper triangle. `weights` are by rising row.
     pub(super) fn form(&self, weights: &[(usize, f64)]) -> f64 {
-        let rows = self.starts.len() - 1;
-        // A cumulative incidence has a weight in most rows. Other quantities have a few dozen.
-        let mut dense = vec![0.0; if weights.len() > 256 + rows / 1000 { rows } else { 0 }];
-        if !dense.is_empty() {
-            weights.iter().for_each(|&(row, weight)| dense[row] = weight);
-        }
         let of_row = |(index, &(row, weight)): (usize, &(usize, f64))| {
             let (columns, units) = self.row(row);
-            let product: f64 = if dense.is_empty() {
-                let entry = |column: usize| Some(units[columns.binary_search(&(column as u32)).ok()?] as f64);
-                weights[index..].iter().filter_map(|&(column, weight)| Some(weight * entry(column)?)).sum()
-            } else {
-                columns.iter().zip(units).map(|(&column, &units)| dense[column as usize] * units as f64).sum()
-            };
+            let (mut product, mut place) = (0.0, 0);
+            for &(column, other) in &weights[index..] {
+                place += columns[place..].partition_point(|&found| (found as usize) < column);
+                match columns.get(place) {
+                    Some(&found) if found as usize == column => product += other * units[place] as f64,
+                    Some(_) => {}
+                    None => break,
+                }
+            }
             let diagonal = if columns.first() == Some(&(row as u32)) { units[0] as f64 } else { 0.0 };
             weight * (2.0 * product - weight * diagonal)
         };

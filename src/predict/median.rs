@@ -1,0 +1,98 @@
+//! Median times: where a survival curve and the ends of its band cross one half.
+
+use std::cell::Cell;
+use std::f64::consts::LN_2;
+use std::sync::OnceLock;
+
+use super::marginal::survival;
+use super::subjects::Subject;
+use crate::dual::normal::Z_95;
+use crate::fit::Fit;
+use crate::variance::{Estimate, Gradient, Variances};
+use crate::vine::Local;
+
+/// What is allowed for the errors of the standard errors that bound another.
+const SLACK: f64 = 0.05;
+
+/// The bands of one event's curves.
+pub(super) struct Band<'a> {
+    fit: &'a Fit,
+    variances: Variances<'a>,
+    event: usize,
+    /// The s at which survival is one half.
+    half: f64,
+    /// By step, the standard error of `ln Λ` at the mean covariates, if it has one.
+    errors: Vec<OnceLock<Option<f64>>>,
+}
+
+impl<'a> Band<'a> {
+    pub(super) fn new(fit: &'a Fit, variances: Variances<'a>, event: usize) -> Self {
+        let margin = &fit.estimates.margins[event];
+        let errors = vec![OnceLock::new(); margin.baseline.times.len() + 1];
+        Self { fit, variances, event, half: margin.event.transform.inverse(LN_2).ln(), errors }
+    }
+
+    pub(super) fn median(&self, subject: Subject<'_>) -> Estimate {
+        let (event, resolved) = (self.event, Cell::new(true));
+        let band = |step: usize| {
+            let value = survival(subject, self.variances, event, step);
+            resolved.set(resolved.get() && value.estimate.is_some() == value.lower.is_some());
+            value
+        };
+        let times = subject.stratum(event).times;
+        let past = |step: usize| subject.log_survival(event, step).0 <= -LN_2;
+        // The band is costly, and most steps can be ruled out by bounds on its width.
+        let own = self.error_of_predictor(subject);
+        let may_reach = |step: usize, sign: f64| {
+            let bound =
+                own.zip(self.error_of_baseline(subject, step)).map(|(own, shared)| match sign > 0.0 {
+                    true => (1.0 + SLACK) * (own + shared),
+                    false => ((own - shared).abs() - SLACK * (own + shared)).max(0.0),
+                });
+            bound
+                .zip(subject.log_hazard(event, step))
+                .is_none_or(|(se, s)| s + sign * Z_95 * se >= self.half - 1e-9)
+        };
+        let is_half = |end: Option<f64>| end.is_some_and(|end| end <= 0.5);
+        let determined = band(times.len()).estimate.is_some();
+        let lower = first_time(times, &|step| may_reach(step, 1.0) && is_half(band(step).lower));
+        let upper = first_time(times, &|step| may_reach(step, -1.0) && is_half(band(step).upper));
+        Estimate {
+            estimate: first_time(times, &past).filter(|_| determined),
+            se: None,
+            lower: lower.filter(|_| resolved.get()),
+            upper: upper.filter(|_| resolved.get()),
+        }
+    }
+
+    /// The standard error of a subject's `β′L`.
+    fn error_of_predictor(&self, subject: Subject<'_>) -> Option<f64> {
+        let estimates = &self.fit.estimates;
+        let (range, covariates) =
+            estimates.covariates_of(Local::Margin(self.event), subject.designs, subject.index);
+        self.fit.covariance.variance(&estimates.functional(range.start, covariates).weights).map(f64::sqrt)
+    }
+
+    fn error_of_baseline(&self, subject: Subject<'_>, step: usize) -> Option<f64> {
+        let step = subject.stratum(self.event).among_all(step);
+        if let Some(&known) = self.errors[step].get() {
+            return known;
+        }
+        let gradient = Gradient::of_hazard(&self.fit.estimates, self.event, step);
+        let error = self.variances.unbounded(&gradient, 1.0, |variance| Estimate::normal(0.0, variance)).se;
+        *self.errors[step].get_or_init(|| error)
+    }
+}
+
+/// The first of `times` whose step has `reached` something. A band need not fall steadily, so the crossing is
+/// bracketed on a grid, and then bisected.
+fn first_time(times: &[f64], reached: &dyn Fn(usize) -> bool) -> Option<f64> {
+    let stride = times.len().div_ceil(400).max(1);
+    let mut brackets = (0..times.len()).step_by(stride).map(|low| (low, times.len().min(low + stride)));
+    let (mut low, mut high) = brackets.find(|&(_, high)| reached(high))?;
+    while high - low > 1 {
+        let middle = low.midpoint(high);
+        if reached(middle) { high = middle } else { low = middle }
+    }
+    Some(times[high - 1])
+}
