@@ -18,4 +18,4 @@ pub use scalar::Scalar;
 pub(crate) use scalar::Sealed;
 pub(crate) use scalar::value_and_slope;
 pub(crate) use taylor::Taylor;
-pub(crate) use vector::{add_scaled, dot};
+pub(crate) use vector::{add_outer_products, add_scaled, dot};

@@ -1,9 +1,9 @@
 //! The standard normal distribution on the log scale.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2, SQRT_2, TAU};
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
+use errorfunctions::RealErrorFunctions;
 use num_dual::Dual64;
-use statrs::function::erf::erfc_inv;
 
 use super::{Scalar, bivariate, lift, special};
 
@@ -30,8 +30,10 @@ pub(crate) fn log_cdf<S: Scalar>(x: S) -> S {
         if x.re() < -30.0 {
             return log_density(x) + special::ln(special::polynomial((x * x).recip(), &MILLS) / -x);
         }
-        let tail = 0.5 * two_sided_p(x.re());
-        let value = if x.re() < 0.0 { tail.ln() } else { (-tail).ln_1p() };
+        // The smaller tail is `scaled · exp(−x²/2)`.
+        let (scaled, exponent) =
+            (0.5 * RealErrorFunctions::erfcx(x.re().abs() * FRAC_1_SQRT_2), -0.5 * x.re() * x.re());
+        let value = if x.re() < 0.0 { scaled.ln() + exponent } else { (-scaled * exponent.exp()).ln_1p() };
         lift::log_increment([x], value, |_, [x]| log_density(x)) + value
     })
 }
@@ -42,11 +44,93 @@ pub(crate) fn quantile<S: Scalar>(log_p: S) -> S {
     S::named("normal_quantile", &[log_p], || lift::quantile(log_p, plain_quantile(log_p.re()), log_density))
 }
 
+/// Wichura's rational approximations (Applied Statistics, algorithm 241), with their coefficients in rising order.
+/// Those of the tails are in `√(−ln p)`, so they take a logarithm as it comes.
+#[expect(clippy::excessive_precision, reason = "the coefficients are as published")]
+const QUANTILE: [[[f64; 8]; 2]; 3] = [
+    [
+        [
+            3.3871328727963666080,
+            133.14166789178437745,
+            1971.5909503065514427,
+            13731.693765509461125,
+            45921.953931549871457,
+            67265.770927008700853,
+            33430.575583588128105,
+            2509.0809287301226727,
+        ],
+        [
+            1.0,
+            42.313330701600911252,
+            687.18700749205790830,
+            5394.1960214247511077,
+            21213.794301586595867,
+            39307.895800092710610,
+            28729.085735721942674,
+            5226.4952788528545610,
+        ],
+    ],
+    [
+        [
+            1.42343711074968357734,
+            4.63033784615654529590,
+            5.76949722146069140550,
+            3.64784832476320460504,
+            1.27045825245236838258,
+            2.41780725177450611770e-1,
+            2.27238449892691845833e-2,
+            7.74545014278341407640e-4,
+        ],
+        [
+            1.0,
+            2.05319162663775882187,
+            1.67638483018380384940,
+            6.89767334985100004550e-1,
+            1.48103976427480074590e-1,
+            1.51986665636164571966e-2,
+            5.47593808499534494600e-4,
+            1.05075007164441684324e-9,
+        ],
+    ],
+    [
+        [
+            6.65790464350110377720,
+            5.46378491116411436990,
+            1.78482653991729133580,
+            2.96560571828504891230e-1,
+            2.65321895265761230930e-2,
+            1.24266094738807843860e-3,
+            2.71155556874348757815e-5,
+            2.01033439929228813265e-7,
+        ],
+        [
+            1.0,
+            5.99832206555887937690e-1,
+            1.36929880922735805310e-1,
+            1.48753612908506148525e-2,
+            7.86869131145613259100e-4,
+            1.84631831751005468180e-5,
+            1.42151175831644588870e-7,
+            2.04426310338993978564e-15,
+        ],
+    ],
+];
+
 fn plain_quantile(log_p: f64) -> f64 {
-    if log_p > -LN_2 {
-        SQRT_2 * erfc_inv(-2.0 * special::exp_m1(log_p))
+    let ratio = |piece: usize, x: f64| {
+        special::polynomial(x, &QUANTILE[piece][0]) / special::polynomial(x, &QUANTILE[piece][1])
+    };
+    let tail = |log_tail: f64| match (-log_tail).sqrt() {
+        root @ ..=5.0 => ratio(1, root - 1.6),
+        root => ratio(2, root - 5.0),
+    };
+    if log_p > 0.925_f64.ln() {
+        tail(log_p.ln_1m_exp())
+    } else if log_p >= 0.075_f64.ln() {
+        let centred = log_p.exp() - 0.5;
+        centred * ratio(0, 0.180625 - centred * centred)
     } else if log_p > -700.0 {
-        -SQRT_2 * erfc_inv(2.0 * log_p.exp())
+        -tail(log_p)
     } else {
         (0..5).fold(-(-2.0 * log_p).sqrt(), |x, _| {
             let at = log_cdf(Dual64::new(x, 1.0));
@@ -94,4 +178,24 @@ fn log_radial<S: Scalar>(form: S) -> S {
 /// The chance that a χ² variable with `df` degrees of freedom exceeds `statistic`.
 pub(crate) fn chi_square_p(statistic: f64, df: usize) -> f64 {
     statrs::function::gamma::checked_gamma_ur(0.5 * df as f64, 0.5 * statistic).unwrap_or(1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_distribution_and_its_quantile_agree_with_the_error_function() {
+        for x in (-2900..=2900).map(|k| f64::from(k) / 100.0) {
+            let tail = 0.5 * two_sided_p(x);
+            let log_p = if x < 0.0 { tail.ln() } else { (-tail).ln_1p() };
+            approx::assert_relative_eq!(
+                log_cdf(x),
+                log_p,
+                epsilon = 0.0,
+                max_relative = 2e-15 * (1.0 + x * x)
+            );
+            approx::assert_relative_eq!(quantile(log_p), x, epsilon = 1e-15, max_relative = 2e-15);
+        }
+    }
 }

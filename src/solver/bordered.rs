@@ -16,7 +16,7 @@
 
 use nalgebra::{DMatrix, SVector, SymmetricEigen};
 
-use crate::dual::add_scaled;
+use crate::dual::{add_outer_products, add_scaled};
 
 /// The places in a chain's row. The border follows them.
 pub(crate) mod row {
@@ -141,12 +141,12 @@ impl Expansion {
                     *out = *carried + own;
                     *carried = *out * carry;
                 }
-                for (a, line) in schur.chunks_exact_mut(width.max(1)).enumerate() {
-                    add_scaled(&mut line[..=a], -out[2 + a] * inverse, &out[2..]);
-                }
+
                 excess *= carry * (1.0 - share);
                 risk *= 1.0 - share;
             }
+            let factors: Vec<f64> = factor.chunks_exact(width + 2).map(|row| -row[1]).collect();
+            add_outer_products((&mut schur, width), (&factor[2..], width + 2), width, &factors);
             chains.push(factor);
         }
         Some(Factorisation { chains, modes: modes(&schur, width)?, flat_directions: Vec::new() })

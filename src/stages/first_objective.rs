@@ -16,7 +16,7 @@ use super::selection::EdgeCopula;
 use super::shares::{self, fold_shares};
 use super::timeline::{EdgeData, Timeline, TimelineRow};
 use crate::copula::Side;
-use crate::dual::{Taylor, add_scaled, dot, seed};
+use crate::dual::{Taylor, add_outer_products, add_scaled, dot, seed};
 use crate::error::Result;
 use crate::margin::running_sums;
 use crate::parallel;
@@ -169,6 +169,8 @@ impl<'a> Pass<'a> {
         let (timeline, border, own, shared) = (self.timeline, self.border, self.own, self.gamma.start);
         let (width, has_more) = (border.len(), timeline.is_grouped || self.copula.family.size() > 1);
         let (mut sums, mut position) = (Sums::new(width), chunk.start);
+        let (mut curvatures, covariates) =
+            (Vec::with_capacity(chunk.len()), &timeline.covariates[chunk.start * timeline.width..]);
         // Fresh zero pages that are read before they are written get copied, which stalls every thread.
         rows.fill(0.0);
         let (runs, mut shares) = (
@@ -210,7 +212,6 @@ impl<'a> Pass<'a> {
                 for (a, &x) in z.iter().enumerate() {
                     sums.gradient[own + a] += (slopes[0] + event) * x;
                     row[row::BORDER + own + a] += ss * x;
-                    add_scaled(&mut sums.information[(own + a) * width + own..][..=a], ss * x, z);
                 }
                 for (a, &x) in w.iter().enumerate() {
                     sums.gradient[shared + a] += slopes[1] * x;
@@ -219,9 +220,12 @@ impl<'a> Pass<'a> {
                     add_scaled(&mut line[own..], s_eta * x, z);
                     add_scaled(&mut line[shared..][..=a], eta_eta * x, w);
                 }
+                curvatures.push(ss);
                 position += 1;
             }
         }
+        let block = &mut sums.information[(own * width + own).min(width * width)..];
+        add_outer_products((block, width), (covariates, timeline.width), timeline.width, &curvatures);
         sums
     }
 

@@ -17,6 +17,9 @@ use crate::vine::{Integrand, Local, Node, Pair, Rule, Set, Top, Vine, Workspace,
 /// The most nodes that one stage keeps, about 250 MB. The rest are computed afresh in each pass.
 const CACHED_NODES: usize = 10_000_000;
 
+/// The fewest subjects that a thread takes at once.
+const LEAST_CHUNK: usize = 16;
+
 /// Everything that has been estimated so far.
 #[derive(Clone, Copy)]
 pub(crate) struct Earlier<'a> {
@@ -124,7 +127,7 @@ impl<'a> Integrals<'a> {
         job: impl Fn(Range<usize>, &mut Workspace) -> T + Sync,
     ) -> Result<Vec<T>> {
         let run = |chunk: Range<usize>| task.check().map(|()| job(chunk, &mut Workspace::default()));
-        parallel::map(parallel::chunks(count, 16), run).into_iter().collect()
+        parallel::map(parallel::chunks(count, LEAST_CHUNK), run).into_iter().collect()
     }
 }
 
@@ -134,8 +137,9 @@ pub(crate) struct Quadrature<'a> {
     /// The rules of every `spacing`-th subject. The others are left out.
     pub rules: Vec<Rule>,
     spacing: usize,
-    /// The nodes of the leading chunks of subjects, by the chunk's start.
-    cache: Vec<(usize, Vec<Node>)>,
+    /// For the leading chunks of subjects: where each subject's nodes begin and the last one's end, and the nodes.
+    cache: Vec<(Vec<usize>, Vec<Node>)>,
+    chunk_length: usize,
 }
 
 impl<'a> Quadrature<'a> {
@@ -154,15 +158,31 @@ impl<'a> Quadrature<'a> {
         }
         let cache = Integrals::in_chunks(rules.len(), task, |chunk, work| {
             (chunk.end <= cached).then(|| {
-                let mut nodes = Vec::with_capacity(chunk.clone().map(size).sum());
+                let (mut starts, mut nodes) = (vec![0], Vec::with_capacity(chunk.clone().map(size).sum()));
                 for position in chunk.clone() {
                     let integrand = integrals.load(position * spacing, work);
                     nodes.extend_from_slice(integrand.nodes(integrals.vine(), rules[position], work));
+                    starts.push(nodes.len());
                 }
-                (chunk.start, nodes)
+                (starts, nodes)
             })
         })?;
-        Ok(Self { integrals, cache: cache.into_iter().flatten().collect(), rules, spacing })
+        let chunk_length = parallel::chunk_length(rules.len(), LEAST_CHUNK);
+        Ok(Self { integrals, cache: cache.into_iter().flatten().collect(), chunk_length, rules, spacing })
+    }
+
+    /// The nodes of the subject at a `position`.
+    pub(super) fn nodes<'w>(&'w self, position: usize, work: &'w mut Workspace) -> &'w [Node] {
+        match self.cache.get(position / self.chunk_length) {
+            Some((starts, nodes)) => {
+                &nodes[starts[position % self.chunk_length]..starts[position % self.chunk_length + 1]]
+            }
+            None => self.integrals.load(position * self.spacing, work).nodes(
+                self.integrals.vine(),
+                self.rules[position],
+                work,
+            ),
+        }
     }
 
     /// This edge's part of the objective. `border` holds γ and the constants, or nothing if its dependence is fixed.
@@ -171,17 +191,10 @@ impl<'a> Quadrature<'a> {
             (self.integrals, &copula.family.with_constants(border), border.len());
         let gamma = &border[..width + 1 - family.size()];
         let parts = Integrals::in_chunks(self.rules.len(), task, |chunk, work| {
-            let found = self.cache.binary_search_by_key(&chunk.start, |entry| entry.0);
-            let mut cached = found.ok().map(|index| self.cache[index].1.as_slice());
             let mut sums = Sums::new(width);
             for position in chunk {
-                let (subject, rule) = (position * self.spacing, self.rules[position]);
-                let integrand = integrals.integrand(subject);
-                let nodes =
-                    match cached.as_mut().and_then(|rest| rest.split_off(..integrals.size(subject, rule))) {
-                        Some(nodes) => nodes,
-                        None => integrals.load(subject, work).nodes(integrals.vine(), rule, work),
-                    };
+                let subject = position * self.spacing;
+                let (integrand, nodes) = (integrals.integrand(subject), self.nodes(position, work));
                 let (w, weight) = (
                     &integrals.design.row(subject)[..gamma.len()],
                     integrals.earlier.cohort.weights[subject],

@@ -17,6 +17,7 @@ mod cohort;
 mod ending;
 mod equations;
 mod estimates;
+mod finer;
 mod first_objective;
 mod first_tree;
 pub(crate) mod grouping;

@@ -1,19 +1,20 @@
 //! Fits a later edge, refining its integrals until they no longer move the estimate.
 
+use super::finer::{Corrections, Finer};
 use super::later_objective::{Earlier, Integrals, LaterStage, Quadrature};
 use super::selection::{Candidates, EdgeCopula, Selection};
-use crate::dual::{add_scaled, dot};
+use crate::dual::dot;
 use crate::error::{Error, Result};
 use crate::model::EdgePlan;
 use crate::progress::Task;
-use crate::solver::{Factorisation, Point, maximise};
-use crate::vine::{PRODUCT_DIMENSIONS, Pair, Rule, Top, log_integral};
+use crate::solver::{Point, maximise};
+use crate::vine::{PRODUCT_DIMENSIONS, Pair, Rule, Top};
 
 /// The integration error, in standard errors, past which a fit carries a warning.
 pub(super) const ACCEPTABLE_ERROR: f64 = 0.02;
 
-/// The most subjects that the pilot fit uses, and the most integrals that the error estimate does.
-const SUBSAMPLE: usize = 3000;
+/// The most subjects that the pilot fit uses.
+const PILOT_SUBJECTS: usize = 3000;
 const MOST_REFINEMENTS: usize = 3;
 
 /// The result for one later edge or pool.
@@ -59,11 +60,6 @@ impl Accuracy {
         [0.0, 3e-5, 3e-4, 1e-3].get(dimension).filter(|_| self.tight).unwrap_or(&loose) / self.tightening
     }
 
-    /// How many times its target the worse of the two errors is.
-    fn excess(self, errors: [f64; 2]) -> f64 {
-        (errors[0] / self.targets[0]).max(errors[1] / self.targets[1])
-    }
-
     fn tighten(&mut self, excess: f64) {
         self.tightening *=
             if self.tight { (5.0 * excess).min(100.0) } else { (1.5 * excess).clamp(2.0, 8.0) };
@@ -92,7 +88,7 @@ impl<'a> Guide<'a> {
         }
     }
 
-    fn top(self, edge: &Integrals, subject: usize) -> Top<'a> {
+    pub(super) fn top(self, edge: &Integrals, subject: usize) -> Top<'a> {
         Top::new(self.copula.family, self.copula.offset + dot(self.gamma, edge.design.row(subject)))
     }
 
@@ -141,19 +137,25 @@ pub(super) fn fit_later(
     let edges: Vec<Integrals> =
         group.iter().map(|edge| Integrals::new(earlier, edge.pair, edge.formula)).collect();
     let (refinement, subjects) = (Refinement { plan: &group[0], edges: &edges, task }, earlier.cohort.len());
-    let mut spacing = subjects.div_ceil(SUBSAMPLE);
+    let mut spacing = subjects.div_ceil(PILOT_SUBJECTS);
     let mut previous = refinement.pilot(spacing)?;
     let mut accuracy = Accuracy::new(group[0].pair, subjects, tightening);
     let (mut refinements, mut previous_excess) = (0, f64::INFINITY);
     loop {
         let members = refinement.quadratures(Guide::of(previous.as_ref(), spacing), accuracy)?;
         let selection = refinement.select(&members, previous.as_ref())?;
-        let errors = integration_error(&members, &selection, task)?;
-        let excess = accuracy.excess(errors);
+        let mut finer = Finer::new(&members, &selection, accuracy.targets[1].is_finite(), task)?;
+        let (error, mut excess) = (finer.error_of_gamma(), finer.error_of_gamma() / accuracy.targets[0]);
         // What a round leaves as it was comes from subjects whose rules are the finest there are.
-        let stuck = accuracy.tight && errors[0] <= ACCEPTABLE_ERROR && excess > 0.5 * previous_excess;
-        if excess <= 1.0 || stuck || refinements == MOST_REFINEMENTS {
-            return refinement.finish(members, selection, errors);
+        let stuck = accuracy.tight && error <= ACCEPTABLE_ERROR && excess > 0.5 * previous_excess;
+        let is_last = stuck || refinements == MOST_REFINEMENTS;
+        if excess <= 1.0 || is_last {
+            let corrections = finer.correct_values(accuracy.targets[1], task)?;
+            // A close contest is held again under finer rules, if the corrections reverse it.
+            if is_last || selection.stands_after(&corrections.of_trials) {
+                return refinement.finish(members, selection, error, &corrections);
+            }
+            excess = f64::INFINITY;
         }
         accuracy.tighten(excess);
         (previous, spacing) = (Some(selection), 1);
@@ -206,53 +208,24 @@ impl<'a> Refinement<'a> {
         candidates.select(&self.task.name)
     }
 
-    fn finish(&self, members: Vec<Quadrature>, selection: Selection, errors: [f64; 2]) -> Result<LaterFit> {
+    fn finish(
+        &self,
+        members: Vec<Quadrature>,
+        mut selection: Selection,
+        error: f64,
+        corrections: &Corrections,
+    ) -> Result<LaterFit> {
         let stage = LaterStage { members: &members, copula: selection.copula(), task: self.task };
         let value = |member: usize| match members.len() {
             1 => Ok(selection.solution.value),
             _ => stage.evaluate_member(member, &selection.solution.point.border).map(|sums| sums.value),
         };
-        let values = (0..members.len()).map(value).collect::<Result<Vec<f64>>>()?;
+        let corrected = |member: usize| value(member).map(|value| value + corrections.of_members[member]);
+        let values = (0..members.len()).map(corrected).collect::<Result<Vec<f64>>>()?;
+        for (trial, correction) in selection.trials.iter_mut().zip(&corrections.of_trials) {
+            trial.result = trial.result.map(|value| value + correction);
+        }
         let members = values.into_iter().zip(members.into_iter().map(|member| member.rules)).collect();
-        Ok(LaterFit { selection, members, error: errors[0], log_likelihood_error: errors[1] })
+        Ok(LaterFit { selection, members, error, log_likelihood_error: corrections.error })
     }
-}
-
-/// How far finer rules would move γ, in standard errors, and the log-likelihood.
-fn integration_error(members: &[Quadrature], selection: &Selection, task: &Task<'_>) -> Result<[f64; 2]> {
-    let guide = Guide::of(Some(selection), 1);
-    let norm = |d: &[f64]| {
-        selection.solution.factor.as_ref().map_or(0.0, |factor: &Factorisation| factor.squared_norm(d))
-    };
-    let integrals = members.iter().flat_map(|member| {
-        let integrated = |&subject: &usize| member.integrals.integrand(subject).dimension() > 0;
-        (0..member.rules.len()).filter(integrated).map(move |subject| (member, subject))
-    });
-    let spacing = integrals.clone().count().div_ceil(SUBSAMPLE).max(1);
-    let sample: Vec<_> = integrals.step_by(spacing).collect();
-    let changes = Integrals::in_chunks(sample.len(), task, |chunk, work| {
-        let change = |&(member, subject): &(&Quadrature, usize)| {
-            let (edge, rule) = (member.integrals, member.rules[subject]);
-            let copula = guide.top(edge, subject).with_curvature();
-            let integrand = edge.load(subject, work);
-            let [used, finer] = [rule, rule.finer()]
-                .map(|rule| log_integral(integrand.nodes(edge.vine(), rule, work), &copula, integrand.part));
-            let change = (finer - used) * edge.earlier.cohort.weights[subject];
-            let w = &edge.design.row(subject)[..guide.gamma.len()];
-            (change.re, w.iter().map(|x| x * change.v1).collect::<Vec<f64>>())
-        };
-        sample[chunk].iter().map(change).collect::<Vec<_>>()
-    })?;
-    let (mut value, mut score, mut squares) = (0.0, vec![0.0; guide.gamma.len()], [0.0; 2]);
-    for (change, slope) in changes.iter().flatten() {
-        value += change;
-        add_scaled(&mut score, 1.0, slope);
-        squares = [squares[0] + norm(slope), squares[1] + change * change];
-    }
-    // The part that the subjects' errors have in common grows with their number, and the rest with its root.
-    // The rest counts in full even if it happens to cancel.
-    let spacing = spacing as f64;
-    let total =
-        |sum: f64, squares: f64| (spacing * squares + spacing * spacing * (sum - squares).max(0.0)).sqrt();
-    Ok([total(norm(&score), squares[0]), total(value * value, squares[1])])
 }

@@ -15,6 +15,8 @@ use crate::vine::Rule;
 
 /// Rules are chosen this much more finely than a fit first chooses them, in place of its rounds of refinement.
 const TIGHTENING: f64 = 4.0;
+/// What those rules may then leave in each subject's log-likelihood.
+const SUBJECT_ERROR: f64 = 5e-5;
 
 pub(crate) fn other_data(reason: impl std::fmt::Display) -> Error {
     Error::data(format!("this is not the table that was fitted: {reason}"))
@@ -134,7 +136,7 @@ pub(crate) fn restore(
                 "it gives {stage} another likelihood, so some times or covariates differ"
             )));
         };
-        let blocks = earlier.blocks(&layout.margins, &layout.edges, &rules, &task)?;
+        let blocks = earlier.blocks(&layout.margins, &layout.edges, &rules, task)?;
         stages.push(Arc::new(Stage {
             margins: layout.margins,
             coefficients: layout.coefficients,
@@ -156,7 +158,8 @@ fn is_as_fitted(layout: &StageLayout, record: &Record, value: f64, distance: f64
         Some(edge) => {
             let [error, value_error] =
                 [edge.integration_error, edge.log_likelihood_error].map(|x| x.unwrap_or(0.0));
-            distance.sqrt() < 0.002 + 10.0 * error && gap < 0.002 + 10.0 * value_error
+            distance.sqrt() < 0.002 + 10.0 * error
+                && gap < 0.002 + 10.0 * value_error + SUBJECT_ERROR * record.subjects as f64
         }
     }
 }

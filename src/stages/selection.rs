@@ -77,8 +77,23 @@ impl Trial {
         self.simpler.as_ref().map_or(&self.family, |simpler| &simpler.0)
     }
 
+    /// `None` for independence.
+    pub(super) fn copula(&self) -> Option<EdgeCopula<'_>> {
+        let copula = EdgeCopula {
+            family: self.fitted(),
+            offset: self.fixed.unwrap_or(0.0),
+            is_fixed: self.fixed.is_some(),
+        };
+        (!self.boundary && !copula.family.is_independence()).then_some(copula)
+    }
+
+    /// Its coefficients, without the constants.
+    pub(super) fn gamma(&self) -> &[f64] {
+        self.coefficients.as_ref().map_or(&[], |all| &all[..all.len() + 1 - self.fitted().size()])
+    }
+
     /// A family at its boundary counts with its full size, so that only `independence` gains by being small.
-    fn aic(&self) -> Option<f64> {
+    pub(super) fn aic(&self) -> Option<f64> {
         self.result.ok().map(|value| 2.0 * (self.size as f64 - value))
     }
 
@@ -101,7 +116,7 @@ impl Trial {
 #[derive(Debug, Clone)]
 pub(super) struct Selection {
     pub trials: Vec<Trial>,
-    chosen: usize,
+    pub chosen: usize,
     pub solution: Solution,
 }
 
@@ -112,15 +127,17 @@ impl Selection {
 
     /// The chosen copula, or `None` if the edge is independent.
     pub(super) fn copula(&self) -> Option<EdgeCopula<'_>> {
-        let (Trial { fixed, boundary, .. }, family) = (self.chosen(), self.chosen().fitted());
-        let copula = EdgeCopula { family, offset: fixed.unwrap_or(0.0), is_fixed: fixed.is_some() };
-        (!boundary && !family.is_independence()).then_some(copula)
+        self.chosen().copula()
     }
 
-    /// The chosen copula's coefficients, without its constants.
     pub(super) fn gamma(&self) -> &[f64] {
-        let trial = self.chosen();
-        trial.coefficients.as_ref().map_or(&[], |all| &all[..all.len() + 1 - trial.fitted().size()])
+        self.chosen().gamma()
+    }
+
+    /// Whether the chosen family still has the least AIC, once each log-likelihood has had its correction.
+    pub(super) fn stands_after(&self, corrections: &[f64]) -> bool {
+        let aic = |trial: usize| self.trials[trial].aic().map(|aic| aic - 2.0 * corrections[trial]);
+        (0..self.trials.len()).filter_map(aic).all(|other| aic(self.chosen) <= Some(other))
     }
 
     /// The mean |τ|, over an even sample of the subjects.
@@ -236,11 +253,12 @@ impl Candidates<'_> {
         let result = if ending == Ending::Converged { Ok(solution.value) } else { Err(ending) };
         let regular = !coefficients.is_empty() && solution.is_regular();
         let coefficients = (!coefficients.is_empty() && result.is_ok()).then(|| coefficients.to_vec());
-        let simpler = simpler.filter(|_| !boundary);
-        let family = coefficients
-            .as_ref()
-            .filter(|_| simpler.is_none())
-            .map_or(family.clone(), |all| family.with_constants(all));
+        let mut simpler = simpler.filter(|_| !boundary);
+        let mut family = family.clone();
+        if let Some(all) = &coefficients {
+            let fitted = simpler.as_mut().map_or(&mut family, |simpler| &mut simpler.0);
+            *fitted = fitted.with_constants(all);
+        }
         Ok((
             Trial { family, simpler, fixed, size, result, boundary, diverged, coefficients, regular },
             solution,

@@ -39,9 +39,10 @@ pub(super) fn selection(name: &str, selection: &Selection) -> Vec<Warning> {
     let failed = selection.trials.iter().filter_map(|trial| {
         let ending = trial.result.err()?;
         Some(WarningKind::CandidateFailed.says(format!(
-            "On {name}, the candidate `{}` failed and was passed over: {}.",
+            "On {name}, the candidate `{}` failed and was passed over: {}{}",
             trial.family.name(),
-            ending.reason()
+            ending.reason(),
+            if ending.reason().ends_with('?') { "" } else { "." }
         )))
     });
     let simpler = chosen.simpler.as_ref().map(|(simpler, ending)| {

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::passes::Covariances;
+use super::passes::{Covariances, FEW, MANY};
 use super::sandwich::{Coordinate, Sandwich};
 use crate::error::{Error, Result};
 use crate::progress::Task;
@@ -43,9 +43,21 @@ impl Covariance {
     }
 
     pub(crate) fn new(sandwich: Sandwich<'_>, all: &[Coordinate], task: &Task<'_>) -> Result<Self> {
+        if all.len() < 4 * MANY {
+            Self::in_lanes::<FEW>(sandwich, all, task)
+        } else {
+            Self::in_lanes::<MANY>(sandwich, all, task)
+        }
+    }
+
+    fn in_lanes<const LANES: usize>(
+        sandwich: Sandwich<'_>,
+        all: &[Coordinate],
+        task: &Task<'_>,
+    ) -> Result<Self> {
         // Only the lower triangle is needed, so a pass ends at the last stage that holds one of its rows.
         let needed = |index: usize, stage: &Stage| all[..=index].iter().any(|&other| stage.holds(other));
-        let read = |index: usize, row: Covariances<'_>| {
+        let read = |index: usize, row: Covariances<'_, LANES>| {
             (all[..=index].iter().map(|&other| row.at(other)).collect::<Vec<f64>>(), row.flat_changes())
         };
         let found = sandwich.rows(all.len(), task, |index| vec![(all[index], 1.0)], needed, read)?;

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use super::covariance::determined;
-use super::passes::Covariances;
+use super::passes::{Covariances, FEW};
 use super::{Coordinate, Covariance, Gradient, Sandwich};
 use crate::error::Result;
 use crate::progress::{Monitor, Task};
@@ -45,7 +45,7 @@ impl<'a> HazardCovariances<'a> {
 
     fn find(&self, places: &[(usize, usize)], task: &Task<'_>) -> Result<()> {
         let coordinate = |index: usize| Coordinate::LogHazard(places[index].0, places[index].1);
-        let read = |index: usize, row: Covariances<'_>| Hazard {
+        let read = |index: usize, row: Covariances<'_, FEW>| Hazard {
             variance: row.at(coordinate(index)),
             with_coefficients: (0..self.covariance.rows.len())
                 .map(|k| row.at(Coordinate::Coefficient(k)))

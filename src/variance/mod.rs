@@ -24,7 +24,7 @@ pub(crate) use covariance::{Covariance, determined};
 pub(crate) use delta::Variances;
 pub(crate) use digest::Digest;
 #[cfg(feature = "files")]
-pub(crate) use digest::{Sparse, Tables};
+pub(crate) use digest::{BLOCK_ROWS, Block as SparseBlock, Sparse, Tables};
 pub use estimate::Estimate;
 pub(crate) use estimate::finite;
 pub(crate) use functional::Functional;

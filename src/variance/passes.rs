@@ -1,5 +1,6 @@
 //! The covariances of many functionals with all parameters, a few to each pair of passes.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::sandwich::{Coordinate, Sandwich, Vector};
@@ -9,27 +10,23 @@ use crate::progress::Task;
 use crate::solver::Lanes;
 use crate::stages::Stage;
 
-/// The functionals that one pass carries.
-const LANES: usize = 4;
+/// The functionals that one pass carries: few where few are needed, and many where the passes are the main cost.
+pub(super) const FEW: usize = 4;
+pub(super) const MANY: usize = 16;
 
 /// One functional's covariance with the parameters.
 #[derive(Clone, Copy)]
-pub(crate) struct Covariances<'a> {
+pub(crate) struct Covariances<'a, const LANES: usize> {
     vector: &'a Vector<LANES>,
     flat_changes: &'a [Lanes<LANES>],
     lane: usize,
 }
 
-impl Covariances<'_> {
-    #[inline]
-    pub(crate) fn log_hazard(self, event: usize, step: usize) -> f64 {
-        self.vector.chains[event][step][self.lane]
-    }
-
+impl<const LANES: usize> Covariances<'_, LANES> {
     pub(crate) fn at(self, coordinate: Coordinate) -> f64 {
         match coordinate {
             Coordinate::Coefficient(index) => self.vector.coefficients[index][self.lane],
-            Coordinate::LogHazard(event, step) => self.log_hazard(event, step),
+            Coordinate::LogHazard(event, step) => self.vector.chains[event][step][self.lane],
         }
     }
 
@@ -43,13 +40,31 @@ impl Sandwich<'_> {
     /// What `read` makes of the row of each of `count` functionals.
     ///
     /// A row is filled up to the last stage that it has `needed`. A later row must need no less than an earlier.
-    pub(crate) fn rows<T: Send>(
+    pub(crate) fn rows<const LANES: usize, T: Send>(
         self,
         count: usize,
         task: &Task<'_>,
         functional: impl Fn(usize) -> Vec<(Coordinate, f64)> + Sync,
         needed: impl Fn(usize, &Stage) -> bool + Sync,
-        read: impl Fn(usize, Covariances<'_>) -> T + Sync,
+        read: impl Fn(usize, Covariances<'_, LANES>) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let of_batch = |indices: Range<usize>, vector: &Vector<LANES>, flat_changes: &[Lanes<LANES>]| {
+            indices
+                .enumerate()
+                .map(|(lane, index)| read(index, Covariances { vector, flat_changes, lane }))
+                .collect::<Vec<T>>()
+        };
+        Ok(self.batches(count, task, functional, needed, of_batch)?.into_iter().flatten().collect())
+    }
+
+    /// The same, where `read` takes the rows of several functionals side by side, and their flat changes.
+    pub(crate) fn batches<const LANES: usize, T: Send>(
+        self,
+        count: usize,
+        task: &Task<'_>,
+        functional: impl Fn(usize) -> Vec<(Coordinate, f64)> + Sync,
+        needed: impl Fn(usize, &Stage) -> bool + Sync,
+        read: impl Fn(Range<usize>, &Vector<LANES>, &[Lanes<LANES>]) -> T + Sync,
     ) -> Result<Vec<T>> {
         let batch = |first: usize, vector: &mut Vector<LANES>| {
             task.check()?;
@@ -64,15 +79,12 @@ impl Sandwich<'_> {
             let last = self.stages.iter().rposition(|stage| needed(indices.end - 1, stage));
             let stages = &self.stages[..last.map_or(0, |last| last + 1)];
             Sandwich { stages, ..self }.covariances(&influence, vector);
-            let row = |index: usize| {
-                read(index, Covariances { vector, flat_changes: &flat_changes, lane: index - first })
-            };
-            Ok((first, indices.map(row).collect::<Vec<T>>()))
+            Ok((first, read(indices, vector, &flat_changes)))
         };
         let firsts: Vec<usize> = (0..count).step_by(LANES).collect();
         // Each batch holds a few vectors of length n, so on large data only a few run at once. Later ones cost
         // more, and are taken first.
-        let runners = (2_000_000 / self.cohort.len()).max(2).min(rayon::current_num_threads());
+        let runners = (8_000_000 / (LANES * self.cohort.len())).max(2).min(rayon::current_num_threads());
         let taken = AtomicUsize::new(0);
         let run = |_: usize| {
             let mut vector = Vector::<LANES>::zeros(self.estimates);
@@ -82,6 +94,6 @@ impl Sandwich<'_> {
         let runs = parallel::map(0..runners.min(firsts.len()), run).into_iter();
         let mut batches: Vec<_> = runs.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
         batches.sort_by_key(|batch| batch.0);
-        Ok(batches.into_iter().flat_map(|batch| batch.1).collect())
+        Ok(batches.into_iter().map(|batch| batch.1).collect())
     }
 }

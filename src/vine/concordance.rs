@@ -104,9 +104,9 @@ impl Concordance {
             }
         }
         let (first, last) = [(5, 12), (5, 12), (3, 9), (2, 7)][dimension.max(1) - 1];
-        let mut tau = under(Rule::Product([first; AXES]));
+        let mut tau = under(Rule::Product([first; AXES], None));
         for level in first + 1..=last {
-            let finer = under(Rule::Product([level; AXES]));
+            let finer = under(Rule::Product([level; AXES], None));
             tau = Tau { error: (finer.value - tau.value).abs(), ..finer };
             if is_done(&tau) {
                 break;

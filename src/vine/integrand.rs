@@ -8,7 +8,7 @@
 //! distribution function, as a share of that function's value at the censoring time.
 
 use super::rule::AXES;
-use num_dual::Dual2_64;
+use num_dual::{Dual2_64, Dual64};
 
 use super::{Builder, Inputs, Local, Machine, PRODUCT_DIMENSIONS, Pair, Program, Rule, Set, Vine};
 use crate::copula::{Family, Member, Part};
@@ -55,6 +55,12 @@ impl<'a> Top<'a> {
         self.family.member_at(
             &[0, 1, 2].map(|k| if k == self.free { variable(predictors[k]) } else { predictors[k].into() }),
         )
+    }
+
+    /// The copula, with the first derivative in the free parameter.
+    #[inline]
+    pub(crate) fn with_slope(self) -> Member<'a, Dual64> {
+        self.member(|x| Dual64::new(x, 1.0))
     }
 
     /// The copula, with the first two derivatives in the free parameter.
@@ -173,10 +179,10 @@ impl Integrand {
         work: &mut Workspace,
     ) -> Rule {
         let dimension = self.dimension();
-        let copula = top.with_curvature();
+        let copula = top.with_slope();
         let summary = |nodes: &[Node]| {
             let value = log_integral(nodes, &copula, self.part);
-            [value.re, value.v1 / score_scale]
+            [value.re, value.eps / score_scale]
         };
         if dimension > PRODUCT_DIMENSIONS {
             // The spread among quarters of a trial sequence shows the error, which falls about as N^(−3/4).
@@ -191,15 +197,18 @@ impl Integrand {
             return Rule::sobol(log2.clamp(6.0, 15.0).ceil() as u8, scramble);
         }
         // Errors add over axes, so each axis is refined while the others stay coarse.
-        let mut levels = [0; AXES];
+        let (mut levels, cut) = ([0; AXES], work.machine.ridge((vine, &self.program), &work.inputs, top));
         for axis in 0..dimension {
             let mut trial = levels.map(|level: u8| level.saturating_sub(3).max(1));
-            let most = Rule::TOP_LEVEL - [0, 2, 4][dimension - 1] - [0, 2, 3][axis];
+            let most = Rule::TOP_LEVEL
+                - [0, 2, 4][dimension - 1]
+                - [0, 2, 3][axis]
+                - u8::from(axis == 0 && cut.is_some());
             trial[axis] = if tolerance > 1e-3 { 1 } else { 2 };
-            let mut previous = summary(self.nodes(vine, Rule::Product(trial), work));
+            let mut previous = summary(self.nodes(vine, Rule::Product(trial, cut), work));
             while trial[axis] < most {
                 trial[axis] += 1;
-                let next = summary(self.nodes(vine, Rule::Product(trial), work));
+                let next = summary(self.nodes(vine, Rule::Product(trial, cut), work));
                 if (0..2).all(|k| (next[k] - previous[k]).abs() <= tolerance) || next[0].is_nan() {
                     break;
                 }
@@ -207,7 +216,7 @@ impl Integrand {
             }
             levels[axis] = trial[axis];
         }
-        Rule::Product(levels)
+        Rule::Product(levels, cut)
     }
 
     /// Differentiates through `rule`. Its points move with the censoring times, so boundary terms are included.

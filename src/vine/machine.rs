@@ -58,6 +58,11 @@ impl Machine {
         }
     }
 
+    /// A slot's value after the last run.
+    pub(super) fn value(&self, slot: Slot) -> f64 {
+        self.values[slot]
+    }
+
     /// An event's `ln U` or log density, followed by its slopes in s and t.
     #[inline]
     fn input(&self, inputs: &Inputs, event: usize, is_density: bool) -> [f64; 3] {

@@ -9,6 +9,7 @@ mod integrand;
 mod machine;
 pub(crate) mod positions;
 mod program;
+mod ridge;
 mod rule;
 pub(crate) mod structure;
 

@@ -1,4 +1,6 @@
-use crate::dual::rules::{SIZES, graded};
+use crate::dual::Scalar;
+use crate::dual::rules::{SIZES, UnitNode, graded};
+use crate::dual::special::below_one;
 
 /// The most dimensions that a product rule serves. Past it, low-discrepancy points do.
 pub(crate) const PRODUCT_DIMENSIONS: usize = 3;
@@ -9,11 +11,34 @@ pub(crate) const AXES: usize = 4;
 /// The longest Sobol sequence that is available.
 pub(super) const MOST_POINTS_LOG2: u8 = 16;
 
+/// A point of the unit interval, as its log odds in steps of 1/1024.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Cut(pub i16);
+
+impl Cut {
+    pub(super) fn log_t(self) -> f64 {
+        -(-f64::from(self.0) / 1024.0).ln_1p_exp()
+    }
+
+    /// `nodes` on each side of it.
+    fn both_sides(self, nodes: &[UnitNode]) -> Vec<UnitNode> {
+        let (low, high) = (self.log_t(), Self(-self.0).log_t());
+        let below =
+            nodes.iter().map(|node| UnitNode { log_t: low + node.log_t, log_weight: low + node.log_weight });
+        let above = nodes.iter().map(|node| UnitNode {
+            log_t: below_one(low.ln_add_exp(high + node.log_t)),
+            log_weight: high + node.log_weight,
+        });
+        below.chain(above).collect()
+    }
+}
+
 /// A deterministic rule on the unit cube.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Rule {
-    /// A product of graded Gauss rules, with a level for each axis.
-    Product([u8; AXES]),
+    /// A product of graded Gauss rules, with a level for each axis. The first axis may be cut in two, with that rule on
+    /// each side.
+    Product([u8; AXES], Option<Cut>),
     /// `2^log2` points of a scrambled Sobol sequence.
     Sobol { log2: u8, scramble: u32 },
 }
@@ -29,23 +54,27 @@ impl Rule {
     /// A rule that is good enough for starting values.
     pub(crate) fn coarse(dimension: usize, scramble: u32) -> Self {
         match dimension {
-            0 | 1 => Self::Product([3; AXES]),
-            2..=PRODUCT_DIMENSIONS => Self::Product([2, 1, 1, 0]),
+            0 | 1 => Self::Product([3; AXES], None),
+            2..=PRODUCT_DIMENSIONS => Self::Product([2, 1, 1, 0], None),
             _ => Self::sobol(5, scramble),
         }
     }
 
-    /// A finer rule that shares no points with this one, for estimating its error.
-    pub(crate) fn finer(self) -> Self {
-        match self {
-            Self::Product(levels) => Self::Product(levels.map(|level| level + 1)),
-            Self::Sobol { log2, scramble } => Self::sobol(log2 + 1, !scramble),
+    /// A product rule with every axis so many `levels` finer. `None` if there is no such rule.
+    pub(crate) fn shifted(self, levels: i8, dimension: usize) -> Option<Self> {
+        let Self::Product(mut own, cut) = self else { return None };
+        for level in &mut own[..dimension] {
+            *level = level.checked_add_signed(levels).filter(|&level| usize::from(level) < SIZES.len())?;
         }
+        Some(Self::Product(own, cut))
     }
 
     pub(crate) fn size(self, dimension: usize) -> usize {
         match self {
-            Self::Product(levels) => levels[..dimension].iter().map(|&l| SIZES[usize::from(l)]).product(),
+            Self::Product(levels, cut) => {
+                levels[..dimension].iter().map(|&l| SIZES[usize::from(l)]).product::<usize>()
+                    << usize::from(cut.is_some())
+            }
             Self::Sobol { log2, .. } => 1 << log2,
         }
     }
@@ -55,8 +84,10 @@ impl Rule {
     pub(crate) fn for_each_point(self, dimension: usize, mut visit: impl FnMut(&[f64], Option<usize>, f64)) {
         match self {
             _ if dimension == 0 => visit(&[], None, 0.0),
-            Self::Product(levels) => {
-                let axes = levels.map(|level| graded(usize::from(level)));
+            Self::Product(levels, cut) => {
+                let mut axes = levels.map(|level| graded(usize::from(level)));
+                let first = cut.map(|cut| cut.both_sides(axes[0]));
+                axes[0] = first.as_deref().unwrap_or(axes[0]);
                 let (mut index, mut changed) = ([0; AXES], None);
                 loop {
                     let nodes: [_; AXES] = std::array::from_fn(|axis| axes[axis][index[axis]]);

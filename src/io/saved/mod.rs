@@ -4,9 +4,11 @@
 
 mod damage;
 mod digest;
+mod packed;
 
 use damage::{moderate, require};
 use digest::SavedDigest;
+use packed::List;
 use serde::{Deserialize, Serialize};
 
 use super::json;
@@ -19,13 +21,14 @@ use crate::limits::enforce;
 use crate::limits::file::TEXT_SIZE;
 use crate::margin::Baseline;
 use crate::model::{Catalog, Model, Plan};
+use crate::parallel;
 use crate::stages::{Estimates, Margin, Record, Regression};
 use crate::variance::Covariance;
 use crate::vine::{Vine, VineEdge};
 use crate::warning::WarningKind;
 
 const KIND: &str = "metic fit";
-/// The newest format. A fit is saved in the oldest that can hold it.
+
 const FORMAT: u64 = 2;
 
 #[derive(Deserialize)]
@@ -78,9 +81,9 @@ struct SavedMargin {
     /// With strata: the number of each one's jumps, and the end of its follow-up.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     strata: Vec<(usize, f64)>,
-    times: Vec<f64>,
-    events: Vec<u32>,
-    jumps: Vec<f64>,
+    times: List<f64>,
+    events: List<u32>,
+    jumps: List<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -114,13 +117,15 @@ impl Fit {
             let sizes = baseline.starts.windows(2).map(|ends| ends[1] - ends[0]);
             sizes.zip(baseline.ends.iter().copied()).filter(|_| baseline.strata() > 1).collect()
         };
-        let margins = margins.iter().map(|margin| SavedMargin {
-            regression: margin.regression.clone(),
-            follow_up: margin.baseline.follow_up(),
-            strata: strata(&margin.baseline),
-            times: margin.baseline.times.clone(),
-            events: margin.baseline.events.clone(),
-            jumps: margin.baseline.jumps().to_vec(),
+        let margins = parallel::map(margins, |margin| {
+            Ok(SavedMargin {
+                regression: margin.regression.clone(),
+                follow_up: margin.baseline.follow_up(),
+                strata: strata(&margin.baseline),
+                times: List::new(&margin.baseline.times)?,
+                events: List::new(&margin.baseline.events)?,
+                jumps: List::new(margin.baseline.jumps())?,
+            })
         });
         let edges = edges
             .iter()
@@ -128,11 +133,11 @@ impl Fit {
             .map(|(regression, edge)| SavedEdge { regression: regression.clone(), strength: edge.strength });
         let saved = Saved {
             kind: KIND.into(),
-            format: least_format(self),
+            format: FORMAT,
             model: self.model.to_toml(),
             covariates: covariates.collect(),
             coefficients: coefficients.clone(),
-            margins: margins.collect(),
+            margins: margins.into_iter().collect::<Result<_>>()?,
             edges: edges.collect(),
             record: self.record.clone(),
             findings: self.findings.clone(),
@@ -164,24 +169,6 @@ impl Fit {
             _ => refuse("this is not a saved fit. Make one with `metic fit --save`".into()),
         }
     }
-}
-
-/// Format 2 adds dates, several values for an event, fixed dependence, splines, families with several parameters,
-/// typed definitions, and the models that have no digest.
-fn least_format(Fit { model, estimates, .. }: &Fit) -> u64 {
-    let is_new_family =
-        |family: &Family| family.size() > 1 || family.text.is_some() || family.link().name() == "logit";
-    let is_new = model.origin.is_some()
-        || model.families().any(is_new_family)
-        || model.events.iter().any(|event| event.transform.text.is_some())
-        || !model.has_digest()
-        || estimates
-            .covariates
-            .iter()
-            .any(|covariates| covariates.coding.splines.iter().any(Option::is_some))
-        || model.events.iter().any(|event| event.columns.event_values.len() > 1)
-        || model.edges.iter().any(|edge| edge.tau.is_some());
-    if is_new { 2 } else { 1 }
 }
 
 impl Saved {
@@ -276,6 +263,7 @@ impl Saved {
 impl SavedMargin {
     fn restore(self, count: usize, subjects: usize) -> Result<Baseline> {
         let Self { times, events, jumps, follow_up, mut strata, .. } = self;
+        let (times, events, jumps) = (times.values(), events.values(), jumps.values());
         if strata.is_empty() {
             strata.push((times.len(), follow_up));
         }

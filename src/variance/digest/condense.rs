@@ -3,6 +3,8 @@
 //! Each source and each wide hat takes a pair of passes, which gives its exact covariance with every hat. A wide
 //! hat is first regressed on the sources, so that a poorly determined coefficient cancels exactly where it should.
 
+use std::ops::Range;
+
 use super::hats::{Hat, Hats};
 use super::precision::Precision;
 use super::relevance::Relevance;
@@ -15,8 +17,8 @@ use crate::progress::{Monitor, Task};
 use crate::solver::modes;
 use crate::stages::Stage;
 use crate::variance::covariance::{Covariance, not_finite};
-use crate::variance::passes::Covariances;
-use crate::variance::{Coordinate, Sandwich};
+use crate::variance::passes::MANY;
+use crate::variance::{Coordinate, Sandwich, Vector};
 
 /// A combination of the coefficients' errors with variance one.
 struct ErrorSource {
@@ -78,17 +80,17 @@ impl Digest {
         let effects = |row: usize| sources.iter().map(|source| source.effects[row]).collect();
         let tables = Tables {
             factor: (0..covariance.rows.len()).map(effects).collect(),
-            loadings: table(loadings)?,
-            shared: table(shared)?,
+            loadings: table(vec![loadings])?,
+            shared: table(vec![shared])?,
             excess: table(excess)?,
-            flat_changes: table(flat_changes)?,
+            flat_changes: table(vec![flat_changes])?,
             withheld: (0..hats.places.len())
                 .map(|event| !sandwich.holds(Coordinate::LogHazard(event, 1)))
                 .collect(),
             unit,
             error,
         };
-        Ok(Self { hats, tables })
+        Ok(Self::new(sandwich.estimates, tables))
     }
 }
 
@@ -118,13 +120,23 @@ impl<'a> Condenser<'a> {
         count: usize,
         functional: impl Fn(usize) -> Vec<(Coordinate, f64)> + Sync,
         keep: impl Fn(usize, usize, f64) -> Option<Triplet> + Sync,
-    ) -> Result<Vec<Triplet>> {
-        let read = |index: usize, row: Covariances<'_>| {
-            let covariances = self.hats.all.iter().map(|hat| hat.at(|step| row.log_hazard(hat.event, step)));
-            covariances.enumerate().filter_map(|(place, value)| keep(index, place, value)).collect::<Vec<_>>()
+    ) -> Result<Vec<Vec<Triplet>>> {
+        let read = |indices: Range<usize>, rows: &Vector<MANY>, _: &[_]| {
+            let mut entries = Vec::new();
+            for (place, hat) in self.hats.all.iter().enumerate() {
+                let covariances = hat.at(|step| rows.chains[hat.event][step]);
+                // Most covariances of a narrow hat are too small to keep, whatever they are with.
+                let least = if self.narrow[place] { self.precision.tolerance } else { -1.0 };
+                let large = indices
+                    .clone()
+                    .zip(covariances.as_slice())
+                    .filter(|(_, value)| value.abs() > least || value.is_nan());
+                entries.extend(large.filter_map(|(index, &value)| keep(index, place, value)));
+            }
+            entries
         };
         let needed = |_, stage: &Stage| !stage.margins.is_empty();
-        Ok(self.sandwich.rows(count, &self.task, functional, needed, read)?.concat())
+        self.sandwich.batches(count, &self.task, functional, needed, read)
     }
 
     /// The covariances with the sources: of the wide hats, and of the narrow ones.
@@ -138,12 +150,13 @@ impl<'a> Condenser<'a> {
             kept.then(|| (place as u32, source as u32, rounded(value, self.precision.unit)))
         };
         let functional = |source: usize| on_coefficients(&self.sources[source].weights).collect();
-        let entries = self.with_every_hat(self.sources.len(), functional, keep)?;
+        let mut entries = self.with_every_hat(self.sources.len(), functional, keep)?.concat();
+        entries.sort_by_key(|entry| entry.1);
         Ok(entries.into_iter().partition(|entry| !self.narrow[entry.0 as usize]))
     }
 
     /// The covariances of what the sources leave of each wide hat, less the identity.
-    fn with_wide_hats(&self, loadings: &[Triplet]) -> Result<Vec<Triplet>> {
+    fn with_wide_hats(&self, loadings: &[Triplet]) -> Result<Vec<Vec<Triplet>>> {
         let wide: Vec<usize> = (0..self.narrow.len()).filter(|&place| !self.narrow[place]).collect();
         let functional = |index: usize| {
             // The loadings are by source, with one for every wide hat.

@@ -4,7 +4,7 @@
 //! the two ends of its span predict. If the jumps were independent with variance `λ²/d`, the hats would be too.
 //! Saved fits rest on this definition, so it must not change.
 
-use std::ops::Range;
+use std::ops::{Mul, Range, Sub};
 
 use crate::margin::Baseline;
 use crate::stages::Estimates;
@@ -31,8 +31,9 @@ impl Hat {
 
     /// Its value when y at each step of its baseline is as given.
     #[inline]
-    pub(super) fn at(&self, y: impl Fn(usize) -> f64) -> f64 {
-        (y(self.step) - self.weights[0] * y(self.low) - self.weights[1] * y(self.high)) / self.deviation
+    pub(super) fn at<T: Sub<Output = T> + Mul<f64, Output = T>>(&self, y: impl Fn(usize) -> T) -> T {
+        (y(self.step) - y(self.low) * self.weights[0] - y(self.high) * self.weights[1])
+            * self.deviation.recip()
     }
 }
 

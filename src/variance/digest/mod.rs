@@ -3,6 +3,7 @@
 //! It assumes independent, unweighted subjects and one stratum. `proofs/digest.md` has its derivation.
 
 mod condense;
+mod core;
 mod hats;
 mod narrow;
 mod precision;
@@ -10,13 +11,15 @@ mod relevance;
 mod spans;
 mod sparse;
 
+use self::core::Core;
 use hats::Hats;
 pub(crate) use sparse::Sparse;
+#[cfg(feature = "files")]
+pub(crate) use sparse::{BLOCK_ROWS, Block};
 
 use super::covariance::determined;
 use super::{Covariance, Gradient};
 use crate::dual::{add_scaled, dot};
-#[cfg(feature = "files")]
 use crate::stages::Estimates;
 
 const MANY_HATS: usize = 200;
@@ -47,12 +50,14 @@ pub(crate) struct Tables {
 pub(crate) struct Digest {
     hats: Hats,
     pub tables: Tables,
+    /// The excess among the widest hats, which nearly every quantity needs.
+    core: Core,
 }
 
 impl Digest {
-    #[cfg(feature = "files")]
     pub(crate) fn new(estimates: &Estimates, tables: Tables) -> Self {
-        Self { hats: Hats::new(estimates), tables }
+        let hats = Hats::new(estimates);
+        Self { core: Core::new(&hats, &tables.excess), hats, tables }
     }
 
     /// A quantity's variance and the error to allow for in it, unless the data do not determine the quantity.
@@ -74,7 +79,8 @@ impl Digest {
         // A cumulative incidence touches hundreds of hats, of which most are too slight for their covariances to matter.
         let least = if hats.len() > MANY_HATS { SLIGHT * own.sqrt() } else { 0.0 };
         let weighty: Vec<_> = hats.iter().copied().filter(|hat| hat.1.abs() >= least).collect();
-        let variance = dot(&sources, &sources) + 2.0 * dot(&sources, &cross) + own + excess.form(&weighty);
+        let variance =
+            dot(&sources, &sources) + 2.0 * dot(&sources, &cross) + own + self.core.form(excess, &weighty);
 
         let mut flat_change = covariance.flat_change(&coefficients)?;
         flat_changes.add_rows(&hats, &mut flat_change);

@@ -78,7 +78,7 @@ pub(super) fn excess(
     hats: &Hats,
     narrow: &[bool],
     keeps: impl Fn(&Triplet) -> bool + Sync,
-) -> Vec<Triplet> {
+) -> Vec<Vec<Triplet>> {
     let influences = Influences::new(sandwich, hats, narrow);
     let by_step = |steps: &Vec<u32>| {
         let mut subjects: Vec<(u32, u32)> = steps.iter().copied().zip(0..).collect();
@@ -108,5 +108,5 @@ pub(super) fn excess(
         }
         entries
     };
-    parallel::map(parallel::chunks(narrow.len(), 1), of_chunk).concat()
+    parallel::map(parallel::chunks(narrow.len(), 1), of_chunk)
 }

@@ -1,5 +1,7 @@
 //! Sparse matrices of whole multiples of a unit, which a saved fit holds without loss.
 
+use crate::parallel;
+
 /// An entry's row, column and value.
 pub(super) type Triplet = (u32, u32, f64);
 
@@ -8,48 +10,65 @@ pub(super) fn rounded(value: f64, unit: f64) -> f64 {
     (value / unit).round() * unit
 }
 
+/// The rows of a [`Block`]. Saved fits rest on it.
+pub(crate) const BLOCK_ROWS: usize = 1024;
+
+/// It is held in blocks of rows, which are sorted, packed and unpacked in parallel.
 #[derive(Debug, Clone)]
 pub(crate) struct Sparse {
+    pub blocks: Vec<Block>,
+    pub unit: f64,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Block {
     /// Where each row begins, and where the last ends.
-    starts: Vec<usize>,
-    columns: Vec<u32>,
-    units: Vec<i64>,
-    unit: f64,
+    pub starts: Vec<usize>,
+    pub columns: Vec<u32>,
+    pub units: Vec<i64>,
+}
+
+impl Block {
+    /// From entries in order of row and then column.
+    pub(crate) fn new(entries: impl Iterator<Item = (u32, u32, i64)>) -> Self {
+        let mut block = Self { starts: Vec::new(), columns: Vec::new(), units: Vec::new() };
+        for (row, column, value) in entries {
+            block.starts.resize(row as usize % BLOCK_ROWS + 1, block.units.len());
+            block.columns.push(column);
+            block.units.push(value);
+        }
+        block.starts.resize(BLOCK_ROWS + 1, block.units.len());
+        block
+    }
 }
 
 impl Sparse {
-    /// `None` if a value is not finite, or too large to keep.
-    pub(super) fn new(rows: usize, unit: f64, mut entries: Vec<Triplet>) -> Option<Self> {
-        entries.iter().all(|entry| entry.2.abs() < 9e18 * unit).then_some(())?;
-        entries.sort_unstable_by_key(|entry| (entry.0, entry.1));
-        let whole = entries.iter().map(|&(row, column, value)| (row, column, (value / unit).round() as i64));
-        Some(Self::from_units(rows, unit, whole.filter(|entry| entry.2 != 0)))
+    /// From entries in any order. `None` if a value is not finite, or too large to keep.
+    pub(super) fn new(rows: usize, unit: f64, mut lists: Vec<Vec<Triplet>>) -> Option<Self> {
+        let block_of = |entry: &Triplet| entry.0 as usize / BLOCK_ROWS;
+        parallel::map(&mut lists, |list| list.sort_by_key(block_of));
+        let block = |block: usize| {
+            let mut entries: Vec<Triplet> = Vec::new();
+            for list in &lists {
+                let [from, to] =
+                    [block, block + 1].map(|end| list.partition_point(|entry| block_of(entry) < end));
+                entries.extend(&list[from..to]);
+            }
+            entries.iter().all(|entry| entry.2.abs() < 9e18 * unit).then_some(())?;
+            entries.sort_unstable_by_key(|entry| u64::from(entry.0) << 32 | u64::from(entry.1));
+            let whole =
+                entries.iter().map(|&(row, column, value)| (row, column, (value / unit).round() as i64));
+            Some(Block::new(whole.filter(|entry| entry.2 != 0)))
+        };
+        let blocks = parallel::map(0..rows.div_ceil(BLOCK_ROWS), block).into_iter().collect::<Option<_>>()?;
+        Some(Self { blocks, unit })
     }
 
-    /// From entries in order of row and then column, with rows under `rows`.
-    pub(crate) fn from_units(rows: usize, unit: f64, entries: impl Iterator<Item = (u32, u32, i64)>) -> Self {
-        let (mut starts, mut columns, mut units) = (Vec::with_capacity(rows + 1), Vec::new(), Vec::new());
-        for (row, column, value) in entries {
-            starts.resize(row as usize + 1, units.len());
-            columns.push(column);
-            units.push(value);
-        }
-        starts.resize(rows + 1, units.len());
-        Self { starts, columns, units, unit }
-    }
-
-    /// The inverse of [`from_units`](Self::from_units).
-    #[cfg(feature = "files")]
-    pub(crate) fn units(&self) -> impl Iterator<Item = (u32, u32, i64)> {
-        let rows = self.starts.windows(2).zip(0..);
-        rows.flat_map(move |(ends, row)| {
-            (ends[0]..ends[1]).map(move |k| (row, self.columns[k], self.units[k]))
-        })
-    }
-
-    fn row(&self, row: usize) -> (&[u32], &[i64]) {
-        let range = self.starts[row]..self.starts[row + 1];
-        (&self.columns[range.clone()], &self.units[range])
+    /// A row's columns and values.
+    pub(crate) fn row(&self, row: usize) -> (&[u32], &[i64]) {
+        let Block { starts, columns, units } = &self.blocks[row / BLOCK_ROWS];
+        let range = starts[row % BLOCK_ROWS]..starts[row % BLOCK_ROWS + 1];
+        (&columns[range.clone()], &units[range])
     }
 
     /// Adds the rows, times their `weights`, to `sum`.
@@ -63,22 +82,9 @@ impl Sparse {
         }
     }
 
-    /// `w′Mw` for the symmetric M of which this is the upper triangle. `weights` are by rising row.
-    pub(super) fn form(&self, weights: &[(usize, f64)]) -> f64 {
-        let of_row = |(index, &(row, weight)): (usize, &(usize, f64))| {
-            let (columns, units) = self.row(row);
-            let (mut product, mut place) = (0.0, 0);
-            for &(column, other) in &weights[index..] {
-                place += columns[place..].partition_point(|&found| (found as usize) < column);
-                match columns.get(place) {
-                    Some(&found) if found as usize == column => product += other * units[place] as f64,
-                    Some(_) => {}
-                    None => break,
-                }
-            }
-            let diagonal = if columns.first() == Some(&(row as u32)) { units[0] as f64 } else { 0.0 };
-            weight * (2.0 * product - weight * diagonal)
-        };
-        self.unit * weights.iter().enumerate().map(of_row).sum::<f64>()
+    /// The entry in a row and a column.
+    pub(super) fn at(&self, row: usize, column: usize) -> f64 {
+        let (columns, units) = self.row(row);
+        columns.binary_search(&(column as u32)).map_or(0.0, |place| self.unit * units[place] as f64)
     }
 }
