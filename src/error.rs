@@ -149,6 +149,25 @@ pub enum Error {
 }
 
 impl Error {
+    /// The variant's name in snake case, such as `unknown_name`, for programs in other languages.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::UnknownName { .. } => "unknown_name",
+            Self::Column { .. } => "column",
+            Self::Cell { .. } => "cell",
+            Self::InvalidRows { .. } => "invalid_rows",
+            Self::Data { .. } => "data",
+            Self::Design { .. } => "design",
+            Self::Formula { .. } => "formula",
+            Self::Edge { .. } => "edge",
+            Self::Invalid { .. } => "invalid",
+            Self::Limit { .. } => "limit",
+            Self::File { .. } => "file",
+            Self::Failed { .. } => "failed",
+            Self::Cancelled => "cancelled",
+        }
+    }
+
     /// Whether the input is at fault, rather than a computation on valid input.
     pub fn is_bad_input(&self) -> bool {
         !matches!(self, Self::Failed { .. } | Self::Cancelled)

@@ -33,6 +33,8 @@ enum Part {
     Level(usize),
     /// One of a spline's columns.
     Basis(usize),
+    /// One of a block's columns.
+    Member(usize),
 }
 
 impl Coded {
@@ -54,7 +56,7 @@ impl Coding {
             Source::Factor { column, reference } => {
                 factor::levels(table, column, rows, reference.as_deref()).map(Some)
             }
-            Source::Expression(_) | Source::Spline(..) => Ok(None),
+            Source::Expression(_) | Source::Spline(..) | Source::Block(_) => Ok(None),
         });
         let levels = levels.collect::<Result<_>>()?;
         let spline = |variable: &Variable| {
@@ -95,6 +97,9 @@ impl Coding {
                         (_, Source::Spline(_, df)) => {
                             (0..*df).map(|k| (format!("{label}{}", k + 1), Part::Basis(k))).collect()
                         }
+                        (_, Source::Block(names)) => {
+                            names.iter().cloned().zip((0..).map(Part::Member)).collect()
+                        }
                         (None, _) => vec![(label.clone(), Part::Value)],
                         (Some(levels), _) if levels.len() < 2 => return Err(constant(&formula, label)),
                         (Some(levels), _) => (dropped..levels.len())
@@ -120,13 +125,19 @@ impl Coding {
     pub(crate) fn evaluate(&self, table: &Table, rows: &[usize]) -> Result<Vec<Vec<f64>>> {
         let variables = (0..self.levels.len()).map(|index| self.variable(index, table, rows));
         let variables = variables.collect::<Result<Vec<_>>>()?;
-        let bases: Vec<_> =
-            variables.iter().enumerate().map(|(index, values)| self.basis(index, values)).collect();
+        let several = |(index, values): (usize, &Vec<f64>)| match &self.formula.variables[index].source {
+            Source::Block(names) => names.iter().map(|name| numbers(table, name, rows)).collect(),
+            _ => Ok(self.basis(index, values)),
+        };
+        let bases = variables.iter().enumerate().map(several).collect::<Result<Vec<_>>>()?;
         let column = |coded: &Coded| {
             let mut values = vec![1.0; rows.len()];
             for &(variable, part) in &coded.parts {
-                let factors =
-                    if let Part::Basis(k) = part { &bases[variable][k] } else { &variables[variable] };
+                let factors = if let Part::Basis(k) | Part::Member(k) = part {
+                    &bases[variable][k]
+                } else {
+                    &variables[variable]
+                };
                 for (value, &x) in values.iter_mut().zip(factors) {
                     *value *= if let Part::Level(level) = part { f64::from(x == level as f64) } else { x };
                 }
@@ -141,7 +152,7 @@ impl Coding {
         self.splines[variable].as_ref().map_or(Vec::new(), |spline| spline.columns(points))
     }
 
-    /// A variable's numbers, or a factor's level indices.
+    /// A variable's numbers, or a factor's level indices. A block has neither.
     pub(crate) fn variable(&self, index: usize, table: &Table, rows: &[usize]) -> Result<Vec<f64>> {
         match (&self.formula.variables[index].source, &self.levels[index]) {
             (Source::Expression(steps) | Source::Spline(steps, _), _) => {
@@ -153,11 +164,14 @@ impl Coding {
                     .map(|k| k as f64)
                     .collect())
             }
-            (Source::Column(name) | Source::Factor { column: name, .. }, None) => {
-                table.numbers(name).map(|numbers| rows.iter().map(|&row| numbers[row]).collect())
-            }
+            (Source::Column(name) | Source::Factor { column: name, .. }, None) => numbers(table, name, rows),
+            (Source::Block(_), _) => Ok(Vec::new()),
         }
     }
+}
+
+fn numbers(table: &Table, name: &str, rows: &[usize]) -> Result<Vec<f64>> {
+    table.numbers(name).map(|numbers| rows.iter().map(|&row| numbers[row]).collect())
 }
 
 /// The `values` of the covariate `name` in `rows`, unless one is undefined or too large.

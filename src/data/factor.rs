@@ -1,7 +1,7 @@
 //! The levels of a factor.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::collections::{BTreeMap, HashMap};
 
 use super::{Column, Table, cell};
 use crate::error::{Error, Result, excerpt, quoted};
@@ -13,6 +13,9 @@ const MOST_UNASKED_LEVELS: usize = 50;
 /// The levels in `rows` of a text column that a formula names bare. `None` if the column is numeric.
 pub(super) fn implied_levels(table: &Table, name: &str, rows: &[usize]) -> Result<Option<Vec<String>>> {
     let Column::Text { codes, values } = table.column(name)? else { return Ok(None) };
+    if table.is_factor(name) {
+        return levels(table, name, rows, None).map(Some);
+    }
     let numeric: Vec<bool> = values
         .iter()
         .map(|v| cell::number(v).is_some() || cell::is_number_with_commas(v) || cell::is_date(v))
@@ -44,11 +47,15 @@ pub(super) fn implied_levels(table: &Table, name: &str, rows: &[usize]) -> Resul
     Ok(Some(levels))
 }
 
-/// The levels in `rows` by code point, or by value if numeric.
+/// The levels in `rows` as they were declared, or else by code point, or by value if numeric.
 pub(super) fn sorted_levels(table: &Table, name: &str, rows: &[usize]) -> Result<Vec<String>> {
     let column = table.column(name)?;
-    let first_rows: HashMap<u64, usize> = rows.iter().map(|&row| (column.key(row), row)).collect();
+    let first_rows: BTreeMap<u64, usize> =
+        rows.iter().map(|&row| (column.key(row), row)).collect::<HashMap<_, _>>().into_iter().collect();
     let mut levels: Vec<String> = first_rows.into_values().map(|row| column.text(row)).collect();
+    if table.is_factor(name) {
+        return Ok(levels);
+    }
     levels.sort();
     if levels.iter().all(|level| cell::number(level).is_some()) {
         let value = |level: &String| cell::number(level).unwrap_or_default();

@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use super::column::decode;
 use super::{Column, Spellings, cell};
@@ -20,6 +21,9 @@ pub struct Table {
     names: Vec<String>,
     columns: Vec<Column>,
     spellings: Vec<Spellings>,
+    /// The names of the columns whose values are declared levels, in order.
+    factors: Vec<String>,
+
     /// The line of its file that each row starts on.
     lines: Option<Vec<u32>>,
     /// The number of empty lines that the reader left out above the last row.
@@ -50,6 +54,35 @@ impl Table {
     pub fn with_text<S: AsRef<str>>(self, name: &str, cells: impl IntoIterator<Item = S>) -> Result<Self> {
         let (column, spellings) = Column::parse(cells);
         self.with_spelled_column(name, column, spellings)
+    }
+
+    /// Adds a factor with these `levels`, of which the first that occurs is the reference. Each cell is the index of a
+    /// level, or `None` if it is missing. Levels stay as they are, even if they read as numbers or as missing.
+    ///
+    /// # Errors
+    /// As [`with_numbers`](Self::with_numbers), or if two levels are the same, or an index is past the last.
+    pub fn with_factor<S: AsRef<str>>(
+        self,
+        name: &str,
+        levels: &[S],
+        cells: impl IntoIterator<Item = Option<usize>>,
+    ) -> Result<Self> {
+        let fault = |reason: String| Error::Column { column: excerpt(name), reason };
+        let values: Vec<String> = levels.iter().map(|level| level.as_ref().to_owned()).collect();
+        let mut seen = HashSet::new();
+        if let Some(twice) = values.iter().find(|level| !seen.insert(cell::composed(level))) {
+            return Err(fault(format!("it has the level `{}` twice", excerpt(twice))));
+        }
+        let code = |cell: Option<usize>| match cell {
+            Some(index) if index >= values.len() => {
+                Err(fault(format!("there is no level {index} among {} counted from 0", values.len())))
+            }
+            _ => Ok(cell.map_or(Column::MISSING, |index| index as u32)),
+        };
+        let codes = cells.into_iter().map(code).collect::<Result<_>>()?;
+        let mut table = self.with_column(name, Column::Text { codes, values })?;
+        table.factors.push(name.trim().to_owned());
+        Ok(table)
     }
 
     /// Adds names for output, which stay as they are even if they read as numbers or as missing.
@@ -102,6 +135,16 @@ impl Table {
         &self.names
     }
 
+    /// Whether there is such a column, and it holds numbers rather than text or a factor.
+    pub fn is_numeric(&self, name: &str) -> bool {
+        matches!(self.column(name), Ok(Column::Numbers(_)))
+    }
+
+    /// Whether a column's levels were declared.
+    pub(crate) fn is_factor(&self, name: &str) -> bool {
+        self.position(name).is_ok_and(|index| self.factors.contains(&self.names[index]))
+    }
+
     /// A numeric column, with NaN for missing values.
     ///
     /// # Errors
@@ -146,6 +189,7 @@ impl Table {
         }
         Ok(Self {
             names: self.names.clone(),
+            factors: self.factors.clone(),
             columns: self.columns.iter().map(|column| column.select(rows)).collect(),
             spellings: self.spellings.iter().map(|spellings| spellings.select(rows)).collect(),
             lines: self.lines.as_ref().map(|lines| rows.iter().map(|&row| lines[row]).collect()),

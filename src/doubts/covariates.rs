@@ -18,7 +18,7 @@ impl Inspection<'_> {
             variables.filter(|(_, levels)| levels.is_some() == as_factors).filter_map(|(variable, _)| {
                 match &variable.source {
                     Source::Column(name) | Source::Factor { column: name, .. } => Some(name.as_str()),
-                    Source::Expression(_) | Source::Spline(..) => None,
+                    Source::Expression(_) | Source::Spline(..) | Source::Block(_) => None,
                 }
             });
         names.collect()

@@ -2,7 +2,7 @@
 
 use super::Inspection;
 use crate::copula::Family;
-use crate::data::Coding;
+use crate::data::{Coding, Source};
 use crate::error::{count, listed};
 use crate::model::EdgePlan;
 use crate::warning::{Warning, WarningKind};
@@ -93,6 +93,18 @@ fn groups(data: &Inspection<'_>, coding: &Coding) -> Vec<Group> {
     }
     // Every level is compared with the reference, which has no column.
     for (index, variable) in coding.formula.variables.iter().enumerate() {
+        if let Source::Block(names) = &variable.source {
+            let columns: Vec<_> = names.iter().filter_map(|name| data.table.numbers(name).ok()).collect();
+            let is_binary =
+                columns.iter().all(|column| rows.iter().all(|&row| column[row] == 0.0 || column[row] == 1.0));
+            let members: Vec<bool> =
+                rows.iter().map(|&row| columns.iter().all(|column| column[row] == 0.0)).collect();
+            groups.extend(
+                (is_binary && members.contains(&true))
+                    .then(|| Group { name: format!("the reference of `{}`", variable.label), members }),
+            );
+        }
+
         let (Some(levels), Ok(found)) = (&coding.levels[index], coding.variable(index, data.table, rows))
         else {
             continue;

@@ -96,10 +96,10 @@ impl Fit {
 
     /// Why some estimates may come without their intervals, if they may.
     pub(crate) fn empty_intervals(&self) -> Option<&'static str> {
-        self.sources.equations.is_none().then_some(match self.model.has_digest() {
+        self.sources.equations.is_none().then_some(match self.has_digest() {
         true => "a saved fit cannot give their width to within 1%. That happens where a result rests on very few \
                  events, or is very uncertain. Give the fitted data with --data for exact intervals.",
-        false => "a saved fit of such a model does not hold the variances of its baselines. Give the fitted data \
+        false => "this saved fit does not hold the variances of its baselines. Give the fitted data \
                   with --data for exact intervals.",
     })
     }
@@ -110,7 +110,7 @@ impl Fit {
             Some(sandwich) if intervals <= MOST_EXACT || self.is_always_exact() => {
                 Ok(Variances::Exact(sandwich))
             }
-            None if !self.model.has_digest() => {
+            None if !self.has_digest() => {
                 Ok(Variances::Unknown(&self.covariance, &self.sources.is_estimated))
             }
             sandwich => Ok(Variances::Digest(self.digest()?, &self.covariance, sandwich)),
@@ -136,6 +136,11 @@ impl Fit {
             &self.monitor(1).task("standard errors"),
         )?;
         work(Variances::OneHazard(&hazards))
+    }
+
+    /// Whether it has a digest, or can make one.
+    pub(crate) fn has_digest(&self) -> bool {
+        self.model.has_digest() && (self.sources.equations.is_some() || self.sources.digest.get().is_some())
     }
 
     fn is_always_exact(&self) -> bool {

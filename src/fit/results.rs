@@ -64,6 +64,8 @@ pub struct MarginFit {
     pub events: usize,
     /// The number in whom it was censored.
     pub censored: usize,
+    /// The last time at which anyone was followed for it.
+    pub follow_up: f64,
     /// The names of its strata, such as `region=west`. There are none if it has one baseline.
     pub strata: Vec<String>,
     /// Its coefficients: log hazard ratios under `ph`, and log odds ratios under `po`.

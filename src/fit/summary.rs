@@ -58,6 +58,7 @@ impl Summariser<'_> {
             strata: self.estimates.strata(event).labels(),
             drift: self.findings.margins.get(event).cloned().unwrap_or_default(),
             censored: self.record.subjects.saturating_sub(events),
+            follow_up: margin.baseline.follow_up(),
             coefficients,
             tests,
         }

@@ -21,7 +21,7 @@ use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::{Local, Set};
 
 /// The parts that a stretch with the whole incidence is cut into, for its slopes.
-const PARTS: f64 = 16.0;
+const PARTS: f64 = 10.0;
 
 /// The incidence that `event` gains between two steps of its baseline, times `share`. Its slopes are added to
 /// `gradient`.

@@ -40,12 +40,15 @@ pub(crate) enum Source {
     Expression(Vec<Step>),
     /// `ns()` of an expression, with its degrees of freedom.
     Spline(Vec<Step>, usize),
+    /// Numeric columns that are one term, as those that R makes of a factor are.
+    Block(Vec<String>),
 }
 
 impl Source {
     pub(crate) fn columns(&self) -> Vec<&str> {
         match self {
             Self::Column(column) | Self::Factor { column, .. } => vec![column],
+            Self::Block(columns) => columns.iter().map(String::as_str).collect(),
             Self::Expression(steps) | Self::Spline(steps, _) => steps
                 .iter()
                 .filter_map(|step| match step {

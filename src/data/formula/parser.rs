@@ -158,6 +158,10 @@ impl<'a> Parser<'a> {
             Variable { label: name.clone(), source: Source::Column(name) }
         } else if ["factor", "as.factor", "as_factor", "C"].contains(&name.as_str()) {
             self.factor()?
+        } else if name == "block" {
+            self.block().ok_or_else(|| {
+                fault(self.text, "write a block as block(name, a, b): its name, and then its numeric columns")
+            })?
         } else if name == "Q"
             && let Some(Token::Text(column)) = self.peek().cloned()
         {
@@ -196,6 +200,15 @@ impl<'a> Parser<'a> {
             self.text,
             "write a spline as ns(x, 3) or ns(x, df = 3), with a whole number of degrees of freedom and no knots",
         ))
+    }
+
+    /// The arguments and closing bracket of `block`.
+    fn block(&mut self) -> Option<Variable> {
+        let (label, mut columns) = (self.take_name()?, Vec::new());
+        while self.take(',') {
+            columns.push(self.take_name()?);
+        }
+        (self.take(')') && !columns.is_empty()).then_some(Variable { label, source: Source::Block(columns) })
     }
 
     /// The arguments and closing bracket of R's `factor`, or of Python's `C`.

@@ -99,6 +99,19 @@ impl Fit {
     /// # Errors
     /// If the baselines' variances are not finite, or the text would pass the limit of 1 GB on saved fits.
     pub fn save(&self) -> Result<String> {
+        self.text_of_saved(self.has_digest())
+    }
+
+    /// The same without the digest of the baselines' variances, which is most of the time and of the size. Once loaded,
+    /// it needs [its data](Self::with_data) for any interval that rests on a baseline.
+    ///
+    /// # Errors
+    /// As [`save`](Self::save).
+    pub fn save_estimates(&self) -> Result<String> {
+        self.text_of_saved(false)
+    }
+
+    fn text_of_saved(&self, has_digest: bool) -> Result<String> {
         let Estimates { covariates, margins, vine, edges, coefficients } = &self.estimates;
         let covariates =
             covariates.iter().cloned().map(|Covariates { coding, centre, spread, reach, basis }| {
@@ -142,8 +155,8 @@ impl Fit {
             record: self.record.clone(),
             findings: self.findings.clone(),
             covariance: self.covariance.clone(),
-            digest: self.model.has_digest().then(|| SavedDigest::new(self)).transpose()?,
-            is_estimated: if self.model.has_digest() { Vec::new() } else { self.estimated_margins() },
+            digest: has_digest.then(|| SavedDigest::new(self)).transpose()?,
+            is_estimated: if has_digest { Vec::new() } else { self.estimated_margins() },
         };
         let text = json::write(&saved, false)?;
         enforce(text.len(), TEXT_SIZE, "the saved fit would have too many bytes to be opened again")?;
@@ -244,7 +257,7 @@ impl Saved {
 
         let mut estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
         estimates.set_constants();
-        require(self.digest.is_some() == model.has_digest(), "covariances")?;
+        require(self.digest.is_none() || model.has_digest(), "covariances")?;
         let digest = self.digest.map(|digest| digest.restore(&estimates, &self.covariance)).transpose()?;
         let is_estimated = digest.as_ref().map_or(self.is_estimated, |digest| {
             digest.tables.withheld.iter().map(|withheld| !withheld).collect()

@@ -22,9 +22,9 @@ use super::{Covariance, Gradient};
 use crate::dual::{add_scaled, dot};
 use crate::stages::Estimates;
 
-const MANY_HATS: usize = 200;
+const MANY_HATS: usize = 128;
 /// A share of the length of all the slopes in the hats.
-const SLIGHT: f64 = 0.003;
+const SLIGHT: f64 = 0.01;
 
 /// The errors of the coefficients are `factor · z`, where z are uncorrelated sources with variance one. Those of
 /// the hats are `loadings · z + e`. Each sparse table has a row for each hat.

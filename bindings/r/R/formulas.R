@@ -1,0 +1,121 @@
+# R evaluates the formulas. The library then gets numeric columns, and formulas that only list them.
+
+deparsed <- function(expression) deparse1(expression, width.cutoff = 500L, backtick = !is.symbol(expression))
+
+unquoted <- function(names) gsub("`", "", names, fixed = TRUE)
+
+quoted <- function(names) paste0("`", unquoted(names), "`")
+
+# The function that an expression calls, without its package.
+called <- function(expression) if (is.call(expression)) sub(".*::", "", deparsed(expression[[1]])) else ""
+
+variables_of <- function(terms) as.list(attr(terms, "variables"))[-1]
+
+# A formula's outcome, its strata and clusters, and the terms that have coefficients.
+split_formula <- function(formula, data) {
+  if (!inherits(formula, "formula")) refuse("give a formula, such as Surv(time, status) ~ age, or ~ age on an edge")
+  terms <- terms(formula, data = if (is.data.frame(data)) data)
+  covariates <- variables_of(delete.response(terms))
+  functions <- vapply(covariates, called, "")
+  refused <- intersect(functions, c("offset", "tt", "pspline", "ridge", "frailty"))
+  if (length(refused)) refuse("metic does not fit ", refused[1], "() terms", kind = "formula")
+  is_special <- functions %in% c("strata", "cluster")
+  labels <- attr(terms, "term.labels")
+  if (any(is_special)) {
+    has_special <- colSums(attr(delete.response(terms), "factors")[is_special, , drop = FALSE]) > 0
+    if (any(attr(terms, "order")[has_special] > 1)) {
+      refuse("strata() and cluster() cannot be part of an interaction", kind = "formula")
+    }
+    labels <- labels[!has_special]
+  }
+  list(
+    outcome = if (length(formula) == 3) formula[[2]],
+    terms = terms(reformulate(c("1", labels), env = environment(formula))),
+    strata = covariates[functions == "strata"],
+    cluster = covariates[functions == "cluster"]
+  )
+}
+
+# The terms of one frame that holds `variables`.
+frame_terms <- function(variables, environment) {
+  sum <- Reduce(function(left, right) call("+", left, right), unique(variables), 1)
+  terms(as.formula(call("~", sum), env = environment))
+}
+
+covariates_of <- function(parts) {
+  do.call(c, lapply(unname(parts), function(part) c(variables_of(part$terms), part$strata)))
+}
+
+# Applies `action`. Rows that it omits stay, for the library to count and to look at, but bring no level of their own.
+with_missing <- function(frame, action, ignored) {
+  used <- setdiff(names(frame), ignored)
+  kept <- match.fun(action)(frame[used])
+  omitted <- attr(kept, "na.action")
+  if (nrow(kept) == nrow(frame)) frame[used] <- kept
+  for (name in used) {
+    if (is.character(frame[[name]])) frame[[name]] <- factor(frame[[name]])
+    if (!is.factor(frame[[name]])) next
+    present <- intersect(levels(frame[[name]]), as.character(unique(kept[[name]])))
+    if (length(present) < nlevels(frame[[name]])) frame[[name]] <- factor(frame[[name]], present, exclude = NULL)
+  }
+  structure(frame, na.action = omitted)
+}
+
+# Adds `more` to `columns`. A name may come twice only with the same values.
+merge_columns <- function(columns, more) {
+  for (k in seq_along(more)) {
+    name <- names(more)[k]
+    if (name %in% names(columns) && !identical(columns[[name]], more[[k]])) {
+      refuse("two different columns are both named `", name, "`. Rename a variable", kind = "column")
+    }
+    columns[[name]] <- more[[k]]
+  }
+  columns
+}
+
+# One formula's columns, the contrasts behind them, and the library's formula for them.
+design_of <- function(part, frame) {
+  for (name in intersect(vapply(variables_of(part$terms), deparsed, ""), names(Filter(is.factor, frame)))) {
+    if (nlevels(frame[[name]]) < 2) refuse("`", name, "` is constant in the rows used. Remove it", kind = "design")
+  }
+  x <- model.matrix(part$terms, frame, contrasts.arg = part$contrasts)
+  term <- attr(x, "assign")[-1]
+  names <- enc2utf8(trimws(unquoted(colnames(x)[-1])))
+  dimnames(x) <- NULL
+  columns <- setNames(lapply(seq_along(names), function(k) x[, k + 1]), names)
+  written <- vapply(unique(term), function(k) {
+    own <- quoted(names[term == k])
+    if (length(own) == 1) own else sprintf("block(%s)", toString(c(quoted(attr(part$terms, "term.labels")[k]), own)))
+  }, "")
+  for (name in vapply(part$strata, deparsed, "")) {
+    # strata() pads its labels to the longest in the data at hand.
+    stratum <- frame[[name]]
+    levels(stratum) <- trimws(gsub(" +, ", ", ", levels(stratum)))
+    columns[[unquoted(name)]] <- native_column(stratum)
+    written <- c(written, sprintf("strata(%s)", quoted(name)))
+  }
+  list(columns = columns, contrasts = attr(x, "contrasts"), formula = paste(written, collapse = " + "))
+}
+
+# The columns of `newdata` that a prediction needs, made as those of the fit were.
+new_columns <- function(fit, newdata, with_history = FALSE) {
+  if (is.null(newdata)) return(fit$columns)
+  design <- fit$design
+  if (is.null(design)) return(native_columns(newdata))
+  frame <- model.frame(design$terms, newdata, xlev = design$levels, na.action = na.pass)
+  .checkMFClasses(design$classes, frame)
+  columns <- list(`(row)` = as.double(seq_len(nrow(frame))))
+  for (part in design$parts) columns <- merge_columns(columns, design_of(part, frame)$columns)
+  if (with_history) columns <- merge_columns(columns, history_columns(design, newdata))
+  columns
+}
+
+# What evaluates the covariates of new data: their terms with the fit's knots and centres, and the fit's levels.
+prediction_design <- function(parts, frame, environment) {
+  whole <- attr(frame, "terms")
+  terms <- frame_terms(covariates_of(parts), environment)
+  places <- match(vapply(variables_of(terms), deparsed, ""), vapply(variables_of(whole), deparsed, ""))
+  attr(terms, "predvars") <- attr(whole, "predvars")[c(1, places + 1)]
+  own <- frame[places][vapply(variables_of(terms), called, "") != "strata"]
+  list(terms = terms, levels = lapply(Filter(is.factor, own), levels), classes = vapply(own, .MFclass, ""))
+}

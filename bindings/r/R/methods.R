@@ -1,0 +1,146 @@
+edge_names <- function(edges) vapply(edges, function(edge) paste(edge$pair, collapse = ","), "")
+
+# Every coefficient, with NA for an estimate that does not exist.
+coefficient_table <- function(fit) {
+  results <- fit$results
+  blocks <- lapply(c(results$margins, results$edges), `[[`, "coefficients")
+  table <- records_frame(do.call(c, blocks), "term", c("estimate", "se", "p"))
+  table$component <- rep(c(field(results$margins, "event", ""), edge_names(results$edges)), lengths(blocks))
+  table$name <- sprintf("%s[%s]", table$component, table$term)
+  table
+}
+
+edge_table <- function(fit) {
+  edges <- fit$results$edges
+  tau <- records_frame(lapply(edges, `[[`, "tau"), NULL, c("estimate", "se", "lower", "upper"))
+  data.frame(
+    edge = edge_names(edges), given = vapply(edges, function(edge) paste(edge$given, collapse = ","), ""),
+    records_frame(edges, c("family", "status"), NULL), tau = tau$estimate, tau[-1]
+  )
+}
+
+#' Results of a fit
+#'
+#' `print()` gives the coefficients and each edge's Kendall's tau, and `summary()` adds the intervals, the candidate
+#' families and the tests. An estimate that does not exist is `NA`. `nobs()` counts subjects, and not events.
+#'
+#' @param object,x A fit from [metic()], or its summary.
+#' @param digits The number of significant digits.
+#' @param ... Not used.
+#' @return `summary()` returns a list with the matrix `coefficients` and the data frame `edges`. The others return what
+#'   their generics do. [confint()], [AIC()] and [BIC()] work too.
+#' @examples
+#' fit <- metic(Surv(dtime, death) ~ rx, list(recurrence = Surv(rtime, recur) ~ rx), colon_wide(), tau = 0.5)
+#' summary(fit)
+#' exp(cbind(coef(fit), confint(fit)))
+#' sqrt(diag(vcov(fit)))
+#' logLik(fit)
+#' nobs(fit)
+#' @export
+summary.metic <- function(object, ...) {
+  table <- coefficient_table(object)
+  coefficients <- cbind(coef = table$estimate, `se(coef)` = table$se, z = table$estimate / table$se, p = table$p)
+  rownames(coefficients) <- table$name
+  # Under these links, an intercept of zero is not independence.
+  edges <- object$results$edges
+  one_sided <- edge_names(edges)[field(edges, "link", "") %in% c("log", "log-1")]
+  constants <- unlist(lapply(edges, function(edge) {
+    sprintf("%s[(%s)]", edge_names(list(edge)), field(edge$further_parameters, "term", ""))
+  }))
+  coefficients[table$name %in% c(sprintf("%s[(Intercept)]", one_sided), constants), c("z", "p")] <- NA
+  parts <- list(call = object$call, coefficients = coefficients, edges = edge_table(object), text = object$text)
+  structure(c(parts, list(warnings = unlist(object$results$warnings))), class = "summary.metic")
+}
+
+print_call <- function(call) {
+  if (!is.null(call)) cat("Call:\n", paste(deparse(call), collapse = "\n"), "\n\n", sep = "")
+}
+
+print_warnings <- function(warnings) {
+  for (text in warnings) cat("", strwrap(paste("Warning:", text), exdent = 2), sep = "\n")
+}
+
+#' @rdname summary.metic
+#' @export
+print.summary.metic <- function(x, ...) {
+  print_call(x$call)
+  cat(x$text)
+  print_warnings(x$warnings)
+  invisible(x)
+}
+
+#' @rdname summary.metic
+#' @export
+print.metic <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  found <- summary(x)
+  print_call(x$call)
+  if (nrow(found$coefficients)) {
+    printCoefmat(found$coefficients, digits, signif.stars = FALSE, has.Pvalue = TRUE, na.print = "")
+    cat("\n")
+  }
+  print(found$edges, digits = digits, row.names = FALSE)
+  margins <- x$results$margins
+  events <- paste(field(margins, "event", ""), field(margins, "events"), collapse = ", ")
+  cat("\nn = ", format(nobs(x), scientific = FALSE), "; events: ", events, "\n", sep = "")
+  print_warnings(found$warnings)
+  invisible(x)
+}
+
+#' @rdname summary.metic
+#' @export
+coef.metic <- function(object, ...) {
+  table <- coefficient_table(object)
+  setNames(table$estimate, table$name)
+}
+
+#' @rdname summary.metic
+#' @export
+vcov.metic <- function(object, ...) {
+  names <- coefficient_table(object)$name
+  known <- unlist(object$results$covariance$names)
+  covariance <- matrix(NA_real_, length(names), length(names), dimnames = list(names, names))
+  if (length(known)) covariance[known, known] <- unlist(object$results$covariance$matrix)
+  covariance
+}
+
+#' @rdname summary.metic
+#' @export
+logLik.metic <- function(object, ...) {
+  value <- field(list(object$results), "log_likelihood")
+  structure(value, df = object$results$parameters, nobs = nobs(object), class = "logLik")
+}
+
+#' @rdname summary.metic
+#' @export
+nobs.metic <- function(object, ...) as.integer(object$results$subjects)
+
+#' Tidy a fit
+#'
+#' Methods for the generics of broom, through which `mice::pool()` works too.
+#'
+#' @param x A fit from [metic()].
+#' @param conf.int,conf.level Whether to give intervals, and their level.
+#' @param exponentiate Whether to give the exponentials of the estimates and of their intervals.
+#' @param ... Not used.
+#' @return A data frame: a row for each coefficient, or one row for the fit.
+#' @examplesIf requireNamespace("broom", quietly = TRUE)
+#' fit <- metic(Surv(dtime, death) ~ rx, list(recurrence = Surv(rtime, recur) ~ rx), colon_wide(), tau = 0.5)
+#' broom::tidy(fit, conf.int = TRUE, exponentiate = TRUE)
+#' broom::glance(fit)
+#' @exportS3Method generics::tidy
+tidy.metic <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) { # nolint: object_name_linter.
+  table <- summary(x)$coefficients
+  scaled <- if (exponentiate) exp else identity
+  tidied <- data.frame(
+    term = as.character(rownames(table)), estimate = scaled(table[, 1]), std.error = table[, 2],
+    statistic = table[, 3], p.value = table[, 4], row.names = NULL
+  )
+  if (conf.int) tidied[c("conf.low", "conf.high")] <- scaled(confint(x, level = conf.level))
+  tidied
+}
+
+#' @rdname tidy.metic
+#' @exportS3Method generics::glance
+glance.metic <- function(x, ...) { # nolint: object_name_linter.
+  data.frame(logLik = as.numeric(logLik(x)), AIC = AIC(x), BIC = BIC(x), nobs = nobs(x))
+}

@@ -1,0 +1,20 @@
+#!/bin/sh
+# Builds libmetic_r.a here. A source package carries its crates, and needs no network.
+set -eu
+cd "$(dirname "$0")"
+PATH="$PATH:$HOME/.cargo/bin"
+if ! command -v cargo >/dev/null; then
+    echo "metic needs Rust to be installed: see https://rustup.rs" >&2
+    exit 1
+fi
+cargo --version
+rustc --version
+
+target=${CARGO_TARGET_DIR:-$PWD/target}
+if [ -f vendor.tar.xz ]; then
+    trap 'rm -rf vendor target' EXIT
+    tar -xJf vendor.tar.xz
+    set -- --offline --jobs 2 --config 'source.crates-io.replace-with="vendor"' --config 'source.vendor.directory="vendor"'
+fi
+cargo build --release --locked --target-dir "$target" "$@"
+cp "$target/release/libmetic_r.a" .

@@ -1,0 +1,4 @@
+library(testthat)
+library(metic)
+
+test_check("metic")

@@ -1,0 +1,110 @@
+test_that("the terminal margin is coxph's, whatever the formula", {
+  patients$stage <- factor(patients$extent, levels = c(3, 1, 2, 4, 5))
+  patients$grade <- ordered(patients$differ)
+  patients$`age at entry` <- patients$age
+  patients$gender <- c("woman", "man")[patients$sex + 1]
+  formulas <- list(
+    Surv(dtime, death) ~ relevel(rx, "Lev") + poly(age, 2) + I(sex == 1),
+    Surv(dtime, death) ~ ns(age, 3) + rx * node4 + strata(sex, obstruct),
+    Surv(dtime, death + 1) ~ droplevels(stage) + C(rx, contr.sum) + gender,
+    survival::Surv(dtime, event = death == 1) ~ grade + log(nodes + 1) + strata(gender) + strata(node4)
+  )
+  for (formula in formulas) {
+    fit <- suppressWarnings(metic(formula, recurrence, patients, family = "frank"), classes = "metic_warning")
+    expect_cox(fit, coxph(formula, patients, ties = "breslow", robust = TRUE))
+  }
+  fit <- quietly(metic(Surv(dtime, death) ~ `age at entry`, recurrence, patients, tau = 0.5))
+  expect_equal(names(margin(fit, "death")$coef), "age at entry")
+})
+
+test_that("weights, clusters, subsets and entry are coxph's", {
+  patients$weight <- 1 + patients$id %% 3
+  patients$site <- patients$id %% 40
+  patients$start <- patients$dtime * (patients$id %% 5) / 6
+  fit <- quietly(metic(
+    Surv(start, dtime, death) ~ rx + cluster(site), recurrence, patients,
+    weights = weight, subset = rx != "Lev", entered = "alive", tau = 0.5
+  ))
+  kept <- droplevels(patients[patients$rx != "Lev", ])
+  expect_cox(fit, coxph(Surv(start, dtime, death) ~ rx, kept, weight, cluster = site, ties = "breslow"))
+  expect_equal(coef(quietly(update(fit, . ~ rx, cluster = site))), coef(fit))
+  expect_error(update(fit, entered = NULL), "entered", class = "metic_error")
+})
+
+test_that("an independent event's margin is coxph's too", {
+  fit <- quietly(update(colon_fit, family = "independence"))
+  expect_cox(fit, coxph(recurrence$recurrence, patients, ties = "breslow", robust = TRUE), "recurrence")
+})
+
+test_that("missing values follow na.action, and are never dropped in silence", {
+  expect_warning(fit <- quietly(update(colon_fit, . ~ . + nodes)), "18 rows", class = "metic_rows_missing")
+  expect_equal(c(nobs(fit), length(na.action(fit))), c(911, 18))
+  expect_error(update(colon_fit, . ~ . + nodes, na.action = na.fail), "missing values")
+  expect_warning(found <- predict(fit, times = 365), class = "metic_rows_without_results")
+  expect_equal(unique(found$row[is.na(found$survival)]), which(is.na(patients$nodes)))
+})
+
+test_that("labelled columns are numbers, as in coxph", {
+  skip_if_not_installed("haven")
+  patients$sex <- haven::labelled(patients$sex, c(woman = 0, man = 1))
+  patients$death <- haven::labelled(patients$death, c(alive = 0, dead = 1))
+  formula <- Surv(dtime, death) ~ sex + haven::as_factor(sex):age
+  fit <- quietly(metic(formula, recurrence, patients, tau = 0.5))
+  expect_cox(fit, coxph(formula, patients, ties = "breslow", robust = TRUE))
+  expect_equal(nrow(predict(fit, patients[1:2, ], times = 1500, landmark = 100)), 2)
+})
+
+test_that("predictions use the fit's knots, levels, contrasts and strata", {
+  formula <- Surv(dtime, death) ~ ns(age, 3) + poly(extent, 2) + C(rx, contr.helmert) + strata(sex, node4)
+  fit <- quietly(metic(formula, recurrence, patients, tau = 0.5))
+  cox <- coxph(formula, patients, ties = "breslow")
+  for (row in c(1, 5, 700)) {
+    found <- predict(fit, patients[row, ], times = 1000)
+    expected <- summary(suppressWarnings(survfit(cox, patients[row, ], ctype = 1)), times = 1000)$surv
+    expect_equal(found$survival[found$event == "death"], expected, tolerance = 1e-5)
+  }
+  expect_error(predict(colon_fit, data.frame(rx = "Other", age = 60), times = 1), "new level")
+  expect_error(predict(colon_fit, data.frame(rx = "Obs", age = "60"), times = 1), "age")
+})
+
+test_that("a history is read in the codes of the fit", {
+  recoded <- transform(patients, recur = recur + 1)
+  fit <- quietly(update(colon_fit, data = recoded))
+  free <- data.frame(rx = "Obs", age = 60, rtime = 365, recur = 0)
+  expected <- predict(colon_fit, free, times = 1000, landmark = 365)
+  expect_equal(predict(fit, transform(free, recur = 1), times = 1000, landmark = 365), expected)
+  expect_error(predict(fit, free, times = 1000, landmark = 365), "coded 1, 2", class = "metic_error")
+  expect_error(predict(fit, free[1:3], times = 1000, landmark = 365), "recur", class = "metic_column")
+})
+
+test_that("a factor's columns are tested together", {
+  test <- colon_fit$results$margins[[2]]$tests[[1]]
+  expect_equal(test$hypothesis, "rx")
+  expect_equal(test$statistic, unname(metic_test(colon_fit, c("death[rxLev]", "death[rxLev+5FU]"))$statistic))
+})
+
+test_that("what cannot be fitted is refused by name", {
+  refused <- function(formula, text) expect_error(metic(formula, recurrence, patients), text, class = "metic_error")
+  refused(Surv(dtime, death) ~ offset(age), "offset")
+  refused(Surv(dtime, death) ~ pspline(age), "pspline")
+  refused(Surv(dtime, death) ~ strata(sex):age, "interaction")
+  refused(Surv(dtime, death, type = "left") ~ age, "right-censored")
+  refused(Surv(dtime, factor(death + recur)) ~ age, "several events")
+  refused(dtime ~ age, "Surv")
+  refused(Surv(dtime, death) ~ age + I(2 * age), "collinear")
+  expect_error(update(colon_fit, family = "100% s"), "100% s", class = "metic_error")
+  expect_error(update(colon_fit, edge_formula = ~ strata(sex)), "strata", class = "metic_error")
+  expect_error(update(colon_fit, refine = NA), class = "metic_error")
+})
+
+test_that("a model file keeps declared levels, and excludes other arguments", {
+  patients$arm <- factor(patients$rx, labels = c("3", "NA", "1"))
+  model <- c(
+    "family = 'frank'", "terminal = { time = 'dtime', status = 'death', formula = 'arm + age' }",
+    "event = [{ name = 'recurrence', time = 'rtime', status = 'recur', formula = 'arm + age' }]"
+  )
+  fit <- quietly(metic(model = model, data = patients))
+  expect_equal(names(margin(fit, "death")$coef), c("arm=NA", "arm=1", "age"))
+  expect_equal(unname(coef(fit)), unname(coef(colon_fit)))
+  expect_error(metic(model = model, data = patients, tau = 0.1), "tau", class = "metic_error")
+})
