@@ -140,7 +140,7 @@ impl Fit {
                 _ => {
                     let (value, error) = concordance(subject, edge, time, variances).unwrap_or_default();
                     is_rough.fetch_or(
-                        value.se.is_some_and(|se| error > (0.1 * se).max(FINEST)),
+                        value.se.is_some_and(|se| se > 0.0 && error > (0.1 * se).max(FINEST)),
                         Ordering::Relaxed,
                     );
                     value
@@ -221,7 +221,7 @@ fn concordance(
     let tolerance = |tau: &Tau| match tau.error {
         ..FINEST => FINEST,
         COARSEST.. => COARSEST,
-        _ => estimate(tau).se.map_or(COARSEST, |se| 0.05 * se),
+        _ => estimate(tau).se.filter(|&se| se > 0.0).map_or(0.1 * COARSEST, |se| 0.05 * se),
     };
     let tau = program.evaluate(vine, &inputs, tolerance);
     (tau.value.abs() < 1.001).then(|| (estimate(&tau), tau.error))

@@ -4,11 +4,8 @@
 //! event's survival just before that jump. For grouped times, both move through the interval together, and the
 //! gain is an integral over the position.
 
-use std::collections::HashMap;
-
 use num_dual::Dual64;
 
-use super::stretch::Stretch;
 use super::subjects::{Subject, Subjects, grid};
 use super::{Predictions, probability};
 use crate::copula::Part;
@@ -17,11 +14,8 @@ use crate::dual::seed;
 use crate::error::Result;
 use crate::fit::{Fit, check_times};
 use crate::margin::Interval;
-use crate::variance::{Estimate, Gradient, Variances};
+use crate::variance::{Estimate, Gradient};
 use crate::vine::{Local, Set};
-
-/// The parts that a stretch with the whole incidence is cut into, for its slopes.
-const PARTS: f64 = 10.0;
 
 /// The incidence that `event` gains between two steps of its baseline, times `share`. Its slopes are added to
 /// `gradient`.
@@ -97,32 +91,6 @@ pub(crate) fn gain(
         .sum()
 }
 
-/// An event, with a subject's strata for it and for the terminal event.
-#[derive(PartialEq, Eq, Hash)]
-struct Path(usize, [usize; 2]);
-
-impl Path {
-    fn of(Subject { estimates, designs, index }: Subject<'_>, event: usize) -> Self {
-        let stratum = |event: usize| designs[estimates.margins[event].regression.formula].stratum(index);
-        Self(event, [event, estimates.terminal()].map(stratum))
-    }
-}
-
-/// For each path that these subjects take, the stretch that ends at each of the rising `times`.
-fn between_times(subjects: &Subjects<'_>, times: &[f64]) -> HashMap<Path, Vec<Stretch>> {
-    let mut stretches = HashMap::new();
-    for subject in (0..subjects.rows.len()).map(|index| subjects.get(index)) {
-        for event in 0..subjects.estimates.terminal() {
-            stretches.entry(Path::of(subject, event)).or_insert_with(|| {
-                let steps: Vec<usize> =
-                    [0].into_iter().chain(times.iter().map(|&time| subject.step_at(event, time))).collect();
-                steps.windows(2).map(|ends| Stretch::new(subject, event, [ends[0], ends[1]])).collect()
-            });
-        }
-    }
-    stretches
-}
-
 impl Fit {
     /// Each nonterminal event's cumulative incidence at `times`: the chance that it comes by then, and no
     /// later than the terminal event.
@@ -136,27 +104,16 @@ impl Fit {
         subjects.warn_of_times(events.clone(), times);
         let mut order: Vec<usize> = (0..times.len()).collect();
         order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
-        let stretches = between_times(&subjects, &order.iter().map(|&k| times[k]).collect::<Vec<_>>());
         let curve = |subject: Subject<'_>, event: usize| {
             let (mut values, mut gradient) =
                 (vec![Estimate::default(); times.len()], Gradient::new(&self.estimates));
-            let mut incidence = 0.0;
-            for (&k, stretch) in order.iter().zip(&stretches[&Path::of(subject, event)]) {
-                let mut pieces = Vec::new();
-                stretch.cut(subject, &mut pieces);
-                let whole = incidence + pieces.iter().filter_map(|piece| piece.1).sum::<f64>();
-                for ([from, to], known) in pieces {
-                    // Slopes over longer parts are good to a tenth of the digest's own error.
-                    let parts = match known.filter(|_| !matches!(variances, Variances::Exact(_))) {
-                        Some(known) => ((PARTS * (known / whole).sqrt()).ceil() as usize).clamp(1, to - from),
-                        None => to - from,
-                    };
-                    let end = |part: usize| from + (to - from) * part / parts;
-                    let summed: f64 = (0..parts)
-                        .map(|part| gain(subject, event, [end(part), end(part + 1)], 1.0, &mut gradient))
-                        .sum();
-                    incidence += known.unwrap_or(summed);
-                }
+            let (mut reached, mut incidence) = (0, 0.0);
+            for &k in &order {
+                let step = subject.step_at(event, times[k]);
+                incidence += (reached..step)
+                    .map(|from| gain(subject, event, [from, from + 1], 1.0, &mut gradient))
+                    .sum::<f64>();
+                reached = step;
                 let incidence = incidence.clamp(0.0, 1.0 - f64::EPSILON);
                 let free = variances.bounded(&gradient, |variance| {
                     probability(

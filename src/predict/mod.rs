@@ -14,7 +14,7 @@ mod joint;
 mod landmark;
 pub(crate) mod marginal;
 mod median;
-mod stretch;
+
 pub(crate) mod subjects;
 
 pub use association::{Association, Associations, Measure};

@@ -14,10 +14,13 @@ mod files;
 mod fitting;
 mod flexible;
 mod formula_checks;
+mod frames;
 mod grouped;
 mod hard_data;
+mod integrals;
 mod prediction;
 mod problems;
+mod progress;
 mod properties;
 #[cfg(feature = "cli")]
 mod released;

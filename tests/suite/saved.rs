@@ -43,6 +43,57 @@ fn format_1_opens() {
     assert_eq!((fit.subjects(), fit.edges()[0].status), (130, metic::EdgeStatus::Boundary));
 }
 
+/// Likewise. The first has a spline and a digest. The second has strata, weights, a typed family and packed baselines.
+#[test]
+fn format_2_opens() {
+    let subject = csv("rx,age,z1,z2\nObs,60,0.1,1\n");
+    let predicted = |name: &str, time: f64| {
+        let fit = load(&metic::io::read_text(path(name)).unwrap()).unwrap();
+        let values = fit.survival(&subject, &[time]).unwrap().values.into_iter().map(|found| found.value);
+        values.flat_map(|value| [value.estimate, value.lower, value.upper]).flatten().collect::<Vec<_>>()
+    };
+    let expected = [0.563_804_708, 0.377_157_060, 0.714_072_324, 0.690_241_170, 0.511_725_053, 0.814_543_196];
+    approx::assert_abs_diff_eq!(
+        predicted("tests/data/fit-format-2.json", 1000.0)[..],
+        expected[..],
+        epsilon = 1e-8
+    );
+    let expected = [0.394_167_594, 0.323_329_789, 0.026_400_054];
+    approx::assert_abs_diff_eq!(
+        predicted("tests/data/fit-format-2-strata.json", 0.5)[..],
+        expected[..],
+        epsilon = 1e-8
+    );
+}
+
+#[test]
+fn damage_to_packed_numbers_is_refused() {
+    for (name, start) in
+        [("fit-format-2", "\"excess\":{\"blocks\":[\""), ("fit-format-2-strata", "\"jumps\":\"")]
+    {
+        let saved = metic::io::read_text(path(&format!("tests/data/{name}.json"))).unwrap();
+        let first = saved.find(start).unwrap() + start.len();
+        let last = first + saved[first..].find('"').unwrap();
+        for place in [first, first.midpoint(last), last - 5] {
+            let other = if saved[place..].starts_with('A') { "B" } else { "A" };
+            refusal(load(&[&saved[..place], other, &saved[place + 1..]].concat()), &["damaged"]);
+        }
+        refusal(load(&[&saved[..first.midpoint(last)], &saved[last..]].concat()), &["damaged"]);
+    }
+}
+
+#[test]
+fn a_fit_saved_without_its_digest_needs_its_data_for_intervals() {
+    let (table, model) = (read("data/colon.csv"), colon_model("age"));
+    let (fit, few) = (model.fit(&table).unwrap(), table.select(&[0, 1]).unwrap());
+    let loaded = load(&fit.save_estimates().unwrap()).unwrap();
+    assert_warns(
+        &load(&loaded.save().unwrap()).unwrap().survival(&few, &[365.0]).unwrap().warnings,
+        &["--data"],
+    );
+    assert_exact(&loaded.with_data(&table).unwrap(), &fit, &few, &[365.0]);
+}
+
 fn assert_widths_hold(fit: &Fit, table: &Table, rounds: usize) {
     let found = widths::compare([fit, &load(&fit.save().unwrap()).unwrap()], table, rounds);
     for (kind, found) in widths::KINDS.into_iter().zip(found) {

@@ -59,9 +59,7 @@ def test_levels_that_read_as_numbers_or_as_missing_stay_levels(colon, fit):
 
 def test_dates_count_from_their_origin(colon, fit):
     start = pd.Timestamp("2001-03-01") + pd.to_timedelta(colon.id, unit="D")
-    dates = {
-        name: start + pd.to_timedelta(colon[name], unit="D") for name in ("death_days", "recurrence_days")
-    }
+    dates = {name: start + pd.to_timedelta(colon[name], unit="D") for name in ("death_days", "recurrence_days")}
     assert_frame_equal(fitted(colon.assign(start=start, **dates), origin="start").summary, fit.summary)
 
 
@@ -144,9 +142,7 @@ def test_the_other_calls_agree_with_the_fit(colon, fit, tmp_path):
     assert scores.auc["vine"] > scores.auc["covariates"]
     assert fit.verify().passed
     fit.report(tmp_path / "report.html", tmp_path / "plots")
-    assert (
-        "DOCTYPE" in (tmp_path / "report.html").read_text() and (tmp_path / "plots" / "tree-1.svg").exists()
-    )
+    assert "DOCTYPE" in (tmp_path / "report.html").read_text() and (tmp_path / "plots" / "tree-1.svg").exists()
     fit.save(tmp_path / "fit.json")
     opened = pickle.loads(pickle.dumps(metic.load(tmp_path / "fit.json")))
     assert_frame_equal(opened.predict(colon[:3], kind="median"), fit.predict(colon[:3], kind="median"))

@@ -102,12 +102,23 @@ new_columns <- function(fit, newdata, with_history = FALSE) {
   if (is.null(newdata)) return(fit$columns)
   design <- fit$design
   if (is.null(design)) return(native_columns(newdata))
-  frame <- model.frame(design$terms, newdata, xlev = design$levels, na.action = na.pass)
+  frame <- model.frame(design$terms, newdata, na.action = na.pass)
+  for (name in names(design$levels)) frame[[name]] <- in_levels(frame[[name]], design$levels[[name]], name)
   .checkMFClasses(design$classes, frame)
   columns <- list(`(row)` = as.double(seq_len(nrow(frame))))
   for (part in design$parts) columns <- merge_columns(columns, design_of(part, frame)$columns)
   if (with_history) columns <- merge_columns(columns, history_columns(design, newdata))
   columns
+}
+
+# `x` as a factor with the `levels` of the fit.
+in_levels <- function(x, levels, name) {
+  coded <- factor(as.character(x), levels, exclude = NULL)
+  unknown <- as.character(x)[is.na(coded) & !is.na(x)]
+  if (length(unknown)) {
+    refuse("`", name, "` has the new level `", unknown[1], "`. The fit knows ", toString(levels), kind = "cell")
+  }
+  coded
 }
 
 # What evaluates the covariates of new data: their terms with the fit's knots and centres, and the fit's levels.
@@ -117,5 +128,6 @@ prediction_design <- function(parts, frame, environment) {
   places <- match(vapply(variables_of(terms), deparsed, ""), vapply(variables_of(whole), deparsed, ""))
   attr(terms, "predvars") <- attr(whole, "predvars")[c(1, places + 1)]
   own <- frame[places][vapply(variables_of(terms), called, "") != "strata"]
-  list(terms = terms, levels = lapply(Filter(is.factor, own), levels), classes = vapply(own, .MFclass, ""))
+  classes <- vapply(Filter(Negate(is.factor), own), .MFclass, "")
+  list(terms = terms, levels = lapply(Filter(is.factor, own), levels), classes = classes)
 }

@@ -38,6 +38,10 @@ impl Core {
 
     /// `w′Xw`, for the symmetric X of which `excess` is the upper triangle. `weights` are by rising place.
     pub(super) fn form(&self, excess: &Sparse, weights: &[(usize, f64)]) -> f64 {
+        // A cumulative incidence has a weight on most hats. Other quantities have a few dozen.
+        if weights.len() > 256 + self.rows.len() / 1000 {
+            return whole_form(excess, weights, self.rows.len());
+        }
         let located: Vec<_> =
             weights.iter().map(|&(place, weight)| (place, self.rows[place], weight)).collect();
         let of_row = |(index, &(place, row, weight)): (usize, &(usize, Option<u16>, f64))| {
@@ -52,4 +56,18 @@ impl Core {
         };
         located.iter().enumerate().map(of_row).sum()
     }
+}
+
+/// The same, by reading whole rows of a table with so many `hats`.
+fn whole_form(excess: &Sparse, weights: &[(usize, f64)], hats: usize) -> f64 {
+    let mut dense = vec![0.0; hats];
+    weights.iter().for_each(|&(place, weight)| dense[place] = weight);
+    let of_row = |&(place, weight): &(usize, f64)| {
+        let (columns, units) = excess.row(place);
+        let product: f64 =
+            columns.iter().zip(units).map(|(&column, &units)| dense[column as usize] * units as f64).sum();
+        let diagonal = if columns.first() == Some(&(place as u32)) { units[0] as f64 } else { 0.0 };
+        weight * (2.0 * product - weight * diagonal)
+    };
+    excess.unit * weights.iter().map(of_row).sum::<f64>()
 }

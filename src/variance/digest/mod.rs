@@ -22,10 +22,6 @@ use super::{Covariance, Gradient};
 use crate::dual::{add_scaled, dot};
 use crate::stages::Estimates;
 
-const MANY_HATS: usize = 128;
-/// A share of the length of all the slopes in the hats.
-const SLIGHT: f64 = 0.01;
-
 /// The errors of the coefficients are `factor · z`, where z are uncorrelated sources with variance one. Those of
 /// the hats are `loadings · z + e`. Each sparse table has a row for each hat.
 #[derive(Debug, Clone)]
@@ -76,11 +72,8 @@ impl Digest {
         loadings.add_rows(&hats, &mut sources);
         shared.add_rows(&hats, &mut cross);
         let own: f64 = hats.iter().map(|(_, weight)| weight * weight).sum();
-        // A cumulative incidence touches hundreds of hats, of which most are too slight for their covariances to matter.
-        let least = if hats.len() > MANY_HATS { SLIGHT * own.sqrt() } else { 0.0 };
-        let weighty: Vec<_> = hats.iter().copied().filter(|hat| hat.1.abs() >= least).collect();
         let variance =
-            dot(&sources, &sources) + 2.0 * dot(&sources, &cross) + own + self.core.form(excess, &weighty);
+            dot(&sources, &sources) + 2.0 * dot(&sources, &cross) + own + self.core.form(excess, &hats);
 
         let mut flat_change = covariance.flat_change(&coefficients)?;
         flat_changes.add_rows(&hats, &mut flat_change);

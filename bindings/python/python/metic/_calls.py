@@ -93,9 +93,7 @@ def ask(
     for warning in found:
         if known is not None and str(warning) not in known:
             warn(warning)
-    table = pd.DataFrame(
-        {name: np.frombuffer(own).copy() if isinstance(own, bytes) else own for name, own in cells}
-    )
+    table = pd.DataFrame({name: np.frombuffer(own).copy() if isinstance(own, bytes) else own for name, own in cells})
     if request["call"] != "simulate" and "row" in table:
         table["row"] = table["row"].astype("int64") - 1
     return Answer(parts.get("value"), parts.get("text", ""), table, handle, found)
@@ -120,16 +118,13 @@ def numbers(values: Numbers | None) -> list[float] | None:
     if values is None:
         return None
     return [
-        float(value)
-        for value in (values if isinstance(values, Iterable) and not isinstance(values, str) else [values])
+        float(value) for value in (values if isinstance(values, Iterable) and not isinstance(values, str) else [values])
     ]
 
 
 def file_text(source: Source) -> str:
     """The text of a file, given as its path or as the text itself."""
-    return (
-        source if isinstance(source, str) and "\n" in source else Path(source).read_text(encoding="utf-8-sig")
-    )
+    return source if isinstance(source, str) and "\n" in source else Path(source).read_text(encoding="utf-8-sig")
 
 
 def records(rows: Iterable[dict[str, Any]], text: Sequence[str], figures: Sequence[str]) -> pd.DataFrame:

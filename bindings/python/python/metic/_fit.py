@@ -142,9 +142,9 @@ class Fit:
     def cov_params(self) -> pd.DataFrame:
         """The joint sandwich covariance of all coefficients."""
         found, names = self.results["covariance"], self.params.index
-        return pd.DataFrame(
-            found["matrix"], index=found["names"], columns=found["names"], dtype="float64"
-        ).reindex(index=names, columns=names)
+        return pd.DataFrame(found["matrix"], index=found["names"], columns=found["names"], dtype="float64").reindex(
+            index=names, columns=names
+        )
 
     def predict(
         self,
@@ -167,18 +167,14 @@ class Fit:
         if landmark is not None and kind != "survival":
             raise InputError(f"a landmark gives survival, and not the {kind}")
         columns = self._columns if data is None else columns_of(data)
-        return self._ask(
-            kind if landmark is None else "landmark", columns, times=numbers(times), landmark=landmark
-        ).table
+        return self._ask(kind if landmark is None else "landmark", columns, times=numbers(times), landmark=landmark).table
 
     def association(self, data: Any = None, times: Numbers | None = None) -> pd.DataFrame:
         """Each edge's parameter and tau, for each row of `data` or else at the mean covariates.
 
         Two nonterminal events also get their unconditional tau, and their tau within lifetimes of these `times`.
         """
-        return self._ask(
-            "association", None if data is None else columns_of(data), times=numbers(times)
-        ).table
+        return self._ask("association", None if data is None else columns_of(data), times=numbers(times)).table
 
     def baselines(self, times: Numbers) -> pd.DataFrame:
         """Each event's cumulative hazard at zero covariates, in each stratum."""
@@ -223,9 +219,7 @@ class Fit:
         """Each event's curve with its 95% band, for each row of `data`, or else at the median covariates."""
         if kind not in ("survival", "incidence"):
             raise InputError(f"a plot shows survival or incidence, and not {kind!r}")
-        columns = (
-            columns_of(data) if data is not None else self._columns and list(map(typical, self._columns))
-        )
+        columns = columns_of(data) if data is not None else self._columns and list(map(typical, self._columns))
         end = min(margin["follow_up"] for margin in self.results["margins"])
         table = self._ask(kind, columns, times=[end * k / 100 for k in range(101)]).table
         labels = data.index if isinstance(data, pd.DataFrame) else table["row"].unique()
@@ -325,9 +319,7 @@ def fit(
         if without_none(keys) or any(given is not None for given in (terminal, events, formula, transform)):
             raise InputError("a model file states the whole model, so give none of its parts beside it")
     elif terminal is None or not isinstance(events, Mapping):
-        raise InputError(
-            'give `terminal` and `events`, as in events={"relapse": ("days", "relapsed")}, or a `model` file'
-        )
+        raise InputError('give `terminal` and `events`, as in events={"relapse": ("days", "relapsed")}, or a `model` file')
     else:
         keys["terminal"] = event_keys(terminal, None, formula, transform)
         keys["event"] = [event_keys(event, name, formula, transform) for name, event in events.items()]

@@ -14,9 +14,7 @@ def columns_of(data: Any) -> list[Column]:
         frame = nw.from_native(data, eager_only=True)
     except (TypeError, ValueError) as error:
         raise InputError(f"the data must be a pandas, polars or pyarrow frame: {error}", "data") from None
-    return [
-        column(str(series.name), series) for series in frame.iter_columns() if not series.dtype.is_nested()
-    ]
+    return [column(str(series.name), series) for series in frame.iter_columns() if not series.dtype.is_nested()]
 
 
 def column(name: str, series: "nw.Series[Any]") -> Column:
@@ -28,7 +26,8 @@ def column(name: str, series: "nw.Series[Any]") -> Column:
         # A double would merge long identifiers.
         if not dtype.is_integer() or not (np.abs(values) >= 2.0**53).any():
             return name, values.tobytes(), None, False
-    codes, found = pd.factorize(pd.Series(series.to_list(), dtype=object))
+    cells = pd.Series(series.to_list(), dtype=object)
+    codes, found = pd.factorize(cells.map(str, na_action="ignore") if dtype == nw.Object else cells)
     levels = list(found)
     is_factor = dtype in (nw.Categorical, nw.Enum) or dtype.is_integer()
     if is_factor:

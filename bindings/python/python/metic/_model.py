@@ -58,17 +58,13 @@ class Family:
 EventLike = Event | str | Sequence[Any]
 
 
-def event_keys(
-    event: EventLike, name: str | None, formula: str | None, transform: str | None
-) -> dict[str, Any]:
+def event_keys(event: EventLike, name: str | None, formula: str | None, transform: str | None) -> dict[str, Any]:
     if isinstance(event, str):
         event = Event(event)
     elif isinstance(event, Sequence) and 1 <= len(event) <= 3:
         event = Event(*event)
     if not isinstance(event, Event):
-        raise InputError(
-            f"an event is (time, status), (time, status, value), a time or an Event, and not {event!r}"
-        )
+        raise InputError(f"an event is (time, status), (time, status, value), a time or an Event, and not {event!r}")
     own = replace(
         event,
         name=name or event.name,

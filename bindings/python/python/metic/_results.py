@@ -49,9 +49,7 @@ class Verification:
 
 def checks_of(results: dict[str, Any]) -> Checks:
     tests = [
-        {**test, "component": margin["event"], "test": "drift"}
-        for margin in results["margins"]
-        for test in margin["drift"]
+        {**test, "component": margin["event"], "test": "drift"} for margin in results["margins"] for test in margin["drift"]
     ]
     windows = []
     for edge in results["edges"]:

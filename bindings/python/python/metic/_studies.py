@@ -78,11 +78,7 @@ def merge(*parts: Study) -> Study:
 def study_of(answer: Answer) -> Study:
     found = answer.value
     if found["failed"]:
-        warn(
-            MeticWarning(
-                f"{found['failed']} of {found['replications']} fits failed, and the figures leave them out."
-            )
-        )
+        warn(MeticWarning(f"{found['failed']} of {found['replications']} fits failed, and the figures leave them out."))
     figures = ["truth", "estimates", *FIGURES, *(f"{name}_mcse" for name in FIGURES)]
     return Study(
         records(found["parameters"], ["name"], figures).set_index("name"),

@@ -58,10 +58,11 @@ test_that("predictions use the fit's knots, levels, contrasts and strata", {
   formula <- Surv(dtime, death) ~ ns(age, 3) + poly(extent, 2) + C(rx, contr.helmert) + strata(sex, node4)
   fit <- quietly(metic(formula, recurrence, patients, tau = 0.5))
   cox <- coxph(formula, patients, ties = "breslow")
+  # At each subject's own time, coxph's expected number of events is the cumulative hazard.
+  expected <- exp(-predict(cox, type = "expected"))
   for (row in c(1, 5, 700)) {
-    found <- predict(fit, patients[row, ], times = 1000)
-    expected <- summary(suppressWarnings(survfit(cox, patients[row, ], ctype = 1)), times = 1000)$surv
-    expect_equal(found$survival[found$event == "death"], expected, tolerance = 1e-5)
+    found <- predict(fit, patients[row, ], times = patients$dtime[row])
+    expect_equal(found$survival[found$event == "death"], expected[[row]], tolerance = 1e-5)
   }
   expect_error(predict(colon_fit, data.frame(rx = "Other", age = 60), times = 1), "new level")
   expect_error(predict(colon_fit, data.frame(rx = "Obs", age = "60"), times = 1), "age")

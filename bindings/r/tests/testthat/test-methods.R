@@ -49,7 +49,6 @@ test_that("a fit survives saveRDS with exact intervals, and writes no file", {
 })
 
 test_that("an interrupt stops a call, and the session goes on", {
-  skip_on_cran()
   system(sprintf("sleep 1; kill -INT %d", Sys.getpid()), wait = FALSE)
   found <- tryCatch(metic_study(metic_preset("paper-1"), 2000, 1e6, seed = 1), interrupt = function(e) "stopped")
   expect_equal(found, "stopped")
