@@ -3,8 +3,8 @@
 usage: check_docs.py METIC
 
 Each page runs in its own folder, which holds the shipped data. A `toml` block that starts with `# NAME.toml`
-is saved under that name. `sh` blocks run without their cargo, proofs and benchmark lines. `r` blocks run
-where Rscript and jsonlite are installed. Rust blocks are doctests.
+is saved under that name. `sh` blocks run without their cargo, proofs and benchmark lines. `r` and `python`
+blocks need the two packages to be installed. Rust blocks are doctests.
 """
 
 import os
@@ -17,11 +17,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 ELSEWHERE = ("cargo ", "proofs/", ".ci/", "python3 benches/")
-
-
-def has_r() -> bool:
-    probe = ["Rscript", "-e", "library(jsonlite)"]
-    return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
 def run_page(page: Path, folder: Path, runners: dict[str, list[str]]) -> bool:
@@ -43,11 +38,11 @@ def run_page(page: Path, folder: Path, runners: dict[str, list[str]]) -> bool:
 
 def main() -> int:
     os.environ["PATH"] = f"{Path(sys.argv[1]).resolve().parent}{os.pathsep}{os.environ['PATH']}"
-    runners = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
-    if has_r():
-        runners["r"] = ["Rscript", "-e"]
-    else:
-        print("R with jsonlite is not installed, so the R examples are left out")
+    runners = {
+        "sh": ["bash", "-euo", "pipefail", "-c"],
+        "python": [sys.executable, "-c"],
+        "r": ["Rscript", "-e"],
+    }
     passed = True
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
         with tempfile.TemporaryDirectory() as folder:

@@ -45,14 +45,11 @@ fn largest_mean<'a>(runs: impl ExactSizeIterator<Item = &'a Vec<f64>> + Clone) -
         .fold(0.0, f64::max)
 }
 
-/// For each replication and rule, the differences from the fit to exact times, and whether there was a warning about ties.
-fn paired(
-    text: &str,
-    subjects: usize,
-    width: f64,
-    count: u64,
-    rules: &[Ties],
-) -> Result<Vec<Vec<(Vec<f64>, bool)>>> {
+/// The differences from the fit to exact times, and whether there was a warning about ties.
+type Outcome = (Vec<f64>, bool);
+
+/// By replication, and then by rule.
+fn paired(text: &str, subjects: usize, width: f64, count: u64, rules: &[Ties]) -> Result<Vec<Vec<Outcome>>> {
     let (exact, rounded) = (truth(text)?, truth(text)?.rounding(width));
     let run = |replication: u64| {
         let (reference, table) = (

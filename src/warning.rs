@@ -73,7 +73,7 @@ pub enum WarningKind {
     CandidateFailed,
     /// An edge has no maximum, for all subjects or for some.
     NoMaximum,
-    /// An edge's integrals could not be refined enough.
+    /// The integrals of an edge or of a τ could not be refined enough.
     IntegrationError,
     /// An edge fails its test of fit.
     Misfit,

@@ -14,7 +14,6 @@ use crate::error::{Error, Result};
 ///
 /// Its methods take logarithms of probabilities, treat `ln u = 0` as the exact limit, and give NaN for a
 /// parameter outside the family's range. They take the first parameter alone: see [`with_further`](Self::with_further).
-
 ///
 /// ```
 /// use metic::copula::{Clayton, Family, Rotation};

@@ -30,7 +30,7 @@ vine_edge(
 \item{pool}{A label. Edges of one tree with the same label share their coefficients.}
 }
 \value{
-An object for the `edges` of [metic()].
+An object for the \code{edges} of \code{\link[=metic]{metic()}}.
 }
 \description{
 An edge is the dependence between two events. The first tree joins each event to the terminal one, the second
