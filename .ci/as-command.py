@@ -4,9 +4,8 @@ import json
 import sys
 import warnings
 
-import pandas as pd
-
 import metic
+import pandas as pd
 
 warnings.simplefilter("ignore", metic.MeticWarning)
 fit = metic.fit(pd.read_csv(sys.argv[2], float_precision="round_trip"), model=sys.argv[4])

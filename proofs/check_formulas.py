@@ -27,7 +27,13 @@ FIFTY_DIGITS = "numerical check (50 digits)"
 APPROXIMATION = "numerical check (approximation)"
 VALUES = "numerical check (values only)"
 
-LINKS = {"identity": x, "log": sp.exp(x), "log-1": 1 + sp.exp(x), "tanh": sp.tanh(x), "logit": 1 / (1 + sp.exp(-x))}
+LINKS = {
+    "identity": x,
+    "log": sp.exp(x),
+    "log-1": 1 + sp.exp(x),
+    "tanh": sp.tanh(x),
+    "logit": 1 / (1 + sp.exp(-x)),
+}
 FLEXIBLE = {f"family {name}" for name in ("bb1", "bb7", "tawn-1", "tawn-2")}
 SUBJECTS = {"helper", "family", "rotation", "link", "transformation"}
 

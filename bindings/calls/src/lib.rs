@@ -3,6 +3,7 @@
 //! In: a request, which names a call of the `metic` library and its arguments, with any data and any fit. Out: an
 //! [`Answer`] or a [`Refusal`]. This crate is internal to the two packages, and computes no statistic.
 
+mod advice;
 mod request;
 mod worker;
 

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use metic::{Fit, Progress};
 use serde_json::Value;
 
+use crate::advice::without_flags;
 use crate::request::Request;
 use crate::{Answer, Columns, Refusal, table_of};
 
@@ -61,6 +62,7 @@ pub fn run<E>(
     };
     let threads = request.threads.min(MOST_THREADS);
     in_background(threads, move || request.answer(columns.map(table_of).transpose()?, fit), poll)
+        .map(without_flags)
 }
 
 fn in_background<T: Send + 'static, E>(

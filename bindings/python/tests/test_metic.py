@@ -58,9 +58,15 @@ def test_levels_that_read_as_numbers_or_as_missing_stay_levels(colon, fit):
 
 
 def test_dates_count_from_their_origin(colon, fit):
-    start = pd.Timestamp("2001-03-01") + pd.to_timedelta(colon.id, unit="D")
+    start = pd.Timestamp("2001-03-01", tz="UTC") + pd.to_timedelta(colon.id, unit="D")
     dates = {name: start + pd.to_timedelta(colon[name], unit="D") for name in ("death_days", "recurrence_days")}
     assert_frame_equal(fitted(colon.assign(start=start, **dates), origin="start").summary, fit.summary)
+
+
+def test_durations_are_days(colon, fit):
+    expected = fit.predict(colon[:2], [1000], landmark=365)
+    for times in [pd.Timedelta(days=1000), pd.to_timedelta([1000], unit="D").to_numpy(), np.array(1000.0)]:
+        assert_frame_equal(fit.predict(colon[:2], times, landmark=pd.Timedelta(days=365)), expected)
 
 
 def test_long_identifiers_stay_apart(colon):

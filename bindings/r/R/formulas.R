@@ -12,7 +12,7 @@ called <- function(expression) if (is.call(expression)) sub(".*::", "", deparsed
 variables_of <- function(terms) as.list(attr(terms, "variables"))[-1]
 
 # A formula's outcome, its strata and clusters, and the terms that have coefficients.
-split_formula <- function(formula, data) {
+split_formula <- function(formula, data, environment) {
   if (!inherits(formula, "formula")) refuse("give a formula, such as Surv(time, status) ~ age, or ~ age on an edge")
   terms <- terms(formula, data = if (is.data.frame(data)) data)
   covariates <- variables_of(delete.response(terms))
@@ -30,10 +30,35 @@ split_formula <- function(formula, data) {
   }
   list(
     outcome = if (length(formula) == 3) formula[[2]],
-    terms = terms(reformulate(c("1", labels), env = environment(formula))),
+    terms = terms(reformulate(c("1", labels), env = environment)),
+    has_intercept = attr(terms, "intercept") == 1,
     strata = covariates[functions == "strata"],
     cluster = covariates[functions == "cluster"]
   )
+}
+
+# An environment in which every formula finds what it does in its own. It extends that of the first.
+common_environment <- function(formulas, data) {
+  common <- new.env(parent = environment(formulas[[1]]))
+  used <- character()
+  for (formula in Filter(function(x) inherits(x, "formula"), formulas)) {
+    for (name in setdiff(all.names(formula), names(data))) {
+      found <- function(place) tryCatch(get0(name, place), error = function(error) NULL)
+      own <- found(environment(formula))
+      if (!is.null(own) && !identical(own, found(common))) {
+        if (name %in% used) refuse("`", name, "` means different things in two formulas. Rename one", kind = "formula")
+        assign(name, own, common)
+      }
+      used <- c(used, name)
+    }
+  }
+  common
+}
+
+# The names in `expressions` that hold a value for each subject, which new data must then give.
+subject_variables <- function(expressions, data, environment, rows) {
+  is_by_subject <- function(name) name %in% names(data) || NROW(get0(name, environment)) == rows
+  Filter(is_by_subject, unique(unlist(lapply(expressions, all.vars))))
 }
 
 # The terms of one frame that holds `variables`.
@@ -49,14 +74,18 @@ covariates_of <- function(parts) {
 # Applies `action`. Rows that it omits stay, for the library to count and to look at, but bring no level of their own.
 with_missing <- function(frame, action, ignored) {
   used <- setdiff(names(frame), ignored)
-  kept <- match.fun(action)(frame[used])
+  kept <- match.fun(if (is.null(action)) na.pass else action)(frame[used])
   omitted <- attr(kept, "na.action")
   if (nrow(kept) == nrow(frame)) frame[used] <- kept
   for (name in used) {
     if (is.character(frame[[name]])) frame[[name]] <- factor(frame[[name]])
     if (!is.factor(frame[[name]])) next
     present <- intersect(levels(frame[[name]]), as.character(unique(kept[[name]])))
-    if (length(present) < nlevels(frame[[name]])) frame[[name]] <- factor(frame[[name]], present, exclude = NULL)
+    if (length(present) == nlevels(frame[[name]])) next
+    if (!is.null(attr(frame[[name]], "contrasts"))) {
+      pass_on(paste0("The contrasts of `", name, "` were dropped, because some of its levels do not occur."), "other")
+    }
+    frame[[name]] <- factor(frame[[name]], present, exclude = NULL)
   }
   structure(frame, na.action = omitted)
 }
@@ -87,14 +116,19 @@ design_of <- function(part, frame) {
     own <- quoted(names[term == k])
     if (length(own) == 1) own else sprintf("block(%s)", toString(c(quoted(attr(part$terms, "term.labels")[k]), own)))
   }, "")
-  for (name in vapply(part$strata, deparsed, "")) {
-    # strata() pads its labels to the longest in the data at hand.
-    stratum <- frame[[name]]
-    levels(stratum) <- trimws(gsub(" +, ", ", ", levels(stratum)))
-    columns[[unquoted(name)]] <- native_column(stratum)
-    written <- c(written, sprintf("strata(%s)", quoted(name)))
+  for (strata in part$strata) {
+    columns[[unquoted(deparsed(strata))]] <- native_column(plain_labels(frame[[deparsed(strata)]], strata))
+    written <- c(written, sprintf("strata(%s)", quoted(deparsed(strata))))
   }
   list(columns = columns, contrasts = attr(x, "contrasts"), formula = paste(written, collapse = " + "))
+}
+
+# strata() pads its labels, and puts a variable's name in some of them. Both depend on the data at hand.
+plain_labels <- function(stratum, strata) {
+  labels <- trimws(gsub(" +, ", ", ", levels(stratum)))
+  for (name in vapply(as.list(strata)[-1], deparsed, "")) labels <- sub(paste0(name, "="), "", labels, fixed = TRUE)
+  levels(stratum) <- labels
+  stratum
 }
 
 # The columns of `newdata` that a prediction needs, made as those of the fit were.
@@ -102,6 +136,13 @@ new_columns <- function(fit, newdata, with_history = FALSE) {
   if (is.null(newdata)) return(fit$columns)
   design <- fit$design
   if (is.null(design)) return(native_columns(newdata))
+  if (!is.data.frame(newdata) || !nrow(newdata)) refuse("`newdata` must be a data frame with some rows")
+  absent <- setdiff(intersect(all.vars(design$terms), design$variables), names(newdata))
+  if (length(absent)) refuse("the new data lack `", absent[1], "`", kind = "column")
+  # A bare NA is logical, whatever it stands for.
+  for (name in intersect(names(which(design$classes == "numeric")), names(newdata))) {
+    if (all(is.na(newdata[[name]]))) newdata[[name]] <- NA_real_
+  }
   frame <- model.frame(design$terms, newdata, na.action = na.pass)
   for (name in names(design$levels)) frame[[name]] <- in_levels(frame[[name]], design$levels[[name]], name)
   .checkMFClasses(design$classes, frame)

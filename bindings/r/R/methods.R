@@ -24,6 +24,9 @@ edge_table <- function(fit) {
 #' `print()` gives the coefficients and each edge's Kendall's tau, and `summary()` adds the intervals, the candidate
 #' families and the tests. An estimate that does not exist is `NA`. `nobs()` counts subjects, and not events.
 #'
+#' An edge's intercept has no p-value where zero does not mean independence, though `lmtest::coeftest()` prints one.
+#' [metic_check()] tests independence.
+#'
 #' @param object,x A fit from [metic()], or its summary.
 #' @param digits The number of significant digits.
 #' @param ... Not used.
@@ -135,7 +138,12 @@ tidy.metic <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FA
     term = as.character(rownames(table)), estimate = scaled(table[, 1]), std.error = table[, 2],
     statistic = table[, 3], p.value = table[, 4], row.names = NULL
   )
-  if (conf.int) tidied[c("conf.low", "conf.high")] <- scaled(confint(x, level = conf.level))
+  if (conf.int) {
+    margin <- qnorm((1 + conf.level) / 2) * table[, 2]
+    tidied <- data.frame(
+      tidied, conf.low = scaled(table[, 1] - margin), conf.high = scaled(table[, 1] + margin), row.names = NULL
+    )
+  }
   tidied
 }
 

@@ -64,7 +64,8 @@ metic <- function(formula = NULL, events = NULL, data = NULL, edge_formula = ~1,
     call = call, formula = formula, request = request, columns = made$columns, design = made$design,
     na.action = made$na.action
   )
-  with_answer(fit, ask(c(request, list(call = "fit", check = check)), made$columns))
+  note <- if (is.null(call$subset)) "" else " (Rows are counted within the subset.)"
+  with_answer(fit, ask(c(request, list(call = "fit", check = check)), made$columns, note = note))
 }
 
 # `fit` with the results and the handle in `answer`. `saved` is what restores the handle.
@@ -86,7 +87,7 @@ with_answer <- function(fit, answer, saved = NULL) {
 #'
 #' @param fit A fit from [metic()].
 #' @param file The path of the file.
-#' @param data The data that were fitted, which make every interval exact.
+#' @param data The data that were fitted, with those columns. They make every interval exact.
 #' @return `metic_load()` returns a fit, and `metic_save()` the path, invisibly.
 #' @examples
 #' fit <- metic(Surv(dtime, death) ~ age, list(recurrence = Surv(rtime, recur) ~ age), colon_wide(), tau = 0.5)

@@ -74,7 +74,7 @@ event_formulas <- function(settings) {
     refuse("`events` must be a named list of formulas, as in list(relapse = Surv(time, relapse) ~ age)")
   }
   formulas <- c(events, list(settings$formula))
-  if (!all(vapply(formulas, function(x) inherits(x, "formula") && length(x) == 3, NA))) {
+  if (!all(vapply(formulas, function(x) inherits(x, "formula") && length(x) == 3 && !identical(x[[2]], quote(.)), NA))) {
     refuse("each event needs a formula with an outcome, such as Surv(time, status) ~ age", kind = "formula")
   }
   names(formulas)[length(formulas)] <- c(settings$terminal, terminal_name(settings$formula[[2]]))[1]
@@ -96,14 +96,16 @@ whole_frame <- function(parts, settings, call, caller) {
   identifiers <- setdiff(identifiers, vapply(variables, deparsed, ""))
   request <- as.call(c(
     quote(stats::model.frame),
-    list(formula = frame_terms(c(variables, lapply(identifiers, as.name)), environment(settings$formula))),
+    list(formula = frame_terms(c(variables, lapply(identifiers, as.name)), environment(parts[[1]]$terms))),
     if (!is.null(data)) list(data = quote(.data)),
     as.list(call)[intersect(c("subset", "weights"), names(call))],
     list(cluster = if (length(clusters)) clusters[[1]], na.action = quote(stats::na.pass))
   ))
   frame <- eval(request, list(.data = data), caller)
   if (any(vapply(frame, inherits, NA, "coxph.penalty"))) refuse("metic does not fit penalised terms")
-  structure(with_missing(frame, settings$na.action, identifiers), identifiers = identifiers)
+  nonterminal <- vapply(parts[seq_along(settings$events)], function(part) deparsed(part$outcome), "")
+  ignored <- c(identifiers, names(Filter(omits_censored_times, frame[nonterminal])))
+  structure(with_missing(frame, settings$na.action, ignored), identifiers = identifiers)
 }
 
 # The model, the columns, and all that predictions need to make such columns again.
@@ -112,10 +114,14 @@ model_of_formulas <- function(settings, call, caller) {
   edges <- listed(settings$edges, "metic_edge", "vine_edge")
   with_formula <- which(!vapply(edges, function(edge) is.null(edge$formula), NA))
   of_edges <- c(list(settings$edge_formula), lapply(edges[with_formula], `[[`, "formula"))
-  parts <- lapply(c(unname(events), of_edges), split_formula, data = settings$data)
-  if (any(lengths(of_edges) != 2)) refuse("an edge's formula has no left-hand side, as in ~ age", kind = "formula")
+  environment <- common_environment(c(settings$formula, unname(events), of_edges), settings$data)
+  parts <- lapply(c(unname(events), of_edges), split_formula, settings$data, environment)
+  if (any(lengths(of_edges) != 2) || !all(field(parts[-seq_along(events)], "has_intercept", NA))) {
+    refuse("an edge's formula has an intercept and no left-hand side, as in ~ age", kind = "formula")
+  }
   frame <- whole_frame(parts, settings, call, caller)
-  environment <- environment(settings$formula)
+  unknown <- setdiff(names(settings$contrasts), names(frame))
+  if (length(unknown)) refuse("`contrasts` names `", unknown[1], "`, which is in no formula")
 
   extras <- intersect(c("(weights)", "(cluster)", attr(frame, "identifiers")), names(frame))
   columns <- native_columns(frame[extras])
@@ -152,8 +158,10 @@ model_of_formulas <- function(settings, call, caller) {
       terminal = blocks[[length(blocks)]], event = blocks[-length(blocks)], edge = if (length(edges)) edges
     )
   )
+  rows <- NROW(eval(c(outcome_arguments(event$outcome)$time, event$outcome)[[1]], settings$data, environment))
+  variables <- subject_variables(variables_of(attr(frame, "terms")), settings$data, environment, rows)
   design <- prediction_design(parts, frame, environment)
-  design <- c(design, list(parts = parts, outcomes = outcomes, variables = names(settings$data)))
+  design <- c(design, list(parts = parts, outcomes = outcomes, variables = variables))
   list(model = model, columns = columns, design = design, na.action = attr(frame, "na.action"))
 }
 

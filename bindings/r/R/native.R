@@ -3,7 +3,8 @@
 NULL
 
 # Makes one call of the library. Its errors and warnings become conditions, whose classes hold their kinds.
-ask <- function(request, columns = NULL, fit = NULL, warn = TRUE) {
+# `note` follows any message that cites a row.
+ask <- function(request, columns = NULL, fit = NULL, warn = TRUE, note = "") {
   handle <- if (!is.null(fit)) live_handle(fit)
   request$threads <- threads()
   shown <- FALSE
@@ -16,10 +17,11 @@ ask <- function(request, columns = NULL, fit = NULL, warn = TRUE) {
     # R looks for an interrupt while it sleeps.
     Sys.sleep(1e-4)
   }
+  noted <- function(texts) paste0(texts, ifelse(grepl("row [0-9]", texts), note, ""))
   reply <- .Call(native_run, in_utf8(request), columns, handle, poll)
-  if (!is.null(reply$error)) refuse(reply$error, kind = reply$kind)
+  if (!is.null(reply$error)) refuse(noted(reply$error), kind = reply$kind)
   answer <- c(reply$parts, list(table = list2DF(reply$table), handle = reply$fit))
-  if (warn) pass_on(answer$warnings, answer$warning_kinds)
+  if (warn) pass_on(noted(answer$warnings), answer$warning_kinds)
   answer
 }
 

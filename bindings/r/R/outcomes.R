@@ -22,10 +22,10 @@ outcome_values <- function(y, event, is_terminal) {
     }
     return(list(time = as.double(unclass(y))))
   }
-  if (length(attr(y, "states")) > 1) {
-    refuse("the status of `", event, "` has several events. Say which is meant, as in status == \"relapse\"")
+  if (length(attr(y, "states"))) {
+    refuse("the status of `", event, "` is a factor. Say which level is the event, as in status == \"relapse\"")
   }
-  type <- sub("^m", "", attr(y, "type"))
+  type <- attr(y, "type")
   if (type == "counting" && !is_terminal) {
     refuse("only the terminal event takes a time of entry, and `", event, "` is not it")
   }
@@ -34,6 +34,13 @@ outcome_values <- function(y, event, is_terminal) {
   dimnames(y) <- NULL
   roles <- c(if (type == "counting") "entry", "time", "status")
   setNames(lapply(seq_along(roles), function(k) y[, k]), roles)
+}
+
+# Whether a missing time means that a nonterminal event was not seen: it has no status, or no censored row has a time.
+omits_censored_times <- function(y) {
+  if (!is.Surv(y)) return(TRUE)
+  censored <- unclass(y)[, ncol(y)] %in% 0
+  any(censored) && all(is.na(unclass(y)[censored, 1]))
 }
 
 # An event's columns, and the keys that name them in the model.
@@ -51,7 +58,6 @@ outcome_of <- function(outcome, event, frame, is_terminal) {
 # Surv reads a status of 1 as censored if the greatest is 2. New data must be read as the fitted data were.
 status_codes <- function(outcome, data, environment) {
   status <- eval(outcome_arguments(outcome)$status, data, environment)
-  if (is.factor(status)) return(levels(status))
   if (is.numeric(status) && any(unclass(status) == 2, na.rm = TRUE)) 1:2 else 0:1
 }
 

@@ -5,7 +5,7 @@
 #' can show.
 #'
 #' @param object A fit from [metic()].
-#' @param newdata A data frame of covariates. By default, the rows given to the fit.
+#' @param newdata A data frame of covariates. By default, the rows of the fit's `subset`.
 #' @param times The times, counted from the origin. Medians take none.
 #' @param type What to predict.
 #' @param landmark If given, the result is the terminal event's survival, given survival to this time and the events
@@ -60,7 +60,7 @@ metic_association <- function(fit, newdata = NULL, times = NULL) {
 metic_baselines <- function(fit, times) {
   points <- ask(list(call = "baselines", times = as_array(times, "times")), fit = fit)$value
   table <- records_frame(points, c("event", "stratum"), c("time", "cumulative_hazard", "se", "lower", "upper"))
-  table$stratum <- gsub("strata\\(.*?\\)=", "", table$stratum, perl = TRUE)
+  table$stratum <- gsub("strata\\((.*?)\\)=", "\\1=", table$stratum, perl = TRUE)
   table
 }
 

@@ -14,7 +14,7 @@ metic_load(file, data = NULL)
 
 \item{file}{The path of the file.}
 
-\item{data}{The data that were fitted, which make every interval exact.}
+\item{data}{The data that were fitted, with those columns. They make every interval exact.}
 }
 \value{
 \code{metic_load()} returns a fit, and \code{metic_save()} the path, invisibly.

@@ -16,7 +16,7 @@
 \arguments{
 \item{object}{A fit from \code{\link[=metic]{metic()}}.}
 
-\item{newdata}{A data frame of covariates. By default, the rows given to the fit.}
+\item{newdata}{A data frame of covariates. By default, the rows of the fit's \code{subset}.}
 
 \item{times}{The times, counted from the origin. Medians take none.}
 

@@ -39,6 +39,10 @@ their generics do. \code{\link[=confint]{confint()}}, \code{\link[=AIC]{AIC()}} 
 \code{print()} gives the coefficients and each edge's Kendall's tau, and \code{summary()} adds the intervals, the candidate
 families and the tests. An estimate that does not exist is \code{NA}. \code{nobs()} counts subjects, and not events.
 }
+\details{
+An edge's intercept has no p-value where zero does not mean independence, though \code{lmtest::coeftest()} prints one.
+\code{\link[=metic_check]{metic_check()}} tests independence.
+}
 \examples{
 fit <- metic(Surv(dtime, death) ~ rx, list(recurrence = Surv(rtime, recur) ~ rx), colon_wide(), tau = 0.5)
 summary(fit)

@@ -2,9 +2,10 @@
 
 import json
 import os
+import re
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
@@ -88,15 +89,19 @@ def ask(
         status.clear()
     parts = json.loads(reply)
     if "error" in parts:
-        raise (InputError if parts["is_bad_input"] else FitError)(parts["error"], parts["kind"])
+        raise (InputError if parts["is_bad_input"] else FitError)(noted(parts["error"]), parts["kind"])
     found = list(map(MeticWarning, parts.get("warnings", []), parts.get("warning_kinds", [])))
     for warning in found:
         if known is not None and str(warning) not in known:
-            warn(warning)
+            warn(MeticWarning(noted(str(warning)), warning.kind))
     table = pd.DataFrame({name: np.frombuffer(own).copy() if isinstance(own, bytes) else own for name, own in cells})
     if request["call"] != "simulate" and "row" in table:
         table["row"] = table["row"].astype("int64") - 1
     return Answer(parts.get("value"), parts.get("text", ""), table, handle, found)
+
+
+def noted(message: str) -> str:
+    return f"{message} (Messages count rows from 1.)" if re.search(r"row \d", message) else message
 
 
 def warn(warning: MeticWarning) -> None:
@@ -115,11 +120,19 @@ def without_none(value: Any) -> Any:
 
 
 def numbers(values: Numbers | None) -> list[float] | None:
+    """Durations are in days, as they are in a frame."""
     if values is None:
         return None
-    return [
-        float(value) for value in (values if isinstance(values, Iterable) and not isinstance(values, str) else [values])
-    ]
+    series = pd.Series(list(values) if isinstance(values, Iterator) else np.atleast_1d(np.asarray(values)))
+    if series.dtype.kind == "m":
+        series = pd.to_timedelta(series) / pd.Timedelta(days=1)
+    if series.dtype.kind not in "iuf" and len(series):
+        raise InputError(f"give numbers, and not {values!r}")
+    return [float(value) for value in series]
+
+
+def days(value: float | None) -> float | None:
+    return None if value is None else (numbers([value]) or [])[0]
 
 
 def file_text(source: Source) -> str:

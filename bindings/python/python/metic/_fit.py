@@ -16,6 +16,7 @@ from metic._calls import (
     Numbers,
     Source,
     ask,
+    days,
     file_text,
     numbers,
     records,
@@ -167,7 +168,9 @@ class Fit:
         if landmark is not None and kind != "survival":
             raise InputError(f"a landmark gives survival, and not the {kind}")
         columns = self._columns if data is None else columns_of(data)
-        return self._ask(kind if landmark is None else "landmark", columns, times=numbers(times), landmark=landmark).table
+        return self._ask(
+            kind if landmark is None else "landmark", columns, times=numbers(times), landmark=days(landmark)
+        ).table
 
     def association(self, data: Any = None, times: Numbers | None = None) -> pd.DataFrame:
         """Each edge's parameter and tau, for each row of `data` or else at the mean covariates.
@@ -203,7 +206,7 @@ class Fit:
             "evaluate",
             self._columns,
             known=self.results["warnings"],
-            landmark=landmark,
+            landmark=days(landmark),
             times=numbers(times),
             folds=folds,
             seed=seed,

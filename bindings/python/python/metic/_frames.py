@@ -12,8 +12,12 @@ from metic._calls import Column, InputError
 def columns_of(data: Any) -> list[Column]:
     try:
         frame = nw.from_native(data, eager_only=True)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the data must be a pandas, polars or pyarrow frame: {error}", "data") from None
+    except TypeError:
+        raise InputError(
+            f"the data must be a pandas, polars or pyarrow frame, and not a {type(data).__name__}", "data"
+        ) from None
+    except ValueError as error:
+        raise InputError(f"the frame cannot be read: {error}", "data") from None
     return [column(str(series.name), series) for series in frame.iter_columns() if not series.dtype.is_nested()]
 
 
@@ -21,6 +25,8 @@ def column(name: str, series: "nw.Series[Any]") -> Column:
     dtype = series.dtype
     if dtype == nw.Duration:
         return name, (series.to_numpy() / np.timedelta64(1, "D")).astype("float64").tobytes(), None, False
+    if isinstance(dtype, nw.Datetime):
+        series = series.dt.replace_time_zone(None)
     if dtype.is_numeric():
         values = np.asarray(series.cast(nw.Float64).to_numpy(), dtype="float64")
         # A double would merge long identifiers.

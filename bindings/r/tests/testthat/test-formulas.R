@@ -59,7 +59,7 @@ test_that("predictions use the fit's knots, levels, contrasts and strata", {
   fit <- quietly(metic(formula, recurrence, patients, tau = 0.5))
   cox <- coxph(formula, patients, ties = "breslow")
   # At each subject's own time, coxph's expected number of events is the cumulative hazard.
-  expected <- exp(-predict(cox, type = "expected"))
+  expected <- exp(-suppressWarnings(predict(cox, type = "expected")))
   for (row in c(1, 5, 700)) {
     found <- predict(fit, patients[row, ], times = patients$dtime[row])
     expect_equal(found$survival[found$event == "death"], expected[[row]], tolerance = 1e-5)
@@ -90,11 +90,16 @@ test_that("what cannot be fitted is refused by name", {
   refused(Surv(dtime, death) ~ pspline(age), "pspline")
   refused(Surv(dtime, death) ~ strata(sex):age, "interaction")
   refused(Surv(dtime, death, type = "left") ~ age, "right-censored")
-  refused(Surv(dtime, factor(death + recur)) ~ age, "several events")
+  refused(Surv(dtime, factor(death + recur)) ~ age, "is a factor")
+  refused(Surv(dtime, factor(death)) ~ age, "is a factor")
   refused(dtime ~ age, "Surv")
   refused(Surv(dtime, death) ~ age + I(2 * age), "collinear")
   expect_error(update(colon_fit, family = "100% s"), "100% s", class = "metic_error")
   expect_error(update(colon_fit, edge_formula = ~ strata(sex)), "strata", class = "metic_error")
+  expect_error(update(colon_fit, edge_formula = ~ rx - 1), "intercept", class = "metic_error")
+  expect_error(update(colon_fit, contrasts = list(RX = "contr.sum")), "RX", class = "metic_error")
+  patients$rtime[300] <- 1e5
+  expect_error(update(colon_fit, data = patients, subset = id > 10), "`drop_invalid`.*within the subset")
   expect_error(update(colon_fit, refine = NA), class = "metic_error")
 })
 
@@ -108,4 +113,34 @@ test_that("a model file keeps declared levels, and excludes other arguments", {
   expect_equal(names(margin(fit, "death")$coef), c("arm=NA", "arm=1", "age"))
   expect_equal(unname(coef(fit)), unname(coef(colon_fit)))
   expect_error(metic(model = model, data = patients, tau = 0.1), "tau", class = "metic_error")
+})
+
+test_that("each formula has its own environment", {
+  cutoff <- 40
+  made <- function(cutoff) Surv(rtime, recur) ~ I(age > cutoff)
+  fitted <- function(terminal, event) quietly(metic(terminal, list(recurrence = event), patients, tau = 0.5))
+  expected <- fitted(Surv(dtime, death) ~ sex, Surv(rtime, recur) ~ I(age > 70))
+  found <- fitted(Surv(dtime, death) ~ sex, made(70))
+  expect_equal(unname(coef(found)), unname(coef(expected)))
+  expect_equal(predict(found, patients[1:5, ], 365), predict(expected, patients[1:5, ], 365))
+  expect_error(fitted(Surv(dtime, death) ~ I(age > cutoff), made(70)), "cutoff", class = "metic_formula")
+})
+
+test_that("a time that is missing because its event was not seen leaves its row and its level in", {
+  patients$group <- ifelse(patients$recur == 0 & patients$id %% 4 == 0, "spared", as.character(patients$rx))
+  patients$seen <- ifelse(patients$recur == 1, patients$rtime, NA)
+  cox <- coxph(Surv(dtime, death) ~ group, patients, ties = "breslow", robust = TRUE)
+  for (event in c(seen ~ age, Surv(seen, recur) ~ age)) {
+    fit <- suppressWarnings(metic(Surv(dtime, death) ~ group, list(a = event), patients, tau = 0.5, na.action = na.fail))
+    expect_cox(fit, cox)
+  }
+})
+
+test_that("new data are never filled in from the workspace or the fitted data", {
+  fit <- quietly(with(patients, metic(Surv(dtime, death) ~ age, list(a = Surv(rtime, recur) ~ sex), tau = 0.5)))
+  expect_error(predict(fit, patients["age"], 365), "lack `sex`")
+  expect_error(predict(fit, patients[c("age", "sex")], 2000, landmark = 500), "lack `rtime`")
+  expect_false(anyNA(predict(fit, data.frame(age = 50, sex = 1, rtime = 100, recur = 1), 2000, landmark = 500)))
+  expect_warning(found <- predict(fit, data.frame(age = NA, sex = 1), 365), class = "metic_rows_without_results")
+  expect_true(all(is.na(found$survival)))
 })
