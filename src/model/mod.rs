@@ -175,6 +175,7 @@ impl Model {
     }
 
     /// Every family that it names, with repeats.
+    #[cfg(feature = "files")]
     pub(crate) fn families(&self) -> impl Iterator<Item = &Family> {
         self.candidates.iter().chain(self.edges.iter().flat_map(|edge| edge.candidates.iter().flatten()))
     }

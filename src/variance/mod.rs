@@ -20,7 +20,9 @@ mod hazards;
 mod passes;
 mod sandwich;
 
-pub(crate) use covariance::{Covariance, determined};
+pub(crate) use covariance::Covariance;
+#[cfg(feature = "report")]
+pub(crate) use covariance::determined;
 pub(crate) use delta::Variances;
 pub(crate) use digest::Digest;
 #[cfg(feature = "files")]
