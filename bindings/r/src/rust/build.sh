@@ -12,9 +12,12 @@ rustc --version
 
 target=${CARGO_TARGET_DIR:-$PWD/target}
 if [ -f vendor.tar.xz ]; then
-    trap 'rm -rf vendor target' EXIT
-    tar -xJf vendor.tar.xz
-    set -- --offline --jobs 2 --config 'source.crates-io.replace-with="vendor"' --config 'source.vendor.directory="vendor"'
+    trap 'rm -rf target' EXIT
+    # Beside the build products, they keep their path from one installation to the next.
+    mkdir -p "$target"
+    tar -xJf vendor.tar.xz -C "$target"
+    set -- --offline --jobs 2 --config 'source.crates-io.replace-with="vendor"' \
+        --config "source.vendor.directory='$target/vendor'"
 fi
 cargo build --release --locked --target-dir "$target" "$@"
 cp "$target/release/libmetic_r.a" .
