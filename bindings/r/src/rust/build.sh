@@ -12,8 +12,9 @@ rustc --version
 
 target=${CARGO_TARGET_DIR:-$PWD/target}
 if [ -f vendor.tar.xz ]; then
-    trap 'rm -rf target' EXIT
-    # Beside the build products, they keep their path from one installation to the next.
+    trap 'rm -rf core target' EXIT
+    tar -xJf core.tar.xz
+    # Beside the build products, the other crates keep their path from one installation to the next.
     mkdir -p "$target"
     tar -xJf vendor.tar.xz -C "$target"
     set -- --offline --jobs 2 --config 'source.crates-io.replace-with="vendor"' \
