@@ -15,15 +15,15 @@ use num_dual::{Dual64, DualNum};
 use super::Tested;
 use super::score::Residuals;
 use crate::data::precedes;
-use crate::dual::add_scaled;
 use crate::dual::special::exp_ratio;
+use crate::dual::{LANES, Lanewise, add_scaled};
 use crate::error::Result;
 use crate::margin::Cell;
 use crate::parallel;
 use crate::progress::Task;
 use crate::solver::Lanes;
 use crate::stages::Earlier;
-use crate::vine::{Builder, Inputs, Local, Machine, Pair, Program, Rule, Set};
+use crate::vine::{Builder, Inputs, LaneInputs, Local, Machine, Pair, Program, Rule, Set};
 
 /// The fewest subjects with both events.
 const LEAST_EVENTS: usize = 50;
@@ -170,7 +170,7 @@ impl<'a> Martingale<'a> {
         steps
     }
 
-    /// Adds `−H` to `values`, followed by its slope in each local variable, for each of `steps`.
+    /// Adds `−H` to `values`, followed by its slope in each local variable, for each of `steps`. Times are grouped.
     fn add_hazards(
         &self,
         subject: usize,
@@ -178,8 +178,7 @@ impl<'a> Martingale<'a> {
         (machine, inputs): &mut (Machine, Inputs),
         values: &mut Vec<f64>,
     ) {
-        let Earlier { cohort, estimates, survival } = self.tested.earlier;
-        self.pair.span().iter().for_each(|event| inputs.log_u[event] = survival[event][subject]);
+        let Earlier { cohort, estimates, .. } = self.tested.earlier;
         estimates.set_parameters(self.program.locals(), &cohort.designs, subject, inputs);
         let (width, own) =
             (1 + self.program.locals().len(), |event: usize| cohort.steps[event][subject] as usize);
@@ -194,39 +193,66 @@ impl<'a> Martingale<'a> {
                 let step = |event: usize| if event == self.second { step } else { own(event) };
                 estimates.set_positions(&times, step, (&cohort.designs, subject), inputs);
             }
-            inputs.log_u[self.second] = match step == own(self.second) {
-                true => survival[self.second][subject],
-                false => estimates.log_survival(self.second, step, &cohort.designs, subject),
-            };
             let first = values.len();
-            machine.sweep::<true>(
-                (&estimates.vine, &self.program),
-                inputs,
-                Rule::coarse(0, 0),
-                |log_weight, at| {
-                    let value = at.value(0) + log_weight;
-                    let Some((total, slopes)) = values[first..].split_first_mut() else {
-                        values.push(value);
-                        return values.extend_from_slice(at.tangent(0));
-                    };
-                    *total = crate::Scalar::ln_add_exp(*total, value);
-                    let share = (value - *total).exp();
-                    slopes.iter_mut().for_each(|slope| *slope *= 1.0 - share);
-                    add_scaled(slopes, share, at.tangent(0));
-                },
-            );
+            machine.sweep::<true>((&estimates.vine, &self.program), inputs, Rule::coarse(0, 0), |at| {
+                let (value, tangent) =
+                    ((at.value(0) + at.log_weight).0[0], at.tangent(0).iter().map(|slope| slope.0[0]));
+                let Some((total, slopes)) = values[first..].split_first_mut() else {
+                    values.push(value);
+                    return values.extend(tangent);
+                };
+                *total = crate::Scalar::ln_add_exp(*total, value);
+                let share = (value - *total).exp();
+                slopes.iter_mut().zip(tangent).for_each(|(slope, new)| *slope += share * (new - *slope));
+            });
+        }
+    }
+
+    /// The same for exact times, for a batch of subjects.
+    fn add_hazards_at_once(
+        &self,
+        subjects: &[(usize, Exposure)],
+        (machine, inputs): (&mut Machine, &mut LaneInputs),
+        values: &mut Vec<f64>,
+    ) {
+        let (Earlier { cohort, estimates, .. }, locals) = (self.tested.earlier, self.program.locals());
+        let lanes: [_; LANES] = std::array::from_fn(|k| &subjects[k.min(subjects.len() - 1)]);
+        let (batch, width, first) = (lanes.map(|lane| lane.0), 1 + locals.len(), values.len());
+        self.tested.earlier.load_lanes(locals, &batch, inputs);
+        let predictors = estimates.predictors(Local::Margin(self.second), cohort, &batch);
+        values.resize(first + subjects.len() * (WINDOWS + 2) * width, 0.0);
+        for end in 0..=WINDOWS {
+            let s = estimates.log_hazards(self.second, lanes.map(|lane| lane.1.steps[end]), predictors);
+            inputs.log_u[self.second] = estimates.log_survivals(self.second, s);
+            let at = machine.for_subjects::<true>((&estimates.vine, &self.program), inputs, subjects.len());
+            for (k, own) in values[first..].chunks_exact_mut((WINDOWS + 2) * width).enumerate() {
+                own[end * width] = at.value(0).lane(k);
+                own[end * width + 1..]
+                    .iter_mut()
+                    .zip(at.tangent(0))
+                    .for_each(|(own, slope)| *own = slope.lane(k));
+            }
         }
     }
 
     /// The sums, and the events seen and expected in each window.
     pub(super) fn residuals(&self, cuts: &Cuts, task: &Task<'_>) -> Result<(Residuals<SUMS>, Counts)> {
         let of_chunk = |chunk: std::ops::Range<usize>| {
-            let (mut values, mut work) = (Vec::new(), Default::default());
+            let mut values =
+                Vec::with_capacity(chunk.len() * (WINDOWS + 2) * (1 + self.program.locals().len()));
             let exposures: Vec<_> =
                 self.subjects[chunk].iter().map(|&subject| (subject, self.exposure(subject, cuts))).collect();
-            exposures.iter().for_each(|(subject, exposure)| {
-                self.add_hazards(*subject, &self.steps(*subject, exposure), &mut work, &mut values)
-            });
+            if self.tested.earlier.estimates.vine.is_grouped {
+                let mut work = Default::default();
+                for (subject, exposure) in &exposures {
+                    self.add_hazards(*subject, &self.steps(*subject, exposure), &mut work, &mut values);
+                }
+            } else {
+                let (mut machine, mut inputs) = Default::default();
+                exposures.chunks(LANES).for_each(|batch| {
+                    self.add_hazards_at_once(batch, (&mut machine, &mut inputs), &mut values)
+                });
+            }
             task.check().map(|()| (exposures, values))
         };
         let chunks = parallel::map(parallel::chunks(self.subjects.len(), 256), of_chunk)
@@ -235,6 +261,9 @@ impl<'a> Martingale<'a> {
         let (mut residuals, mut counts) = (Residuals::<SUMS>::zeros(self.tested), Counts::default());
         let locals = self.program.locals();
         let maps: Vec<_> = locals.iter().map(|&local| self.tested.sandwich.local_map(local)).collect();
+        // The second event's s is taken at each end, and every other variable at the subject's own time.
+        let own = locals.iter().take_while(|&&local| local != Local::Margin(self.second)).count();
+        let mut of_locals = vec![Lanes::<SUMS>::zeros(); locals.len()];
         for (exposures, values) in &chunks {
             for ((subject, exposure), values) in
                 exposures.iter().zip(values.chunks_exact((WINDOWS + 2) * (1 + locals.len())))
@@ -243,21 +272,18 @@ impl<'a> Martingale<'a> {
                 let (terms, factors) =
                     self.terms(*subject, exposure, std::array::from_fn(|end| at(end)[0]), &mut counts);
                 residuals.terms[*subject] = terms;
-                let used = self
-                    .steps(*subject, exposure)
-                    .into_iter()
-                    .zip(factors)
-                    .enumerate()
-                    .filter_map(|(end, (step, factor))| Some((end, step, factor?)));
-                for (k, map) in maps.iter().enumerate() {
-                    let slopes = used.clone().map(|(end, step, factor)| (step, factor * at(end)[1 + k]));
-                    match locals[k] == Local::Margin(self.second) {
-                        true => slopes.for_each(|(step, slope)| {
-                            map.scatter_at(*subject, step, slope, &mut residuals.gradient)
-                        }),
-                        false => {
-                            map.scatter(*subject, slopes.map(|entry| entry.1).sum(), &mut residuals.gradient)
-                        }
+                of_locals.fill(Lanes::zeros());
+                for (end, (step, factor)) in
+                    self.steps(*subject, exposure).into_iter().zip(&factors).enumerate()
+                {
+                    let Some(factor) = factor else { continue };
+                    of_locals.iter_mut().zip(&at(end)[1..]).for_each(|(sum, &slope)| *sum += factor * slope);
+                    residuals.gradient.chains[self.second][step] += factor * at(end)[1 + own];
+                }
+                for (k, (map, &sum)) in maps.iter().zip(&of_locals).enumerate() {
+                    match k == own {
+                        true => map.scatter_to_coefficients(*subject, sum, &mut residuals.gradient),
+                        false => map.scatter(*subject, sum, &mut residuals.gradient),
                     }
                 }
             }

@@ -1,7 +1,8 @@
+use super::batches::InBatches;
 use super::rotation::complement_or;
 use super::{Copula, Link};
-use crate::dual::Scalar;
 use crate::dual::special::{exp_m1, exp_ratio, ln, ln_1p};
+use crate::dual::{Plain, Scalar};
 
 /// `C = (u^−α + v^−α − 1)^(−1/α)` for α > 0, with τ = α/(α + 2).
 ///
@@ -13,11 +14,11 @@ pub struct Clayton;
 #[inline]
 fn excess<S: Scalar>(log_u: S, log_v: S, alpha: S) -> S {
     let power = -alpha * log_u;
-    if power.re() < 30.0 {
-        ln_1p((alpha * log_v).exp() * exp_m1(power))
-    } else {
-        (alpha * (log_v - log_u) + (-power).ln_1m_exp()).ln_1p_exp()
-    }
+    S::either(
+        power.is(|power| power < 30.0),
+        || ln_1p((alpha * log_v).exp() * exp_m1(power)),
+        || (alpha * (log_v - log_u) + (-power).ln_1m_exp()).ln_1p_exp(),
+    )
 }
 
 /// `ln(r/α)`, for an r so small that its square is lost.
@@ -29,7 +30,7 @@ fn log_small_excess<S: Scalar>(log_u: S, log_v: S, alpha: S) -> S {
 /// Keeps the powers of 1/α in the derivatives finite. No double tells a smaller α from independence.
 #[inline]
 fn representable<S: Scalar>(alpha: S) -> S {
-    if alpha.re() < 1e-40 { S::from(1e-40) } else { alpha }
+    S::either(alpha.is(|alpha| alpha < 1e-40), || S::from(1e-40), || alpha)
 }
 
 /// `ln(1 − C/v)`.
@@ -83,12 +84,18 @@ impl Copula for Clayton {
     }
 
     fn inverse_u_given_v(&self, log_p: f64, log_v: f64, alpha: f64) -> f64 {
-        let alpha = representable(alpha);
-        let excess = -log_p * alpha / (1.0 + alpha);
-        -(excess + (-excess).ln_1m_exp() - alpha * log_v).ln_1p_exp() / alpha
+        Self::inverse(log_p, log_v, alpha)
     }
 
     fn kendall_tau(&self, alpha: f64) -> f64 {
         alpha / (alpha + 2.0)
+    }
+}
+
+impl InBatches for Clayton {
+    fn inverse<P: Plain>(log_p: P, log_v: P, alpha: P) -> P {
+        let alpha = representable(alpha);
+        let excess = -log_p * alpha / (alpha + 1.0);
+        -(excess + (-excess).ln_1m_exp() - alpha * log_v).ln_1p_exp() / alpha
     }
 }

@@ -134,6 +134,16 @@ impl Part {
     pub(crate) const ALL: [Self; 4] =
         [Self::Cdf, Self::Conditional(Side::U), Self::Conditional(Side::V), Self::Density];
 
+    /// Its place in [`ALL`](Self::ALL).
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        match self {
+            Self::Cdf => 0,
+            Self::Conditional(side) => 1 + side as usize,
+            Self::Density => 3,
+        }
+    }
+
     /// The CDF differentiated once in each observed argument.
     pub(crate) fn observed([u, v]: [bool; 2]) -> Self {
         Self::ALL[2 * usize::from(u) + usize::from(v)]

@@ -2,6 +2,7 @@ use std::any::TypeId;
 use std::fmt;
 use std::sync::Arc;
 
+use super::batches::{self, ErasedBatches};
 use super::erased::{ErasedCopula, Multi, Single};
 use super::multi::MOST_PARAMETERS;
 use super::rotation::flip;
@@ -25,6 +26,8 @@ use crate::error::{Error, Result};
 #[derive(Clone)]
 pub struct Family {
     pub(super) copula: Arc<dyn ErasedCopula>,
+    /// The same formulas, if they can run in batches.
+    pub(super) at_once: Option<&'static dyn ErasedBatches>,
     name: Arc<str>,
     link: Link,
     pub(super) flips: [bool; 2],
@@ -74,6 +77,7 @@ impl Family {
         let (further, constants) = Default::default();
         let family = Self {
             copula,
+            at_once: None,
             name,
             link,
             flips: [false; 2],
@@ -261,6 +265,7 @@ impl<C: Copula> From<C> for Family {
         let parameters = vec![Parameter::new("alpha", copula.link())];
         Self {
             independence: TypeId::of::<C>() == TypeId::of::<Independence>(),
+            at_once: batches::of_type(TypeId::of::<C>()),
             ..Self::new(Arc::new(Single(copula)), parameters)
         }
     }

@@ -1,8 +1,9 @@
 use std::f64::consts::FRAC_2_PI;
 
+use super::batches::InBatches;
 use super::{Copula, Link};
 use crate::dual::special::complement;
-use crate::dual::{Scalar, normal};
+use crate::dual::{Plain, Scalar, normal};
 
 /// `C = Φ₂(Φ⁻¹(u), Φ⁻¹(v); α)` for a correlation α in (−1, 1), with τ = (2/π) asin α.
 #[derive(Debug, Clone, Copy, Default)]
@@ -51,10 +52,16 @@ impl Copula for Gaussian {
     }
 
     fn inverse_u_given_v(&self, log_p: f64, log_v: f64, alpha: f64) -> f64 {
-        normal::log_cdf(normal::quantile(log_p) * unexplained(alpha).sqrt() + alpha * normal::quantile(log_v))
+        Self::inverse(log_p, log_v, alpha)
     }
 
     fn kendall_tau(&self, alpha: f64) -> f64 {
         FRAC_2_PI * alpha.asin()
+    }
+}
+
+impl InBatches for Gaussian {
+    fn inverse<P: Plain>(log_p: P, log_v: P, alpha: P) -> P {
+        normal::log_cdf(normal::quantile(log_p) * unexplained(alpha).sqrt() + alpha * normal::quantile(log_v))
     }
 }

@@ -1,7 +1,8 @@
+use super::batches::InBatches;
 use super::rotation::complement_or;
 use super::{Copula, Link};
-use crate::dual::Scalar;
-use crate::dual::special::{exp_m1, ln};
+use crate::dual::special::{exp_m1, ln, sorted};
+use crate::dual::{Plain, Scalar};
 
 /// `C = exp(−(x^α + y^α)^(1/α))` with `x = −ln u` and `y = −ln v`, for α ≥ 1, with τ = 1 − 1/α.
 ///
@@ -44,7 +45,7 @@ impl Copula for Gumbel {
     }
 
     fn log_cdf<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
-        let (low, high) = if log_u.re() < log_v.re() { (log_u, log_v) } else { (log_v, log_u) };
+        let (low, high) = sorted(log_u, log_v);
         low * excess(ln(-high) - ln(-low), alpha).exp()
     }
 
@@ -69,7 +70,7 @@ impl Copula for Gumbel {
     }
 
     fn log_density<S: Scalar>(&self, log_u: S, log_v: S, alpha: S) -> S {
-        let (low, high) = if log_u.re() < log_v.re() { (log_u, log_v) } else { (log_v, log_u) };
+        let (low, high) = sorted(log_u, log_v);
         let log_y = ln(-low);
         let log_ratio = ln(-high) - log_y;
         let excess = excess(log_ratio, alpha);
@@ -78,22 +79,28 @@ impl Copula for Gumbel {
     }
 
     fn inverse_u_given_v(&self, log_p: f64, log_v: f64, alpha: f64) -> f64 {
-        // The excess r solves y(exp r − 1) + (α − 1)r = −ln p. The left side is convex, and each of its terms
-        // alone gives an upper bound, so Newton's method descends to the root.
-        let (y, target) = (-log_v, -log_p);
-        let mut r = (target / y).ln_1p().min(target / (alpha - 1.0 + y));
-        for _ in 0..50 {
-            let grown = y * exp_m1(r);
-            let step = (grown + (alpha - 1.0) * r - target) / (grown + y + (alpha - 1.0));
-            r -= step;
-            if step.abs() <= 1e-8 * r.min(1.0) {
-                break;
-            }
-        }
-        log_v * (r + (-alpha * r).ln_1m_exp() / alpha).exp()
+        Self::inverse(log_p, log_v, alpha)
     }
 
     fn kendall_tau(&self, alpha: f64) -> f64 {
         (alpha - 1.0) / alpha
+    }
+}
+
+impl InBatches for Gumbel {
+    fn inverse<P: Plain>(log_p: P, log_v: P, alpha: P) -> P {
+        // The excess r solves y(exp r − 1) + (α − 1)r = −ln p. The left side is convex, and each of its terms
+        // alone gives an upper bound, so Newton's method descends to the root.
+        let (y, target) = (-log_v, -log_p);
+        let mut r = sorted((target / y).ln_1p(), target / (alpha - 1.0 + y)).0;
+        for _ in 0..50 {
+            let grown = y * exp_m1(r);
+            let step = (grown + (alpha - 1.0) * r - target) / (grown + y + (alpha - 1.0));
+            r -= step;
+            if (step.abs() - sorted(r, P::one()).0 * 1e-8).is(|excess| excess > 0.0) == 0 {
+                break;
+            }
+        }
+        log_v * (r + (-alpha * r).ln_1m_exp() / alpha).exp()
     }
 }

@@ -3,7 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::dual::{ErasedFn, GenericFn, Scalar, Working};
+use num_dual::DualNum;
+use num_traits::Signed;
+
+use crate::dual::{GenericFn, Operand, Scalar, Unary};
 
 /// A smooth, strictly monotone map `α = g(η)`. Its derivatives come from dual numbers.
 ///
@@ -33,33 +36,33 @@ pub trait LinkFunction: Send + Sync + 'static {
 #[derive(Clone)]
 pub struct Link {
     name: Arc<str>,
-    function: Arc<dyn ErasedFn<()>>,
+    function: Unary<()>,
 }
 
 impl Link {
     /// `identity`: α = η.
     pub fn identity() -> Self {
-        BuiltIn::Identity.into()
+        BuiltIn::Identity.link()
     }
 
     /// `log`: α = exp η.
     pub fn log() -> Self {
-        BuiltIn::Log.into()
+        BuiltIn::Log.link()
     }
 
     /// `log-1`: α = 1 + exp η.
     pub fn log_minus_one() -> Self {
-        BuiltIn::LogMinusOne.into()
+        BuiltIn::LogMinusOne.link()
     }
 
     /// `tanh`: α = tanh η, kept strictly inside (−1, 1).
     pub fn tanh() -> Self {
-        BuiltIn::Tanh.into()
+        BuiltIn::Tanh.link()
     }
 
     /// `logit`: α = 1/(1 + exp −η), kept strictly inside (0, 1).
     pub fn logit() -> Self {
-        BuiltIn::Logit.into()
+        BuiltIn::Logit.link()
     }
 
     /// The link's name.
@@ -73,8 +76,8 @@ impl Link {
     }
 
     #[inline]
-    pub(crate) fn apply<S: Working>(&self, eta: S) -> S {
-        S::call(&*self.function, (), &[eta])
+    pub(crate) fn apply<S: Operand>(&self, eta: S) -> S {
+        eta.passed_to(&self.function, ())
     }
 }
 
@@ -94,7 +97,7 @@ impl<L: LinkFunction> GenericFn<()> for Adapter<L> {
 
 impl<L: LinkFunction> From<L> for Link {
     fn from(link: L) -> Self {
-        Self { name: link.name().into(), function: Arc::new(Adapter(link)) }
+        Self { name: link.name().into(), function: Unary::new(Adapter(link)) }
     }
 }
 
@@ -109,6 +112,10 @@ pub(crate) enum BuiltIn {
 
 impl BuiltIn {
     pub(crate) const ALL: [Self; 5] = [Self::Identity, Self::Log, Self::LogMinusOne, Self::Tanh, Self::Logit];
+
+    pub(crate) fn link(self) -> Link {
+        Link { name: self.name().into(), function: Unary::batched(Adapter(self)) }
+    }
 }
 
 impl LinkFunction for BuiltIn {
@@ -127,16 +134,19 @@ impl LinkFunction for BuiltIn {
             Self::Identity => eta,
             Self::Log => eta.exp(),
             Self::LogMinusOne => eta.exp() + 1.0,
-            Self::Logit if eta.re().abs() > 36.0 => {
-                S::from(1.0 / (1.0 + (-36.0_f64.copysign(eta.re())).exp()))
-            }
-            Self::Logit => (-(-eta).ln_1p_exp()).exp(),
+            Self::Logit => S::either(
+                eta.is(|eta| eta.abs() > 36.0),
+                || S::from_plain(((eta.plain().signum() * -36.0).exp() + 1.0).recip()),
+                || (-(-eta).ln_1p_exp()).exp(),
+            ),
             // The stock tanh divides sinh by cosh, and both overflow.
-            Self::Tanh if eta.re().abs() > 18.0 => S::from(18.0_f64.tanh().copysign(eta.re())),
             Self::Tanh => {
-                let sign = eta.re().signum();
-                let decay = (eta * (-2.0 * sign)).exp_m1();
-                decay / (decay + 2.0) * -sign
+                let sign = eta.plain().signum();
+                let inside = || {
+                    let decay = eta.times_plain(sign * -2.0).exp_m1();
+                    (decay / (decay + 2.0)).times_plain(-sign)
+                };
+                S::either(eta.is(|eta| eta.abs() > 18.0), || S::from_plain(sign * 18.0_f64.tanh()), inside)
             }
         }
     }

@@ -14,8 +14,8 @@ const LEAST_SLOPE: f64 = 1e-6;
 /// A family at parameters that may carry derivatives.
 #[derive(Clone, Copy)]
 pub(crate) struct Member<'a, S> {
-    family: &'a Family,
-    parameters: [S; MOST_PARAMETERS],
+    pub(super) family: &'a Family,
+    pub(super) parameters: [S; MOST_PARAMETERS],
 }
 
 impl Family {

@@ -4,6 +4,7 @@
 //! small arguments mean late times.
 
 mod archimedean;
+mod batches;
 mod bb1;
 mod bb7;
 mod clayton;

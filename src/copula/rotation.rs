@@ -48,6 +48,15 @@ pub(crate) enum Query {
 }
 
 impl Query {
+    /// What gives a rotation's density or conditional at the flipped arguments, and leads to its CDF.
+    #[inline]
+    pub(super) fn for_rotated(part: Part, flips: [bool; 2]) -> Self {
+        match part {
+            Part::Conditional(side) if flips[side as usize] => Self::Above(side),
+            _ => Self::Part(part),
+        }
+    }
+
     #[inline]
     pub(crate) fn of<C: Copula, S: Scalar>(self, copula: &C, log_u: S, log_v: S, alpha: S) -> S {
         match self {
@@ -72,7 +81,7 @@ impl Query {
 /// `ln(1 − p)` from `ln p`, or from the `leading` term of `ln(1 − p)` once the others are lost to rounding.
 #[inline]
 pub(super) fn complement_or<S: Scalar>(log_p: S, leading: impl FnOnce() -> S) -> S {
-    if log_p.re() > -1e-100 { leading() } else { log_p.ln_1m_exp() }
+    S::either(log_p.is(|log_p| log_p > -1e-100), leading, || log_p.ln_1m_exp())
 }
 
 /// A difference is trusted while it keeps this share of its largest term.
@@ -102,11 +111,7 @@ pub(crate) fn rotated<S: Scalar>(
     if let Some(cdf) = (part == Part::Cdf).then(|| closed_cdf(base, flips, log_u, log_v)).flatten() {
         return cdf;
     }
-    let query = match part {
-        Part::Conditional(side) if flips[side as usize] => Query::Above(side),
-        _ => Query::Part(part),
-    };
-    let inner = base(query, flip(flips[0], log_u), flip(flips[1], log_v));
+    let inner = base(Query::for_rotated(part, flips), flip(flips[0], log_u), flip(flips[1], log_v));
     match part {
         Part::Density | Part::Conditional(_) => inner,
         Part::Cdf if flips == [true, true] => {

@@ -3,6 +3,8 @@
 //! The derivative part δ of a dual number is nilpotent, so `F(x + δ) − F(x) = ∫₀¹ ∇F(x + tδ)·δ dt` has a
 //! polynomial integrand, of degree below the dual's order. A Gauss rule of half that order is exact.
 
+use num_dual::DualNum;
+
 use super::Scalar;
 
 fn gauss_rule<S: Scalar>() -> &'static [(f64, f64)] {
@@ -23,14 +25,15 @@ fn gauss_rule<S: Scalar>() -> &'static [(f64, f64)] {
 #[inline]
 pub(super) fn log_increment<S: Scalar, const N: usize>(
     x: [S; N],
-    log_value: f64,
+    log_value: S::Plain,
     log_slope: impl Fn(usize, [S; N]) -> S,
 ) -> S {
-    let step = x.map(|x| x - x.re());
+    let (plain, log_value) = (x.map(|x| S::from_plain(x.plain())), S::from_plain(log_value));
+    let step: [S; N] = std::array::from_fn(|k| x[k] - plain[k]);
     let mut ratio = S::zero();
     for k in (0..N).filter(|&k| !x[k].is_constant()) {
         for &(t, weight) in gauss_rule::<S>() {
-            let between = std::array::from_fn(|j| step[j] * t + x[j].re());
+            let between = std::array::from_fn(|j| step[j] * t + plain[j]);
             ratio += step[k] * (log_slope(k, between) - log_value).exp() * weight;
         }
     }
@@ -41,15 +44,15 @@ pub(super) fn log_increment<S: Scalar, const N: usize>(
 ///
 /// Each Newton step with the plain slope makes one more order of derivatives exact.
 #[inline]
-pub(super) fn quantile<S: Scalar>(log_p: S, root: f64, log_density: impl Fn(S) -> S) -> S {
+pub(super) fn quantile<S: Scalar>(log_p: S, root: S::Plain, log_density: impl Fn(S) -> S) -> S {
     if log_p.is_constant() {
-        return S::from(root);
+        return S::from_plain(root);
     }
-    let inverse_slope = (log_p.re() - log_density(S::from(root)).re()).exp();
-    let target = log_p - log_p.re();
-    let mut x = target * inverse_slope + root;
+    let inverse_slope = (log_p.plain() - log_density(S::from_plain(root)).plain()).exp();
+    let target = log_p - S::from_plain(log_p.plain());
+    let mut x = target.times_plain(inverse_slope) + S::from_plain(root);
     for _ in 1..S::NDERIV {
-        x -= (log_increment([x], log_p.re(), |_, [x]| log_density(x)) - target) * inverse_slope;
+        x -= (log_increment([x], log_p.plain(), |_, [x]| log_density(x)) - target).times_plain(inverse_slope);
     }
     x
 }

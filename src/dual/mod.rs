@@ -1,9 +1,12 @@
 //! The scalar that every formula is generic over, and the special functions built on it.
 
+pub(crate) mod batch;
 mod bivariate;
 mod erased;
 mod lift;
 pub(crate) mod normal;
+pub(crate) mod number;
+mod plain;
 pub(crate) mod roots;
 pub(crate) mod rules;
 mod scalar;
@@ -12,10 +15,13 @@ pub(crate) mod student;
 mod taylor;
 mod vector;
 
-pub(crate) use erased::{ErasedFn, GenericFn, Hessian, Mixed, Wide, Working, seed};
+pub(crate) use batch::{Batch, LANES, Lanewise};
+pub(crate) use erased::{
+    BatchFn, Batched, ErasedFn, GenericFn, Hessian, Mixed, Operand, Unary, Wide, Working, seed,
+};
+pub(crate) use plain::{Mask, Plain};
 pub use scalar::Scalar;
-#[cfg(feature = "proofs")]
 pub(crate) use scalar::Sealed;
 pub(crate) use scalar::value_and_slope;
 pub(crate) use taylor::Taylor;
-pub(crate) use vector::{add_outer_products, add_scaled, dot};
+pub(crate) use vector::{add_outer_products, add_scaled, dot, dots};

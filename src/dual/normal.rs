@@ -2,10 +2,9 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
-use errorfunctions::RealErrorFunctions;
 use num_dual::Dual64;
 
-use super::{Scalar, bivariate, lift, special};
+use super::{Plain, Scalar, Sealed, bivariate, lift, special};
 
 const HALF_LN_TAU: f64 = 0.918_938_533_204_672_8;
 
@@ -27,21 +26,27 @@ fn log_density<S: Scalar>(x: S) -> S {
 pub(crate) fn log_cdf<S: Scalar>(x: S) -> S {
     S::named("normal_log_cdf", &[x], || {
         const MILLS: [f64; 8] = [1.0, -1.0, 3.0, -15.0, 105.0, -945.0, 10395.0, -135135.0];
-        if x.re() < -30.0 {
-            return log_density(x) + special::ln(special::polynomial((x * x).recip(), &MILLS) / -x);
-        }
-        // The smaller tail is `scaled · exp(−x²/2)`.
-        let (scaled, exponent) =
-            (0.5 * RealErrorFunctions::erfcx(x.re().abs() * FRAC_1_SQRT_2), -0.5 * x.re() * x.re());
-        let value = if x.re() < 0.0 { scaled.ln() + exponent } else { (-scaled * exponent.exp()).ln_1p() };
-        lift::log_increment([x], value, |_, [x]| log_density(x)) + value
+        let far = || log_density(x) + special::ln(special::polynomial((x * x).recip(), &MILLS) / -x);
+        S::either(x.is(|x| x < -30.0), far, || {
+            let value = plain_log_cdf(x.plain());
+            lift::log_increment([x], value, |_, [x]| log_density(x)) + S::from_plain(value)
+        })
     })
+}
+
+#[inline]
+fn plain_log_cdf<P: Plain>(x: P) -> P {
+    // The smaller tail is `scaled · exp(−x²/2)`.
+    let (scaled, exponent) = ((x.abs() * FRAC_1_SQRT_2).erfcx() * 0.5, x * -0.5 * x);
+    P::either(x.is(|x| x < 0.0), || scaled.ln() + exponent, || (-scaled * exponent.exp()).ln_1p())
 }
 
 /// `Φ⁻¹(exp log_p)`.
 #[inline]
 pub(crate) fn quantile<S: Scalar>(log_p: S) -> S {
-    S::named("normal_quantile", &[log_p], || lift::quantile(log_p, plain_quantile(log_p.re()), log_density))
+    S::named("normal_quantile", &[log_p], || {
+        lift::quantile(log_p, plain_quantile(log_p.plain()), log_density)
+    })
 }
 
 /// Wichura's rational approximations (Applied Statistics, algorithm 241), with their coefficients in rising order.
@@ -116,37 +121,43 @@ const QUANTILE: [[[f64; 8]; 2]; 3] = [
     ],
 ];
 
-fn plain_quantile(log_p: f64) -> f64 {
-    let ratio = |piece: usize, x: f64| {
+fn plain_quantile<P: Plain>(log_p: P) -> P {
+    let ratio = |piece: usize, x: P| {
         special::polynomial(x, &QUANTILE[piece][0]) / special::polynomial(x, &QUANTILE[piece][1])
     };
-    let tail = |log_tail: f64| match (-log_tail).sqrt() {
-        root @ ..=5.0 => ratio(1, root - 1.6),
-        root => ratio(2, root - 5.0),
-    };
-    if log_p > 0.925_f64.ln() {
-        tail(log_p.ln_1m_exp())
-    } else if log_p >= 0.075_f64.ln() {
+    let central = || {
         let centred = log_p.exp() - 0.5;
-        centred * ratio(0, 0.180625 - centred * centred)
-    } else if log_p > -700.0 {
-        -tail(log_p)
-    } else {
+        centred * ratio(0, -centred * centred + 0.180625)
+    };
+    let (is_upper, is_lower) =
+        (log_p.is(|log_p| log_p > 0.925_f64.ln()), log_p.is(|log_p| log_p < 0.075_f64.ln()));
+    let tail = || {
+        let root = (-P::either(is_upper, || (-log_p.exp_m1()).ln(), || log_p)).sqrt();
+        let is_far = root.is(|root| root > 5.0) & (is_upper | is_lower);
+        let size = P::either(is_far, || ratio(2, root - 5.0), || ratio(1, root - 1.6));
+        P::either(is_upper, || size, || -size)
+    };
+    let by_newton = |[log_p]: [f64; 1]| {
         (0..5).fold(-(-2.0 * log_p).sqrt(), |x, _| {
             let at = log_cdf(Dual64::new(x, 1.0));
             x - (at.re - log_p) / at.eps
         })
-    }
+    };
+    P::either(
+        log_p.is(|log_p| log_p <= -700.0),
+        || P::each([log_p], by_newton),
+        || P::either(is_upper | is_lower, tail, central),
+    )
 }
 
 /// `ln P(X ≤ x, Y ≤ y)` for standard normal variables with correlation `rho`.
 pub(crate) fn log_bivariate_cdf<S: Scalar>(x: S, y: S, rho: S) -> S {
     S::named("normal_log_bivariate_cdf", &[x, y, rho], || {
-        let value = plain_log_bivariate_cdf(x.re(), y.re(), rho.re());
+        let value = Plain::each([x, y, rho].map(|x| x.plain()), plain_log_bivariate_cdf);
         // Lifting divides by the probability, whose relative error grows with its logarithm. This far out
         // the Fréchet term is zero, and the integral is differentiated instead.
-        if S::NDERIV > 0 && value < -750.0 {
-            return bivariate::log_integral([x, y], rho, log_radial);
+        if S::NDERIV > 0 && S::Plain::is(&value, |value| value < -750.0) != 0 {
+            return S::Plain::alone(|| bivariate::log_integral([x, y], rho, log_radial));
         }
         let log_slope = |k: usize, [x, y, rho]: [S; 3]| {
             let (x, y) = if k == 0 { (y, x) } else { (x, y) };
@@ -154,11 +165,11 @@ pub(crate) fn log_bivariate_cdf<S: Scalar>(x: S, y: S, rho: S) -> S {
             let z = (x - rho * y) / spread;
             log_density(y) + if k == 2 { log_density(z) - spread.ln() } else { log_cdf(z) }
         };
-        lift::log_increment([x, y, rho], value, log_slope) + value
+        lift::log_increment([x, y, rho], value, log_slope) + S::from_plain(value)
     })
 }
 
-fn plain_log_bivariate_cdf(x: f64, y: f64, rho: f64) -> f64 {
+fn plain_log_bivariate_cdf([x, y, rho]: [f64; 3]) -> f64 {
     if !(x.is_finite() && y.is_finite() && rho.abs() < 1.0) {
         return f64::NAN;
     }

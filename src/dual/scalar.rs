@@ -1,7 +1,7 @@
 use nalgebra::Const;
-use num_dual::{Dual, Dual2, Dual2SVec, Dual3, DualNum, DualSVec, HyperDual, HyperDualVec};
+use num_dual::{Derivative, Dual, Dual2, Dual2SVec, Dual3, DualNum, DualSVec, HyperDual, HyperDualVec};
 
-use super::special;
+use super::{Mask, Plain, special};
 
 /// A real number that may carry derivatives: `f64`, or any fixed-size number of [`num_dual`], nested
 /// to any depth up to order eight.
@@ -37,16 +37,50 @@ pub trait Scalar: DualNum<Primitive = f64> + Copy + Send + Sync + Sealed {
     /// `ln(exp x + exp y)`, without overflow.
     #[inline]
     fn ln_add_exp(self, other: Self) -> Self {
-        if self.re() > other.re() {
-            self + (other - self).ln_1p_exp()
-        } else {
-            other + (self - other).ln_1p_exp()
-        }
+        let (low, high) = special::sorted(self, other);
+        high + (low - high).ln_1p_exp()
     }
 }
 
 /// The part of [`Scalar`] that stays inside the crate.
-pub trait Sealed: Sized {
+pub trait Sealed: DualNum<Primitive = f64> + Copy {
+    /// The type of its value without derivatives.
+    type Plain: Plain;
+
+    fn plain(&self) -> Self::Plain;
+
+    fn from_plain(value: Self::Plain) -> Self;
+
+    #[inline(always)]
+    fn times_plain(self, factor: Self::Plain) -> Self {
+        self * Self::from_plain(factor)
+    }
+
+    /// The lanes whose value passes `test`.
+    #[inline(always)]
+    fn is(&self, test: impl Fn(f64) -> bool) -> Mask {
+        self.plain().mask(test)
+    }
+
+    /// `if mask { yes } else { no }`, in each lane. A side that no lane takes is not computed.
+    #[inline(always)]
+    fn either(mask: Mask, yes: impl FnOnce() -> Self, no: impl FnOnce() -> Self) -> Self {
+        if !Self::Plain::IS_BATCH {
+            return if mask != 0 { yes() } else { no() };
+        }
+        if mask == 0 {
+            return no();
+        }
+        let found = yes();
+        if mask == Self::Plain::ALL { found } else { Self::blend(mask, found, no()) }
+    }
+
+    /// The same, where both sides are at hand.
+    #[inline(always)]
+    fn blend(mask: Mask, yes: Self, no: Self) -> Self {
+        if mask != 0 { yes } else { no }
+    }
+
     /// True only if every derivative is zero, which lets special functions skip their lifting.
     fn is_constant(&self) -> bool {
         false
@@ -69,28 +103,83 @@ impl<T: Scalar, const N: usize> Scalar for Dual2SVec<T, N> {}
 impl<T: Scalar, const M: usize, const N: usize> Scalar for HyperDualVec<T, Const<M>, Const<N>> {}
 
 impl Sealed for f64 {
+    type Plain = Self;
+
+    #[inline(always)]
+    fn plain(&self) -> Self {
+        *self
+    }
+
+    #[inline(always)]
+    fn from_plain(value: Self) -> Self {
+        value
+    }
+
     fn is_constant(&self) -> bool {
         true
     }
 }
 
-impl<T: Scalar> Sealed for Dual2<T> {
-    fn is_constant(&self) -> bool {
-        T::NDERIV == 0 && self.v1.is_zero() && self.v2.is_zero()
-    }
+/// [`Sealed::blend`] for derivatives that are left out where they are known to be zero.
+#[inline(always)]
+fn blend_derivatives<T: Scalar, const R: usize, const C: usize>(
+    mask: Mask,
+    yes: Derivative<T, Const<R>, Const<C>>,
+    no: Derivative<T, Const<R>, Const<C>>,
+) -> Derivative<T, Const<R>, Const<C>> {
+    Derivative((yes.0.is_some() || no.0.is_some()).then(|| {
+        let [yes, no] = [yes, no].map(|part| part.0.unwrap_or_else(nalgebra::SMatrix::zeros));
+        yes.zip_map(&no, |yes, no| T::blend(mask, yes, no))
+    }))
 }
 
-impl<T: Scalar, const N: usize> Sealed for Dual2SVec<T, N> {
-    fn is_constant(&self) -> bool {
-        T::NDERIV == 0 && self.v1.0.is_none() && self.v2.0.is_none()
-    }
+macro_rules! dual_numbers {
+    ($([$($generics:tt)*] $dual:ty, $blend:path: $($part:ident),* $({$($more:tt)*})?;)*) => {$(
+        impl<T: Scalar, $($generics)*> Sealed for $dual {
+            type Plain = T::Plain;
+
+            #[inline(always)]
+            fn plain(&self) -> T::Plain {
+                self.re.plain()
+            }
+
+            #[inline(always)]
+            fn from_plain(value: T::Plain) -> Self {
+                Self::from_re(T::from_plain(value))
+            }
+
+            #[inline(always)]
+            fn times_plain(self, factor: T::Plain) -> Self {
+                self.scale(&T::from_plain(factor))
+            }
+
+            #[inline]
+            fn blend(mask: Mask, yes: Self, no: Self) -> Self {
+                Self::new(T::blend(mask, yes.re, no.re), $($blend(mask, yes.$part, no.$part)),*)
+            }
+
+            $($($more)*)?
+        }
+    )*};
 }
 
-impl<T: Scalar> Sealed for Dual<T> {}
-impl<T: Scalar> Sealed for Dual3<T> {}
-impl<T: Scalar> Sealed for HyperDual<T> {}
-impl<T: Scalar, const N: usize> Sealed for DualSVec<T, N> {}
-impl<T: Scalar, const M: usize, const N: usize> Sealed for HyperDualVec<T, Const<M>, Const<N>> {}
+dual_numbers! {
+    [] Dual<T>, T::blend: eps;
+    [] Dual2<T>, T::blend: v1, v2 {
+        fn is_constant(&self) -> bool {
+            T::NDERIV == 0 && self.v1.is_zero() && self.v2.is_zero()
+        }
+    };
+    [] Dual3<T>, T::blend: v1, v2, v3;
+    [] HyperDual<T>, T::blend: eps1, eps2, eps1eps2;
+    [const N: usize] DualSVec<T, N>, blend_derivatives: eps;
+    [const N: usize] Dual2SVec<T, N>, blend_derivatives: v1, v2 {
+        fn is_constant(&self) -> bool {
+            T::NDERIV == 0 && self.v1.0.is_none() && self.v2.0.is_none()
+        }
+    };
+    [const M: usize, const N: usize] HyperDualVec<T, Const<M>, Const<N>>, blend_derivatives: eps1, eps2, eps1eps2;
+}
 
 /// `f(x)` and `f′(x)`, each still carrying the derivatives of `x`.
 #[inline]

@@ -2,7 +2,9 @@
 
 use std::f64::consts::LN_2;
 
-use super::Scalar;
+use num_dual::DualNum;
+
+use super::{Lanewise, Plain, Scalar, Sealed, Working};
 
 /// The nearest that a log probability may come to zero where a formula is singular at probability one.
 /// Only underflow produces anything nearer.
@@ -12,31 +14,44 @@ pub(crate) const NEAREST_TO_ZERO: f64 = -1e-290;
 #[inline]
 pub(crate) fn ln<S: Scalar>(x: S) -> S {
     S::named("ln", &[x], || {
-        let size = x.re();
-        if S::NDERIV == 0 || (1e-30..1e30).contains(&size) { x.ln() } else { (x / size).ln() + size.ln() }
+        let is_extreme = x.is(|x| S::NDERIV > 0 && !(1e-30..1e30).contains(&x));
+        S::either(is_extreme, || S::Plain::alone(|| (x / x.re()).ln() + x.re().ln()), || x.ln())
     })
 }
 
-/// `ln(1 + x)`, scaled like [`ln`].
+/// `ln(1 + x)`, scaled like [`ln`]. For one number, `ln` is also the cheaper wherever it loses nothing.
 #[inline]
 pub(crate) fn ln_1p<S: Scalar>(x: S) -> S {
-    S::named("ln_1p", &[x], || if x.re() > 0.25 { ln(x + 1.0) } else { x.ln_1p() })
+    let limit = if S::Plain::IS_BATCH { 1e29 } else { 0.25 };
+    S::named("ln_1p", &[x], || S::either(x.is(|x| x > limit), || ln(x + 1.0), || x.ln_1p()))
 }
 
-/// `exp x − 1`, through the cheaper `exp` wherever that loses nothing.
+/// `exp x − 1`. For one number, it goes through the cheaper `exp` wherever that loses nothing.
 #[inline]
 pub(crate) fn exp_m1<S: Scalar>(x: S) -> S {
-    S::named("exp_m1", &[x], || if x.re().abs() > 0.25 { x.exp() - 1.0 } else { x.exp_m1() })
+    let is_cheaper = !S::Plain::IS_BATCH && x.is(|x| x.abs() > 0.25) != 0;
+    S::named("exp_m1", &[x], || if is_cheaper { x.exp() - 1.0 } else { x.exp_m1() })
 }
 
 #[inline]
 pub(super) fn ln_1p_exp<S: Scalar>(x: S) -> S {
-    S::named("ln_1p_exp", &[x], || if x.re() > 0.0 { x + ln_1p((-x).exp()) } else { ln_1p(x.exp()) })
+    S::named("ln_1p_exp", &[x], || {
+        let is_positive = x.is(|x| x > 0.0);
+        let rest = ln_1p(S::either(is_positive, || -x, || x).exp());
+        S::either(is_positive, || x + rest, || rest)
+    })
 }
 
 #[inline]
 pub(super) fn ln_1m_exp<S: Scalar>(x: S) -> S {
-    S::named("ln_1m_exp", &[x], || if x.re() > -LN_2 { ln(-exp_m1(x)) } else { (-x.exp()).ln_1p() })
+    S::named("ln_1m_exp", &[x], || S::either(x.is(|x| x > -LN_2), || ln(-exp_m1(x)), || (-x.exp()).ln_1p()))
+}
+
+/// The smaller and the larger.
+#[inline]
+pub(crate) fn sorted<S: Scalar>(a: S, b: S) -> (S, S) {
+    let is_rising = (a.plain() - b.plain()).is(|gap| gap < 0.0);
+    (S::either(is_rising, || a, || b), S::either(is_rising, || b, || a))
 }
 
 /// `(exp x − 1) / x`, smooth through zero.
@@ -44,7 +59,9 @@ pub(super) fn ln_1m_exp<S: Scalar>(x: S) -> S {
 pub(crate) fn exp_ratio<S: Scalar>(x: S) -> S {
     const SERIES: [f64; 8] =
         [1.0, 1.0 / 2.0, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0, 1.0 / 40320.0];
-    S::named("exp_ratio", &[x], || if x.re().abs() < 0.02 { polynomial(x, &SERIES) } else { exp_m1(x) / x })
+    S::named("exp_ratio", &[x], || {
+        S::either(x.is(|x| x.abs() < 0.02), || polynomial(x, &SERIES), || exp_m1(x) / x)
+    })
 }
 
 /// `ln(1 + x) / x`, smooth through zero.
@@ -52,7 +69,9 @@ pub(crate) fn exp_ratio<S: Scalar>(x: S) -> S {
 pub(crate) fn ln_ratio<S: Scalar>(x: S) -> S {
     const SERIES: [f64; 8] =
         [1.0, -1.0 / 2.0, 1.0 / 3.0, -1.0 / 4.0, 1.0 / 5.0, -1.0 / 6.0, 1.0 / 7.0, -1.0 / 8.0];
-    S::named("ln_ratio", &[x], || if x.re().abs() < 0.005 { polynomial(x, &SERIES) } else { x.ln_1p() / x })
+    S::named("ln_ratio", &[x], || {
+        S::either(x.is(|x| x.abs() < 0.005), || polynomial(x, &SERIES), || x.ln_1p() / x)
+    })
 }
 
 /// `ln cosh x`, without overflow.
@@ -79,7 +98,7 @@ pub(super) fn polynomial<S: Scalar>(x: S, coefficients: &[f64]) -> S {
 /// A log probability, kept strictly below zero.
 #[inline]
 pub(crate) fn below_one<S: Scalar>(log_p: S) -> S {
-    if log_p.re() > NEAREST_TO_ZERO { S::from(NEAREST_TO_ZERO) } else { log_p }
+    S::either(log_p.is(|log_p| log_p > NEAREST_TO_ZERO), || S::from(NEAREST_TO_ZERO), || log_p)
 }
 
 /// `ln(1 − p)` from `ln p`, finite and negative for every input.
@@ -116,5 +135,25 @@ impl<S: Scalar> LogSum<S> {
     #[inline]
     pub(crate) fn total(self) -> S {
         self.sum.ln() + self.largest
+    }
+}
+
+impl<S: Working> LogSum<S> {
+    /// Adds the term in each lane.
+    #[inline]
+    pub(crate) fn add_batch(&mut self, terms: S::Batch) {
+        let top = terms.lane(terms.plain().largest());
+        if top.re() > self.largest.re() {
+            if self.largest.re() != f64::NEG_INFINITY {
+                self.sum *= (self.largest - top).exp();
+            }
+            self.largest = top;
+        }
+        let shares = S::Batch::either(
+            terms.is(|term| term == f64::NEG_INFINITY),
+            || 0.0.into(),
+            || (terms - S::Batch::splat(self.largest)).exp(),
+        );
+        self.sum += shares.sum_of_lanes();
     }
 }

@@ -37,7 +37,7 @@ impl StudentT {
             }
             let lower = self.log_lower_tail(x.re().abs());
             let value = if x.re() < 0.0 { lower } else { lower.ln_1m_exp() };
-            lift::log_increment([x], value, |_, [x]| self.log_density(x)) + value
+            lift::log_increment([x], value.into(), |_, [x]| self.log_density(x)) + value
         })
     }
 
@@ -70,7 +70,7 @@ impl StudentT {
                 upper if upper > -LN_2 => self.distance(complement(upper)),
                 lower => -self.distance(lower),
             };
-            lift::quantile(log_p, root, |x| self.log_density(x))
+            lift::quantile(log_p, root.into(), |x| self.log_density(x))
         })
     }
 
@@ -119,7 +119,7 @@ impl StudentT {
                 }
                 (ln_cosh(y) + ln_cosh(z)) * -self.freedom - ((-rho + 1.0) * (rho + 1.0)).ln() * 0.5 - TAU.ln()
             };
-            lift::log_increment([x, y, rho], value, log_slope) + value
+            lift::log_increment([x, y, rho], value.into(), log_slope) + value
         })
     }
 }

@@ -13,6 +13,12 @@ pub(crate) struct Taylor<const N: usize> {
 impl<const N: usize> Taylor<N> {
     pub(crate) const ZERO: Self = Self { value: 0.0, slopes: [0.0; N], curvatures: [[0.0; N]; N] };
 
+    /// Sets the value, and the derivatives in the first variable.
+    #[inline]
+    pub(crate) fn set_first(&mut self, found: num_dual::Dual2_64) {
+        (self.value, self.slopes[0], self.curvatures[0][0]) = (found.re, found.v1, found.v2);
+    }
+
     /// Expands `f` at `point`, with the second derivatives between each of `rows` and each of `columns`.
     #[inline]
     pub(crate) fn of(

@@ -8,6 +8,18 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
 }
 
+/// The [`dot`] of each of `count` rows with `coefficients`. The rows begin a stride apart.
+pub(crate) fn dots((rows, stride): (&[f64], usize), count: usize, coefficients: &[f64]) -> Vec<f64> {
+    let mut sums = vec![0.0; count];
+    // Rows are mostly short, so the long loop is the inner one.
+    for (column, coefficient) in coefficients.iter().enumerate() {
+        sums.iter_mut()
+            .zip(rows.chunks_exact(stride))
+            .for_each(|(sum, row)| *sum += coefficient * row[column]);
+    }
+    sums
+}
+
 /// `target += factor · source`, as far as the shorter vector goes.
 #[inline]
 pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
@@ -27,8 +39,21 @@ pub(crate) fn add_outer_products(
     const WIDE: usize = 12;
     const AT_ONCE: usize = 256;
     if width < WIDE {
-        for (x, factor) in vectors.chunks(stride.max(1)).zip(factors) {
-            (0..width).for_each(|a| add_scaled(&mut block[a * block_stride..][..=a], factor * x[a], x));
+        // Sums in a square of a fixed size stay in registers.
+        for (a, b) in (0..width).step_by(2).flat_map(|a| (0..=a).step_by(2).map(move |b| (a, b))) {
+            let ([next_a, next_b], mut sums) = ([a, b].map(|k| (k + 1).min(width - 1)), [0.0; 4]);
+            for (x, factor) in vectors.chunks(stride).zip(factors) {
+                let [first, second] = [factor * x[a], factor * x[next_a]];
+                sums = [
+                    sums[0] + first * x[b],
+                    sums[1] + first * x[next_b],
+                    sums[2] + second * x[b],
+                    sums[3] + second * x[next_b],
+                ];
+            }
+            for (row, sums) in (a..=next_a).zip(sums.chunks(2)) {
+                add_scaled(&mut block[row * block_stride..][b..=next_b], 1.0, sums);
+            }
         }
         return;
     }

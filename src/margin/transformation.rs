@@ -4,7 +4,7 @@ use std::sync::Arc;
 use super::classes::{BoxCox, Logarithmic, ProportionalHazards};
 use crate::dual::roots::increasing_root;
 use crate::dual::special::ln;
-use crate::dual::{ErasedFn, GenericFn, Scalar, Working, value_and_slope};
+use crate::dual::{GenericFn, Operand, Scalar, Unary, value_and_slope};
 use crate::error::{Error, Result};
 
 /// The function G of a transformation model: smooth and strictly increasing, with `G(0) = 0` and no bound.
@@ -41,7 +41,7 @@ pub trait Transformation: Send + Sync + 'static {
 #[derive(Clone)]
 pub struct Transform {
     name: Arc<str>,
-    function: Arc<dyn ErasedFn<Quantity>>,
+    function: Unary<Quantity>,
     /// The text of G, if it was typed.
     pub(crate) text: Option<Arc<str>>,
 }
@@ -49,12 +49,12 @@ pub struct Transform {
 impl Transform {
     /// `ph`: `G(x) = x`, the Cox model.
     pub fn proportional_hazards() -> Self {
-        ProportionalHazards.into()
+        Self::built_in(ProportionalHazards)
     }
 
     /// `po`: `G(x) = ln(1 + x)`.
     pub fn proportional_odds() -> Self {
-        Logarithmic { name: "po".into(), r: 1.0 }.into()
+        Self::built_in(Logarithmic { name: "po".into(), r: 1.0 })
     }
 
     /// `box-cox-ρ`: `G(x) = ((1 + x)^ρ − 1)/ρ`. It is proportional odds at 0 and proportional hazards at 1.
@@ -62,7 +62,7 @@ impl Transform {
     /// # Errors
     /// If `rho` is negative or not finite.
     pub fn box_cox(rho: f64) -> Result<Self> {
-        Ok(BoxCox { name: class_name("box-cox", rho)?, rho }.into())
+        Ok(Self::built_in(BoxCox { name: class_name("box-cox", rho)?, rho }))
     }
 
     /// `logarithmic-r`: `G(x) = ln(1 + rx)/r`. It is proportional hazards at 0 and proportional odds at 1.
@@ -70,7 +70,15 @@ impl Transform {
     /// # Errors
     /// If `r` is negative or not finite.
     pub fn logarithmic(r: f64) -> Result<Self> {
-        Ok(Logarithmic { name: class_name("logarithmic", r)?, r }.into())
+        Ok(Self::built_in(Logarithmic { name: class_name("logarithmic", r)?, r }))
+    }
+
+    fn built_in(transformation: impl Transformation) -> Self {
+        Self {
+            name: transformation.name().into(),
+            function: Unary::batched(Adapter(transformation)),
+            text: None,
+        }
     }
 
     /// The transformation's name.
@@ -80,7 +88,7 @@ impl Transform {
 
     /// `G(x)`.
     pub fn g(&self, x: f64) -> f64 {
-        f64::call(&*self.function, Quantity::G, &[x])
+        x.passed_to(&self.function, Quantity::G)
     }
 
     /// The x at which `G(x) = y`.
@@ -98,22 +106,21 @@ impl Transform {
 
     /// `ln U = −G(exp s)`.
     #[inline]
-    pub(crate) fn log_survival<S: Working>(&self, s: S) -> S {
+    pub(crate) fn log_survival<S: Operand>(&self, s: S) -> S {
         self.terms(s, false).0
     }
 
     /// `ln U`, and for an observed event `ln G′(exp s)`.
     #[inline]
-    pub(crate) fn terms<S: Working>(&self, s: S, observed: bool) -> (S, S) {
+    pub(crate) fn terms<S: Operand>(&self, s: S, observed: bool) -> (S, S) {
         self.terms_at(s.exp(), observed)
     }
 
     /// The same at `x = exp s`.
     #[inline]
-    pub(crate) fn terms_at<S: Working>(&self, x: S, observed: bool) -> (S, S) {
-        let x = [x];
-        let log_slope = if observed { S::call(&*self.function, Quantity::LogSlope, &x) } else { S::zero() };
-        (-S::call(&*self.function, Quantity::G, &x), log_slope)
+    pub(crate) fn terms_at<S: Operand>(&self, x: S, observed: bool) -> (S, S) {
+        let log_slope = if observed { x.passed_to(&self.function, Quantity::LogSlope) } else { S::zero() };
+        (-x.passed_to(&self.function, Quantity::G), log_slope)
     }
 }
 
@@ -159,6 +166,6 @@ impl<T: Transformation> GenericFn<Quantity> for Adapter<T> {
 
 impl<T: Transformation> From<T> for Transform {
     fn from(transformation: T) -> Self {
-        Self { name: transformation.name().into(), function: Arc::new(Adapter(transformation)), text: None }
+        Self { name: transformation.name().into(), function: Unary::new(Adapter(transformation)), text: None }
     }
 }

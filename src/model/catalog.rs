@@ -83,7 +83,7 @@ impl Catalog {
     /// # Errors
     /// If there is none.
     pub fn link(&self, name: &str) -> Result<Link> {
-        find("link", name, [self.links.clone(), BuiltIn::ALL.map(Link::from).into()].concat(), Link::name)
+        find("link", name, [self.links.clone(), BuiltIn::ALL.map(BuiltIn::link).into()].concat(), Link::name)
     }
 
     /// The transformation called `name`: `ph`, `po`, `box-cox-ρ`, `logarithmic-r` or one that was added.

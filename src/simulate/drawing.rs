@@ -156,12 +156,12 @@ impl Generator<'_> {
         let outputs: Vec<_> = (0..events).map(|event| builder.conditional(event, Set::default())).collect();
         let program = builder.finish(&outputs, Vec::new());
         let to_times = |machine: &mut Machine, (subject, row): (usize, &mut [f64])| {
-            let found =
-                machine.run::<false>((&self.vine, &program), &self.inputs(&predictors, subject)?, row, 0);
+            let found = machine.at_point((&self.vine, &program), &self.inputs(&predictors, subject)?, row);
             for (event, Event { transform, .. }) in self.truth.model.events.iter().enumerate() {
                 let baseline = by_row[event].get(subject).unwrap_or(&self.baselines[event]);
-                row[event] = baseline
-                    .draw(-transform.inverse(-found.value(event)) * (-predictors[event][subject]).exp());
+                row[event] = baseline.draw(
+                    -transform.inverse(-found(program.outputs[event])) * (-predictors[event][subject]).exp(),
+                );
             }
             row[events] =
                 self.truth.censoring.as_ref().map_or(f64::INFINITY, |censoring| censoring.draw(row[events]));

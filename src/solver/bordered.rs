@@ -192,6 +192,7 @@ impl Factorisation {
     /// Solves in place, and returns the right-hand side's component along each flat direction.
     ///
     /// Negative curvature is turned upwards, so that the solution is always a direction of ascent.
+    #[inline(always)]
     pub(crate) fn solve<const L: usize>(
         &self,
         chains: &mut [&mut [Lanes<L>]],
@@ -217,6 +218,7 @@ impl Factorisation {
     }
 
     /// The last part of a solve. From chains of zeros, it gives their best response to a change in the border.
+    #[inline(always)]
     pub(crate) fn substitute<const L: usize>(&self, chains: &mut [&mut [Lanes<L>]], border: &[Lanes<L>]) {
         let stride = border.len() + 2;
         for (factor, chain) in self.chains.iter().zip(chains.iter_mut()) {
@@ -234,7 +236,7 @@ impl Factorisation {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn combine<const L: usize>(weights: &[f64], lanes: &[Lanes<L>]) -> Lanes<L> {
     weights.iter().zip(lanes).fold(Lanes::zeros(), |sum, (&weight, lane)| sum + lane * weight)
 }

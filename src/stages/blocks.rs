@@ -1,14 +1,16 @@
 //! Each subject's scores at the estimate, and their derivatives in earlier stages' local variables.
 
-use num_dual::{Dual2_64, Dual64};
+use num_dual::{Dual, Dual2_64};
 
 use super::Block;
 use super::joint::variable::{COUNT, ETA, S, SHARE, TERMINAL_S, TERMINAL_SHARE};
 use super::joint::{Case, Joint, margin_term};
+use super::lanes::InLanes;
 use super::later_objective::{Earlier, Integrals};
 use super::selection::EdgeCopula;
 use crate::copula::Side;
-use crate::dual::{Taylor, seed};
+use crate::dual::batch::by_key;
+use crate::dual::{Batch, Lanewise, Sealed, Taylor, seed};
 use crate::error::Result;
 use crate::parallel;
 use crate::progress::Task;
@@ -62,6 +64,16 @@ impl FirstTerms<'_> {
         }
     }
 
+    /// The statuses of its own event, and of the terminal one if that bears on it.
+    #[inline]
+    fn observed(&self, subject: usize) -> [bool; 2] {
+        let observed = self.earlier.cohort.observed[subject];
+        [
+            observed.contains(self.event),
+            self.is_joined && observed.contains(self.earlier.estimates.terminal()),
+        ]
+    }
+
     /// `None` before the first jump.
     #[inline]
     fn case(&self, subject: usize) -> Option<Case> {
@@ -78,16 +90,12 @@ impl FirstTerms<'_> {
         );
         let eta =
             self.edge.map_or(0.0, |edge| estimates.predictor(Local::Edge(edge), &cohort.designs, subject));
-        let observed = [
-            cohort.observed[subject].contains(self.event),
-            self.is_joined && cohort.observed[subject].contains(estimates.terminal()),
-        ];
         let terminal = if self.is_joined {
             self.earlier.terminal_variables(subject)
         } else {
             Case::never(cell.is_some())
         };
-        Some(Case::new(observed, cell, own, self.joint.family.predictors(eta), terminal))
+        Some(Case::new(self.observed(subject), cell, own, self.joint.family.predictors(eta), terminal))
     }
 
     /// A subject's whole term, unweighted, with its second derivatives between the places in `rows` and in `columns`.
@@ -108,18 +116,21 @@ impl FirstTerms<'_> {
     }
 
     /// The scores in s and η, each with its slope in the terminal event's s, if there are no other variables.
-    #[inline]
-    fn scores_of_two(&self, subject: usize) -> [[f64; 2]; 2] {
-        let Some(Case { observed, values, .. }) = self.case(subject) else { return [[0.0; 2]; 2] };
-        if !self.is_joined {
-            let score = margin_term(self.joint.transforms[0], observed[0], Dual64::new(values[S], 1.0)).eps;
-            return [[score + f64::from(observed[0]), 0.0], [0.0; 2]];
-        }
-        let (log_v, slope) = self.earlier.survival[self.earlier.estimates.terminal()][subject];
-        let [s, eta, terminal_change] = seed::mixed([values[S], values[ETA]], 0.0);
-        let copula = self.joint.family.member(self.joint.family.link().apply(eta));
-        let (scores, _, cross) =
-            seed::mixed_parts(&self.joint.exact(observed, s, terminal_change * slope + log_v, &copula));
+    /// The `count` subjects of the batch share their statuses.
+    fn scores_of_two(&self, batch: &InLanes, count: usize) -> [[Batch; 2]; 2] {
+        let Earlier { cohort, estimates, survival } = self.earlier;
+        let (observed, zero) = (self.observed(batch[0]), Batch::from(0.0));
+        let s = estimates.own_log_hazards(self.event, cohort, batch);
+        let Some(edge) = self.edge else {
+            let score = margin_term(self.joint.transforms[0], observed[0], Dual::new(s, 1.0.into())).eps;
+            return [[score + f64::from(observed[0]), zero], [zero; 2]];
+        };
+        let eta = estimates.predictors(Local::Edge(edge), cohort, batch);
+        let terminal = batch.map(|subject| survival[estimates.terminal()][subject]);
+        let [s, eta, terminal_change] = seed::mixed([s, eta], zero);
+        let mut log_v = terminal_change.times_plain(Batch::from_fn(|k| terminal[k].1));
+        log_v.re = Batch::from_fn(|k| terminal[k].0);
+        let (scores, _, cross) = seed::mixed_parts(&self.joint.exact_batch(observed, [s, log_v, eta], count));
         [[scores[0] + f64::from(observed[0]), cross[0]], [scores[1], cross[1]]]
     }
 
@@ -129,16 +140,26 @@ impl FirstTerms<'_> {
             [&own, &earlier].map(|locals| locals.iter().map(|&local| self.place(local)).collect::<Vec<_>>());
         let (width, has_two) = (1 + earlier.len(), rows.iter().all(|k| [S, ETA].contains(k)));
         let of_chunk = |chunk: std::ops::Range<usize>| {
+            if has_two {
+                let mut blocks = vec![vec![0.0; chunk.len() * width]; own.len()];
+                // Before the first jump there is no term.
+                let subjects = chunk.clone().filter(|&subject| cohort.steps[self.event][subject] > 0);
+                let statuses = |subject: usize| {
+                    self.observed(subject).iter().fold(0, |key, &seen| 2 * key + usize::from(seen))
+                };
+                by_key(subjects, statuses, |batch, count| {
+                    for (block, scores) in blocks.iter_mut().zip(self.scores_of_two(batch, count)) {
+                        for (k, &subject) in batch[..count].iter().enumerate() {
+                            let row = scores.lane(k).map(|x| x * cohort.weights[subject]);
+                            block[(subject - chunk.start) * width..][..width].copy_from_slice(&row[..width]);
+                        }
+                    }
+                });
+                return blocks;
+            }
             let mut blocks = vec![Vec::with_capacity(chunk.len() * width); own.len()];
             for subject in chunk {
                 let weighted = |x: &f64| x * cohort.weights[subject];
-                if has_two {
-                    blocks
-                        .iter_mut()
-                        .zip(self.scores_of_two(subject))
-                        .for_each(|(block, row)| block.extend(row[..width].iter().map(weighted)));
-                    continue;
-                }
                 // A subject's scores come even where it has nothing earlier to take their slopes in.
                 let has_earlier = self.is_joined && self.earlier.terminal_variables(subject)[0].is_finite();
                 let taylor = self.expand(subject, &rows, if has_earlier { &columns } else { &rows });
@@ -265,6 +286,7 @@ impl<'a> Earlier<'a> {
     }
 
     /// The earlier local variables and the rows of a [`Block`], were each subject's copula at `pair` as `top` says.
+    /// They share a family.
     ///
     /// In the first tree there are no `rules`.
     pub(crate) fn edge_scores<'t>(
@@ -276,14 +298,29 @@ impl<'a> Earlier<'a> {
     ) -> Result<(Vec<Local>, Vec<f64>)> {
         let integrals = Integrals::new(*self, pair, 0);
         let rows = Integrals::in_chunks(self.cohort.len(), task, |chunk, work| {
-            let mut rows = Vec::with_capacity(chunk.len() * (integrals.locals.len() + 1));
-            for subject in chunk {
-                let rule = rules.get(subject).copied().unwrap_or(Rule::coarse(0, 0));
-                let found =
-                    integrals.load(subject, work).derivatives(integrals.vine(), top(subject), rule, work);
-                rows.extend(
-                    [&found.score].into_iter().chain(found.cross).map(|x| x * self.cohort.weights[subject]),
-                );
+            let (first, width, family) = (chunk.start, integrals.locals.len() + 1, top(chunk.start).family);
+            let mut rows = vec![f64::NAN; chunk.len() * width];
+            integrals.for_singles(
+                chunk.clone().filter(|_| family.size() == 1),
+                work,
+                |integrand, batch, count, work| {
+                    let eta = Batch::from_fn(|k| top(batch[k]).eta);
+                    for (column, found) in
+                        integrand.single_scores(integrals.vine(), (family, eta), count, work).enumerate()
+                    {
+                        (0..count).for_each(|k| rows[(batch[k] - first) * width + column] = found.lane(k));
+                    }
+                },
+            );
+            for (subject, row) in chunk.zip(rows.chunks_exact_mut(width)) {
+                if !row.iter().all(|x| x.is_finite()) {
+                    let rule = rules.get(subject).copied().unwrap_or(Rule::coarse(0, 0));
+                    let found =
+                        integrals.load(subject, work).derivatives(integrals.vine(), top(subject), rule, work);
+                    row[0] = found.score;
+                    row[1..].copy_from_slice(found.cross);
+                }
+                row.iter_mut().for_each(|x| *x *= self.cohort.weights[subject]);
             }
             rows
         })?;

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use num_dual::Dual2_64;
+use num_dual::{Dual2, DualNum};
 
 use super::joint::variable::{COUNT, ETA, S, SHARE};
 use super::joint::{Case, Joint, margin_term};
@@ -16,7 +16,8 @@ use super::selection::EdgeCopula;
 use super::shares::{self, fold_shares};
 use super::timeline::{EdgeData, Timeline, TimelineRow};
 use crate::copula::Side;
-use crate::dual::{Taylor, add_outer_products, add_scaled, dot, seed};
+use crate::dual::batch::{by_key, replace_all};
+use crate::dual::{Batch, Lanewise, Sealed, Taylor, add_outer_products, add_scaled, dots, seed};
 use crate::error::Result;
 use crate::margin::running_sums;
 use crate::parallel;
@@ -63,7 +64,8 @@ impl FirstStage<'_> {
     pub(crate) fn evaluate_member(&self, member: usize, point: &Point) -> (Sums, Vec<f64>) {
         let (timeline, edge) = self.members[member];
         let log_jumps = &point.log_jumps[member];
-        let jumps: Vec<f64> = parallel::tabulate(log_jumps.len(), 4096, |jump| log_jumps[jump].exp());
+        let mut jumps = log_jumps.clone();
+        replace_all(&mut jumps, Batch::exp);
         let cumulative = running_sums(&jumps, &timeline.starts);
         let stride = row::BORDER + point.border.len();
         let mut chain = vec![0.0; log_jumps.len() * stride];
@@ -103,8 +105,16 @@ struct Pass<'a> {
     variables: Vec<usize>,
 }
 
-/// A subject's term, with its slopes in s and η, and its second derivatives in the order (s, s), (s, η), (η, η).
-type Main = (f64, [f64; 2], [f64; 3]);
+/// A subject's term, its slopes in s and η, and its second derivatives in the order (s, s), (s, η), (η, η).
+type Main = [f64; 6];
+
+/// The linear predictors of a chunk's subjects.
+struct Predictors {
+    /// `β′L`.
+    margin: Vec<f64>,
+    s: Vec<f64>,
+    eta: Vec<f64>,
+}
 
 impl<'a> Pass<'a> {
     fn new(stage: &FirstStage<'a>, member: usize, border: &'a [f64]) -> Self {
@@ -125,22 +135,58 @@ impl<'a> Pass<'a> {
         Joint { transforms: [own, terminal], family: self.copula.family, side }
     }
 
-    /// The term of a subject whose only local variables are s and η.
-    #[inline]
-    fn of_two(&self, observed: [bool; 2], position: usize, s: f64, eta: f64) -> Main {
-        let Some(edge) = self.edge else {
-            let phi = margin_term(&self.timeline.transform, observed[0], Dual2_64::from_re(s).derivative());
-            return (phi.re, [phi.v1, 0.0], [phi.v2, 0.0, 0.0]);
-        };
-        let ([s, eta], family) = (seed::hessian([s, eta]), self.copula.family);
-        let phi = self.joint().exact(
-            observed,
-            s,
-            edge.terminal[position][0].into(),
-            &family.member(family.link().apply(eta)),
-        );
-        let (slopes, second) = seed::curvatures(&phi);
-        (phi.re, slopes, second)
+    /// The covariates of the margin and of the edge from a `position` on, each with its width and its places in the border.
+    fn columns(&self, position: usize) -> [(&'a [f64], usize, Range<usize>); 2] {
+        let (all, width) = self.edge.map_or((&[][..], 0), |edge| (&edge.covariates[..], edge.width));
+        let own = self.timeline.width;
+        [
+            (&self.timeline.covariates[position * own..], own, self.own..self.own + own),
+            (&all[position * width..], width, self.gamma.clone()),
+        ]
+    }
+
+    fn predictors(&self, cumulative: &[f64], chunk: Range<usize>) -> Predictors {
+        let subjects = &self.timeline.subjects[chunk.clone()];
+        let first = subjects[0].jump as usize;
+        let mut logs = cumulative[first..=subjects[subjects.len() - 1].jump as usize].to_vec();
+        replace_all(&mut logs, Batch::ln);
+        let [margin, mut eta] = self
+            .columns(chunk.start)
+            .map(|(rows, width, places)| dots((rows, width), chunk.len(), &self.border[places]));
+        eta.iter_mut().for_each(|eta| *eta += self.copula.offset);
+        let s = subjects
+            .iter()
+            .zip(&margin)
+            .map(|(subject, margin)| logs[subject.jump as usize - first] + margin)
+            .collect();
+        Predictors { margin, s, eta }
+    }
+
+    /// The terms of the subjects from `first` on, if their only local variables are s and η.
+    fn of_two(&self, first: usize, predictors: &Predictors) -> Vec<Main> {
+        let (subjects, mut terms) =
+            (&self.timeline.subjects[first..], vec![Main::default(); predictors.s.len()]);
+        let statuses =
+            |k: usize| usize::from(subjects[k].observed[0]) + 2 * usize::from(subjects[k].observed[1]);
+        by_key(0..predictors.s.len(), statuses, |batch, count| {
+            let (observed, s) = (subjects[batch[0]].observed, Batch::from_fn(|k| predictors.s[batch[k]]));
+            let found = match self.edge {
+                None => {
+                    let phi =
+                        margin_term(&self.timeline.transform, observed[0], Dual2::from_re(s).derivative());
+                    [phi.re, phi.v1, 0.0.into(), phi.v2, 0.0.into(), 0.0.into()]
+                }
+                Some(edge) => {
+                    let [s, eta] = seed::hessian([s, Batch::from_fn(|k| predictors.eta[batch[k]])]);
+                    let log_v = Sealed::from_plain(Batch::from_fn(|k| edge.terminal[first + batch[k]][0]));
+                    let phi = self.joint().exact_batch(observed, [s, log_v, eta], count);
+                    let (slopes, second) = seed::curvatures(&phi);
+                    [phi.re, slopes[0], slopes[1], second[0], second[1], second[2]]
+                }
+            };
+            (0..count).for_each(|k| terms[batch[k]] = found.lane(k));
+        });
+        terms
     }
 
     /// The term of any subject. `own` holds its s and t.
@@ -166,67 +212,93 @@ impl<'a> Pass<'a> {
         chunk: Range<usize>,
         [rows, shares]: [&mut [f64]; 2],
     ) -> Sums {
-        let (timeline, border, own, shared) = (self.timeline, self.border, self.own, self.gamma.start);
-        let (width, has_more) = (border.len(), timeline.is_grouped || self.copula.family.size() > 1);
-        let (mut sums, mut position) = (Sums::new(width), chunk.start);
-        let (mut curvatures, covariates) =
-            (Vec::with_capacity(chunk.len()), &timeline.covariates[chunk.start * timeline.width..]);
+        let (subjects, width, is_grouped) =
+            (&self.timeline.subjects[chunk.clone()], self.border.len(), self.timeline.is_grouped);
+        let (mut sums, stride, first_jump) =
+            (Sums::new(width), row::BORDER + width, subjects[0].jump as usize);
         // Fresh zero pages that are read before they are written get copied, which stalls every thread.
         rows.fill(0.0);
-        let (runs, mut shares) = (
-            timeline.subjects[chunk].chunk_by(|a, b| a.jump == b.jump),
-            shares.chunks_exact_mut(row::BORDER + width),
-        );
-        for (run, row) in runs.zip(rows.chunks_exact_mut(row::BORDER + width)) {
-            let (jump, of_shares) = (run[0].jump as usize, shares.next().unwrap_or_default());
-            let log_cumulative = cumulative[jump].ln();
+        for (row, jump) in rows.chunks_exact_mut(stride).zip(first_jump..) {
             row[row::GROWTH] = cumulative[jump] / jumps[jump];
-            let share = if has_more { -row[row::GROWTH].ln() } else { 0.0 };
-            for subject in run {
-                let z = timeline.covariates(position);
-                let w = self.edge.map_or(&[][..], |edge| &edge.covariates(position)[..self.gamma.len()]);
-                let (predictor, eta) =
-                    (dot(&border[own..], z), self.copula.offset + dot(&border[shared..], w));
-                let (s, weight) = (log_cumulative + predictor, subject.weight);
-                sums.see_predictor(eta);
-                let (value, slopes, second) = if has_more {
-                    let taylor = self.of_more(subject, position, [s, share], eta);
-                    self.add_constants(&taylor, weight, [z, w], &mut sums, row);
-                    shares::add(of_shares, &taylor, weight, [(own, z), (shared, w)], self.gamma.end);
-                    let Taylor { value, slopes, curvatures } = taylor;
-                    (
-                        value,
-                        [slopes[S], slopes[ETA]],
-                        [curvatures[S][S], curvatures[S][ETA], curvatures[ETA][ETA]],
-                    )
-                } else {
-                    self.of_two(subject.observed, position, s, eta)
-                };
-                let event = if subject.observed[0] && !timeline.is_grouped { weight } else { 0.0 };
-                let (slopes, [ss, s_eta, eta_eta]) =
-                    (slopes.map(|x| x * weight), second.map(|x| -x * weight));
-                sums.value += weight * value + event * (predictor + log_jumps[jump]);
-                row[row::EVENTS] += event;
-                row[row::SLOPE] += slopes[0];
-                row[row::CURVATURE] += ss + slopes[0];
-                for (a, &x) in z.iter().enumerate() {
-                    sums.gradient[own + a] += (slopes[0] + event) * x;
-                    row[row::BORDER + own + a] += ss * x;
+        }
+        let places: Vec<usize> =
+            subjects.iter().map(|subject| (subject.jump as usize - first_jump) * stride).collect();
+        let predictors = self.predictors(cumulative, chunk.clone());
+        let of_more = |(k, position): (usize, usize)| {
+            let (subject, row) = (&subjects[k], &mut rows[places[k]..][..stride]);
+            let taylor =
+                self.of_more(subject, position, [predictors.s[k], -row[row::GROWTH].ln()], predictors.eta[k]);
+            let [z, w] = self.columns(position).map(|(rows, _, places)| &rows[..places.len()]);
+            self.add_constants(&taylor, subject.weight, [z, w], &mut sums, row);
+            let of_shares = shares.get_mut(places[k]..places[k] + stride).unwrap_or_default();
+            shares::add(
+                of_shares,
+                &taylor,
+                subject.weight,
+                [(self.own, z), (self.gamma.start, w)],
+                self.gamma.end,
+            );
+            let Taylor { value, slopes, curvatures } = taylor;
+            [value, slopes[S], slopes[ETA], curvatures[S][S], curvatures[S][ETA], curvatures[ETA][ETA]]
+        };
+        let mut terms: Vec<Main> = match is_grouped || self.copula.family.size() > 1 {
+            true => chunk.clone().enumerate().map(of_more).collect(),
+            false => self.of_two(chunk.start, &predictors),
+        };
+        predictors.eta.iter().for_each(|&eta| sums.see_predictor(eta));
+        for (((term, subject), &place), margin) in
+            terms.iter_mut().zip(subjects).zip(&places).zip(&predictors.margin)
+        {
+            let [value, in_s, in_eta, ss, s_eta, eta_eta] = term.map(|x| x * subject.weight);
+            let (row, event) = (
+                &mut rows[place..][..row::BORDER],
+                subject.weight * f64::from(subject.observed[0] & !is_grouped),
+            );
+            sums.value += value + event * (margin + log_jumps[subject.jump as usize]);
+            row[row::EVENTS] += event;
+            row[row::SLOPE] += in_s;
+            row[row::CURVATURE] += in_s - ss;
+            *term = [value, in_s + event, in_eta, -ss, -s_eta, -eta_eta];
+        }
+        self.add_coefficients(chunk.start, &terms, (rows, &places), &mut sums);
+        sums
+    }
+
+    /// Adds what concerns β and γ, for the subjects from `first` on. Their `terms` are weighted, with the second derivatives
+    /// negated, and their rows begin at `places`.
+    fn add_coefficients(
+        &self,
+        first: usize,
+        terms: &[Main],
+        (rows, places): (&mut [f64], &[usize]),
+        sums: &mut Sums,
+    ) {
+        let (width, [of_margin, of_edge]) = (self.border.len(), self.columns(first));
+        for ((covariates, stride, own), [slope, with_s, curvature]) in
+            [(&of_margin, [1, 3, 3]), (&of_edge, [2, 4, 5])]
+        {
+            for (column, place) in own.clone().enumerate() {
+                let (mut gradient, rows) = (0.0, &mut rows[row::BORDER + place..]);
+                for ((x, term), &row) in covariates[column..].iter().step_by(*stride).zip(terms).zip(places) {
+                    gradient += term[slope] * x;
+                    rows[row] += term[with_s] * x;
                 }
-                for (a, &x) in w.iter().enumerate() {
-                    sums.gradient[shared + a] += slopes[1] * x;
-                    row[row::BORDER + shared + a] += s_eta * x;
-                    let line = &mut sums.information[(shared + a) * width..];
-                    add_scaled(&mut line[own..], s_eta * x, z);
-                    add_scaled(&mut line[shared..][..=a], eta_eta * x, w);
-                }
-                curvatures.push(ss);
-                position += 1;
+                sums.gradient[place] += gradient;
+            }
+            if !own.is_empty() {
+                let curvatures: Vec<f64> = terms.iter().map(|term| term[curvature]).collect();
+                let block = &mut sums.information[own.start * (width + 1)..];
+                add_outer_products((block, width), (covariates, *stride), own.len(), &curvatures);
             }
         }
-        let block = &mut sums.information[(own * width + own).min(width * width)..];
-        add_outer_products((block, width), (covariates, timeline.width), timeline.width, &curvatures);
-        sums
+        for (column, place) in of_edge.2.enumerate().filter(|_| of_margin.1 > 0) {
+            let line = &mut sums.information[place * width..][of_margin.2.clone()];
+            let factors =
+                of_edge.0[column..].iter().step_by(of_edge.1).zip(terms).map(|(x, term)| x * term[4]);
+            factors
+                .zip(of_margin.0.chunks_exact(of_margin.1))
+                .for_each(|(factor, z)| add_scaled(line, factor, z));
+        }
     }
 
     /// Adds what concerns the edge's constants, for a subject with the covariates `z` and `w`.
@@ -259,8 +331,12 @@ impl Objective for FirstStage<'_> {
 
     fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64 {
         let largest = |rows: &[f64], width: usize, offset: usize| {
-            let of_row = |row: &[f64]| stride(dot(&border[offset..], row), dot(&change[offset..], row));
-            let of_chunk = |rows: &[f64]| rows.chunks_exact(width.max(1)).map(of_row).fold(0.0, f64::max);
+            let of_chunk = |rows: &[f64]| {
+                let [values, changes] = [border, change].map(|all| {
+                    dots((rows, width), rows.len() / width, &all[offset..all.len().min(offset + width)])
+                });
+                values.iter().zip(changes).map(|(&value, change)| stride(value, change)).fold(0.0, f64::max)
+            };
             parallel::map(rows.chunks(8192 * width.max(1)), of_chunk).into_iter().fold(0.0, f64::max)
         };
         let shared = self.offset(self.members.len());

@@ -2,7 +2,7 @@
 
 use crate::copula::{Family, Member, Part, Side};
 use crate::dual::special::LogSum;
-use crate::dual::{Taylor, Wide, Working};
+use crate::dual::{Batched, Operand, Taylor, Wide};
 use crate::margin::{Cell, Interval, Transform};
 
 /// The places of the local variables that a term can depend on.
@@ -20,7 +20,7 @@ use variable::{COUNT, ETA, S, SHARE, TERMINAL_S, TERMINAL_SHARE};
 
 /// φ of a margin alone, for exact times.
 #[inline]
-pub(crate) fn margin_term<S: Working>(transform: &Transform, observed: bool, s: S) -> S {
+pub(crate) fn margin_term<S: Operand>(transform: &Transform, observed: bool, s: S) -> S {
     let (log_u, log_slope) = transform.terms(s, observed);
     log_u + log_slope
 }
@@ -68,13 +68,25 @@ impl Case {
 
 impl Joint<'_> {
     #[inline]
-    fn copula_term<S: Working>(self, copula: &Member<'_, S>, observed: [bool; 2], logs: [S; 2]) -> S {
-        copula.term(Part::observed(self.side.ordered(observed)), self.side.ordered(logs))
+    fn copula_term<S>(self, copula: impl Fn(Part, [S; 2]) -> S, observed: [bool; 2], logs: [S; 2]) -> S {
+        copula(Part::observed(self.side.ordered(observed)), self.side.ordered(logs))
+    }
+
+    /// φ for exact times, in `count` subjects who share their statuses, if the family has one parameter.
+    #[inline]
+    pub(crate) fn exact_batch<B: Batched>(
+        self,
+        observed: [bool; 2],
+        [s, log_v, eta]: [B; 3],
+        count: usize,
+    ) -> B {
+        let alpha = self.family.link().apply(eta);
+        self.exact(observed, s, log_v, |part, [u, v]| self.family.terms(part, [u, v, alpha], count))
     }
 
     /// φ, for exact times.
     #[inline]
-    pub(crate) fn exact<S: Working>(self, observed: [bool; 2], s: S, log_v: S, copula: &Member<'_, S>) -> S {
+    fn exact<S: Operand>(self, observed: [bool; 2], s: S, log_v: S, copula: impl Fn(Part, [S; 2]) -> S) -> S {
         let (log_u, log_slope) = self.transforms[0].terms(s, observed[0]);
         let term = self.copula_term(copula, observed, [log_u, log_v]);
         if observed[0] { term + log_u + log_slope } else { term }
@@ -93,7 +105,9 @@ impl Joint<'_> {
         let varies = x[TERMINAL_SHARE].re.is_finite() || cell.is_last && cell.grows;
         let given = |&(r, log_weight): &(f64, f64)| {
             let ((log_v, log_density), limit) = (terminal.at(r, died), cell.limit(seen, r));
-            let term = |is_at: bool, log_u: Wide| self.copula_term(copula, [is_at, died], [log_u, log_v]);
+            let term = |is_at: bool, log_u: Wide| {
+                self.copula_term(|part, logs| copula.term(part, logs), [is_at, died], [log_u, log_v])
+            };
             let chance = match seen {
                 true => {
                     own.log_mass(limit, cell.points, |log_u| term(false, log_u), |log_u| term(true, log_u))
@@ -118,7 +132,7 @@ impl Joint<'_> {
             let copula = self.family.member_at(&x[ETA..TERMINAL_S]);
             match case.cell {
                 Some(cell) => self.grouped(case.observed, cell, x, &copula),
-                None => self.exact(case.observed, x[S], x[TERMINAL_S], &copula),
+                None => self.exact(case.observed, x[S], x[TERMINAL_S], |part, logs| copula.term(part, logs)),
             }
         };
         Taylor::of(term, case.values, rows, columns)

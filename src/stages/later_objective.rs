@@ -1,13 +1,18 @@
 //! The objective of an edge past the first tree, `Σ_i ln L_i(η_i)`, with all earlier parameters held fixed.
 
+use std::array::from_fn;
 use std::ops::Range;
 use std::sync::Arc;
 
+use num_dual::Dual2;
+
+use super::lanes::InLanes;
 use super::selection::EdgeCopula;
 use super::{Cohort, Estimates};
-use crate::copula::{MOST_PARAMETERS, Part};
+use crate::copula::{Family, MOST_PARAMETERS};
 use crate::data::Design;
-use crate::dual::{Taylor, add_scaled, dot};
+use crate::dual::batch::by_key;
+use crate::dual::{Batch, LANES, Lanewise, Sealed, Taylor, add_scaled, dot};
 use crate::error::Result;
 use crate::parallel;
 use crate::progress::Task;
@@ -33,9 +38,15 @@ pub(crate) struct Earlier<'a> {
 pub(crate) type LogSurvival = Arc<Vec<(f64, f64)>>;
 
 pub(crate) fn log_survival(cohort: &Cohort, estimates: &Estimates, event: usize) -> LogSurvival {
-    Arc::new(parallel::tabulate(cohort.len(), 4096, |subject| {
-        estimates.log_survival(event, cohort.steps[event][subject] as usize, &cohort.designs, subject)
-    }))
+    let mut found = vec![(0.0, 0.0); cohort.len()];
+    parallel::map(found.chunks_mut(4096).zip((0..).step_by(4096)), |(found, first)| {
+        for (found, first) in found.chunks_mut(LANES).zip((first..).step_by(LANES)) {
+            let subjects = from_fn(|k| first + k.min(found.len() - 1));
+            let log_u = estimates.log_survivals(event, estimates.own_log_hazards(event, cohort, &subjects));
+            found.iter_mut().enumerate().for_each(|(k, found)| *found = log_u.lane(k).into());
+        }
+    });
+    Arc::new(found)
 }
 
 /// The integrals of one edge, for every pattern of censoring in the cohort.
@@ -101,6 +112,28 @@ impl<'a> Integrals<'a> {
         self.integrand(subject)
     }
 
+    /// Whether a subject's likelihood has a single node. Such subjects are evaluated side by side, and any other has its own
+    /// nodes side by side.
+    #[inline]
+    pub(crate) fn is_single(&self, subject: usize) -> bool {
+        !self.vine().is_grouped && self.integrand(subject).dimension() == 0
+    }
+
+    /// Puts batches of those `subjects` who have a single node into `work`, for `job`. Each batch shares an integrand.
+    pub(crate) fn for_singles(
+        &self,
+        subjects: impl Iterator<Item = usize>,
+        work: &mut Workspace,
+        mut job: impl FnMut(&Integrand, &InLanes, usize, &mut Workspace),
+    ) {
+        let pattern =
+            |subject: usize| usize::from(self.earlier.cohort.observed[subject].and(self.pair.span()).0);
+        by_key(subjects.filter(|&subject| self.is_single(subject)), pattern, |batch, count| {
+            self.earlier.load_lanes(&self.locals, batch, work.lanes.get_or_insert_default());
+            job(self.integrand(batch[0]), batch, count, work);
+        });
+    }
+
     /// The number of a subject's nodes under a rule.
     #[inline]
     fn size(&self, subject: usize, rule: Rule) -> usize {
@@ -160,10 +193,27 @@ impl<'a> Quadrature<'a> {
             (chunk.end <= cached).then(|| {
                 let (mut starts, mut nodes) = (vec![0], Vec::with_capacity(chunk.clone().map(size).sum()));
                 for position in chunk.clone() {
-                    let integrand = integrals.load(position * spacing, work);
-                    nodes.extend_from_slice(integrand.nodes(integrals.vine(), rules[position], work));
+                    match position * spacing {
+                        subject if integrals.is_single(subject) => nodes.push(Node::default()),
+                        subject => nodes.extend(integrals.load(subject, work).nodes(
+                            integrals.vine(),
+                            rules[position],
+                            work,
+                        )),
+                    }
                     starts.push(nodes.len());
                 }
+                integrals.for_singles(
+                    chunk.clone().map(|position| position * spacing),
+                    work,
+                    |integrand, batch, count, work| {
+                        for (subject, node) in
+                            batch.iter().zip(integrand.single_nodes(integrals.vine(), count, work))
+                        {
+                            nodes[starts[subject / spacing - chunk.start]] = node;
+                        }
+                    },
+                );
                 (starts, nodes)
             })
         })?;
@@ -185,6 +235,46 @@ impl<'a> Quadrature<'a> {
         }
     }
 
+    /// `ln L` in η and the edge's constants, for the subjects at some `positions`.
+    fn terms(
+        &self,
+        family: &Family,
+        positions: Range<usize>,
+        etas: &[f64],
+        work: &mut Workspace,
+    ) -> Vec<Taylor<MOST_PARAMETERS>> {
+        let (mut terms, mut singles) = (vec![Taylor::ZERO; etas.len()], Vec::with_capacity(etas.len()));
+        for (place, position) in positions.enumerate() {
+            let (top, integrand) =
+                (Top::new(family, etas[place]), self.integrals.integrand(position * self.spacing));
+            match self.nodes(position, work) {
+                nodes if family.size() > 1 => {
+                    let variables = &[0, 1, 2][..family.size()];
+                    let term = |predictors: &[_; _]| {
+                        log_integral(nodes, &family.member_at(predictors), integrand.part)
+                    };
+                    terms[place] = Taylor::of(term, family.predictors(top.eta), variables, variables);
+                }
+                [node] => singles.push((place, *node, integrand.part)),
+                nodes => terms[place].set_first(log_integral(nodes, &top.with_curvature(), integrand.part)),
+            }
+        }
+        by_key(
+            0..singles.len(),
+            |single| singles[single].2.index(),
+            |batch, count| {
+                let batch = batch.map(|single| &singles[single]);
+                let [u, v] =
+                    [0, 1].map(|side| Dual2::from_plain(Batch::from_fn(|k| batch[k].1.arguments[side])));
+                let alpha =
+                    family.link().apply(Dual2::from_re(Batch::from_fn(|k| etas[batch[k].0])).derivative());
+                let found = family.terms(batch[0].2, [u, v, alpha], count);
+                (0..count).for_each(|k| terms[batch[k].0].set_first(found.lane(k) + batch[k].1.log_weight));
+            },
+        );
+        terms
+    }
+
     /// This edge's part of the objective. `border` holds γ and the constants, or nothing if its dependence is fixed.
     pub(crate) fn sums(&self, copula: EdgeCopula<'_>, border: &[f64], task: &Task<'_>) -> Result<Sums> {
         let (integrals, family, width) =
@@ -192,16 +282,13 @@ impl<'a> Quadrature<'a> {
         let gamma = &border[..width + 1 - family.size()];
         let parts = Integrals::in_chunks(self.rules.len(), task, |chunk, work| {
             let mut sums = Sums::new(width);
-            for position in chunk {
-                let subject = position * self.spacing;
-                let (integrand, nodes) = (integrals.integrand(subject), self.nodes(position, work));
-                let (w, weight) = (
-                    &integrals.design.row(subject)[..gamma.len()],
-                    integrals.earlier.cohort.weights[subject],
-                );
-                let eta = copula.offset + dot(gamma, w);
-                let Taylor { value, slopes, curvatures } =
-                    expand(nodes, Top::new(family, eta), integrand.part);
+            let covariates = |position: usize| &integrals.design.row(position * self.spacing)[..gamma.len()];
+            let etas: Vec<f64> =
+                chunk.clone().map(|position| copula.offset + dot(gamma, covariates(position))).collect();
+            let terms = self.terms(family, chunk.clone(), &etas, work);
+            for ((position, &eta), Taylor { value, slopes, curvatures }) in chunk.zip(&etas).zip(&terms) {
+                let (w, weight) =
+                    (covariates(position), integrals.earlier.cohort.weights[position * self.spacing]);
                 sums.see_predictor(eta);
                 sums.value += weight * value;
                 for (a, &x) in w.iter().enumerate() {
@@ -219,19 +306,6 @@ impl<'a> Quadrature<'a> {
         })?;
         Ok(parts.into_iter().fold(Sums::new(width), Sums::merge))
     }
-}
-
-/// `ln L` in η and the edge's constants.
-#[inline]
-fn expand(nodes: &[Node], top: Top<'_>, part: Part) -> Taylor<MOST_PARAMETERS> {
-    if top.family.size() > 1 {
-        let variables = &[0, 1, 2][..top.family.size()];
-        let term = |predictors: &[_; _]| log_integral(nodes, &top.family.member_at(predictors), part);
-        return Taylor::of(term, top.family.predictors(top.eta), variables, variables);
-    }
-    let (term, mut taylor) = (log_integral(nodes, &top.with_curvature(), part), Taylor::ZERO);
-    (taylor.value, taylor.slopes[0], taylor.curvatures[0][0]) = (term.re, term.v1, term.v2);
-    taylor
 }
 
 /// One later edge, or the several of a pool.

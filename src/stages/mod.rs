@@ -22,6 +22,7 @@ mod first_objective;
 mod first_tree;
 pub(crate) mod grouping;
 mod joint;
+mod lanes;
 mod later_objective;
 mod later_trees;
 mod options;

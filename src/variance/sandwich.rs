@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::data::Design;
+use crate::dual::batch::widened;
 use crate::margin::Baseline;
 use crate::solver::{Lanes, combine};
 use crate::stages::{Block, Cohort, Equations, Estimates, Stage};
@@ -84,27 +85,29 @@ impl LocalMap<'_> {
     /// The transpose of [`gather`](Self::gather).
     #[inline(always)]
     pub(crate) fn scatter<const L: usize>(&self, subject: usize, amount: Lanes<L>, q: &mut Vector<L>) {
-        self.scatter_at(subject, self.chain.map_or(0, |(_, steps)| steps[subject] as usize), amount, q);
-    }
-
-    /// The same, for a margin at another step than the subject's own.
-    #[inline(always)]
-    pub(crate) fn scatter_at<const L: usize>(
-        &self,
-        subject: usize,
-        step: usize,
-        amount: Lanes<L>,
-        q: &mut Vector<L>,
-    ) {
-        let covariates = &self.design.row(subject)[self.columns.clone()];
-        q.coefficients[self.first..].iter_mut().zip(covariates).for_each(|(sum, &x)| *sum += amount * x);
-        let Some((event, _)) = self.chain else { return };
+        self.scatter_to_coefficients(subject, amount, q);
+        let Some((event, steps)) = self.chain else { return };
+        let step = steps[subject] as usize;
         match self.share.map(|baseline| baseline.lag(step)) {
             None => q.chains[event][step] += amount,
             Some(lag) => {
                 q.chains[event][step] += amount * lag;
                 q.chains[event][step.saturating_sub(1)] -= amount * lag;
             }
+        }
+    }
+
+    /// The part of that which leaves the baselines alone.
+    #[inline(always)]
+    pub(crate) fn scatter_to_coefficients<const L: usize>(
+        &self,
+        subject: usize,
+        amount: Lanes<L>,
+        q: &mut Vector<L>,
+    ) {
+        let covariates = &self.design.row(subject)[self.columns.clone()];
+        for (sum, &x) in q.coefficients[self.first..].iter_mut().zip(covariates) {
+            *sum += amount * x;
         }
     }
 }
@@ -160,13 +163,18 @@ impl<'a> Sandwich<'a> {
             flat_changes.extend(stage.solve(q));
             for block in &stage.blocks {
                 let (own, earlier) = self.local_maps(block);
-                for (subject, row) in block.rows.chunks_exact(earlier.len() + 1).enumerate() {
-                    let change = own.gather(subject, q);
-                    influence[subject] += change * row[0];
-                    for (local_map, &cross) in earlier.iter().zip(&row[1..]) {
-                        local_map.scatter(subject, change * cross, q);
-                    }
-                }
+                widened(
+                    #[inline(always)]
+                    || {
+                        for (subject, row) in block.rows.chunks_exact(earlier.len() + 1).enumerate() {
+                            let change = own.gather(subject, q);
+                            influence[subject] += change * row[0];
+                            for (local_map, &cross) in earlier.iter().zip(&row[1..]) {
+                                local_map.scatter(subject, change * cross, q);
+                            }
+                        }
+                    },
+                );
             }
             for &event in &stage.margins {
                 let chain = &q.chains[event];
@@ -210,13 +218,18 @@ impl<'a> Sandwich<'a> {
         for stage in self.stages {
             for block in &stage.blocks {
                 let (own, earlier) = self.local_maps(block);
-                for (subject, row) in block.rows.chunks_exact(earlier.len() + 1).enumerate() {
-                    let mut amount = influence[subject] * row[0];
-                    for (local_map, &cross) in earlier.iter().zip(&row[1..]) {
-                        amount += local_map.gather(subject, v) * cross;
-                    }
-                    own.scatter(subject, amount, v);
-                }
+                widened(
+                    #[inline(always)]
+                    || {
+                        for (subject, row) in block.rows.chunks_exact(earlier.len() + 1).enumerate() {
+                            let mut amount = influence[subject] * row[0];
+                            for (local_map, &cross) in earlier.iter().zip(&row[1..]) {
+                                amount += local_map.gather(subject, v) * cross;
+                            }
+                            own.scatter(subject, amount, v);
+                        }
+                    },
+                );
             }
             for &event in &stage.margins {
                 let chain = &mut v.chains[event];
@@ -246,7 +259,12 @@ impl Stage {
 
     /// Multiplies this stage's part of `vector` by the inverse information.
     pub(crate) fn solve<const L: usize>(&self, vector: &mut Vector<L>) -> Vec<Lanes<L>> {
-        self.on_own_part(vector, |chains, border| self.factor.solve(chains, border))
+        self.on_own_part(vector, |chains, border| {
+            widened(
+                #[inline(always)]
+                || self.factor.solve(chains, border),
+            )
+        })
     }
 
     /// Runs `work` on this stage's chains and border within `vector`.

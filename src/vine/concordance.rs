@@ -3,10 +3,12 @@
 //! The first subject is drawn in full. For the second, only the events that the pair's edge is conditional on
 //! are drawn, and the pair integrates in closed form.
 
+use num_dual::DualNum;
+
 use super::rule::{AXES, MOST_POINTS_LOG2};
 use super::{Builder, Inputs, Local, Machine, Program, Rule, Set, Slot, Vine};
 use crate::copula::Part;
-use crate::dual::add_scaled;
+use crate::dual::{Batch, Lanewise, Sealed, add_scaled};
 use crate::parallel;
 
 /// The independent scrambles whose spread gives the error of a low-discrepancy rule.
@@ -116,26 +118,29 @@ impl Concordance {
     }
 
     fn under(&self, vine: &Vine, inputs: &Inputs, rule: Rule) -> Tau {
-        let (mut mass, mut concordant) = (0.0_f64, 0.0);
-        let [mut mass_slopes, mut slopes] = [0; 2].map(|_| vec![0.0; self.locals().len()]);
-        Machine::default().sweep::<true>((vine, &self.program), inputs, rule, |log_weight, at| {
+        let zero = Batch::from(0.0);
+        let (mut mass, mut concordant) = (zero, zero);
+        let [mut mass_slopes, mut slopes] = [0; 2].map(|_| vec![zero; self.locals().len()]);
+        Machine::default().sweep::<true>((vine, &self.program), inputs, rule, |at| {
             let (weight, [u, v, cdf]) =
-                ((log_weight + at.value(0)).exp(), [1, 2, 3].map(|k| at.value(k).exp()));
-            if weight == 0.0 {
-                return;
-            }
+                ((at.log_weight + at.value(0)).exp(), [1, 2, 3].map(|k| at.value(k).exp()));
+            let weighs = weight.is(|weight| weight != 0.0);
+            let weighted = |x: Batch| Batch::either(weighs, || weight * x, || zero);
             // Within a lifetime the second subject must be earlier in both events, which keeps it in the region.
             // Otherwise being earlier and being later in both are equally likely, and their mean varies less.
             let both_earlier = v * (at.value(3) - at.value(2)).exp_m1() - at.value(1).exp_m1();
             let share = if self.within_lifetime { 1.0 } else { 0.5 };
-            let chance = share * both_earlier + (1.0 - share) * cdf;
-            add_scaled(&mut slopes, -share * weight * u, at.tangent(1));
-            add_scaled(&mut slopes, -share * weight * v, at.tangent(2));
-            (mass, concordant) = (mass + weight, concordant + weight * chance);
-            add_scaled(&mut mass_slopes, weight, at.tangent(0));
-            add_scaled(&mut slopes, weight * chance, at.tangent(0));
-            add_scaled(&mut slopes, weight * cdf, at.tangent(3));
+            let chance = both_earlier * share + cdf * (1.0 - share);
+            (mass, concordant) = (mass + weight, concordant + weighted(chance));
+            for (k, (of_mass, slope)) in mass_slopes.iter_mut().zip(&mut slopes).enumerate() {
+                let [in_weight, in_u, in_v, in_cdf] = [0, 1, 2, 3].map(|output| &at.tangent(output)[k]);
+                *of_mass += weighted(*in_weight);
+                *slope += weighted(chance * in_weight + cdf * in_cdf - (u * in_u + v * in_v) * share);
+            }
         });
+        let [mass, concordant] = [mass, concordant].sum_of_lanes();
+        let [mass_slopes, mut slopes] =
+            [mass_slopes, slopes].map(|sums| sums.iter().map(Batch::sum_of_lanes).collect::<Vec<_>>());
         // Within a lifetime, both subjects are conditional on the region.
         let power = if self.within_lifetime { 2 } else { 1 };
         add_scaled(&mut slopes, -f64::from(power) * concordant / mass, &mass_slopes);

@@ -7,30 +7,54 @@
 //! `proofs/conditioned-pair.md` derives it. Each censored member of D is replaced by its conditional
 //! distribution function, as a share of that function's value at the censoring time.
 
-use super::rule::AXES;
-use num_dual::{Dual2_64, Dual64};
+use num_dual::{Dual2_64, Dual64, DualNum};
+use num_traits::Signed;
 
-use super::{Builder, Inputs, Local, Machine, PRODUCT_DIMENSIONS, Pair, Program, Rule, Set, Vine};
+use super::rule::AXES;
+use super::{
+    Builder, Inputs, LaneInputs, Local, Machine, Outputs, PRODUCT_DIMENSIONS, Pair, Program, Rule, Set, Vine,
+};
 use crate::copula::{Family, Member, Part};
 use crate::dual::special::{LogSum, NEAREST_TO_ZERO};
-use crate::dual::{Mixed, Working, seed};
+use crate::dual::{Batch, LANES, Lanewise, Mixed, Sealed, Working, seed};
 
 /// A point of the integral, with all of the integrand that does not depend on the edge's own copula.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Node {
-    log_weight: f64,
-    arguments: [f64; 2],
+    pub log_weight: f64,
+    pub arguments: [f64; 2],
+}
+
+impl Node {
+    /// Those in a batch of an integrand's outputs.
+    fn all(at: &Outputs<'_>) -> impl Iterator<Item = Self> + use<> {
+        let (log_weight, arguments) = (at.log_weight + at.value(0), [at.value(1), at.value(2)]);
+        (0..at.count).map(move |k| Self { log_weight: log_weight.lane(k), arguments: arguments.lane(k) })
+    }
+}
+
+/// Derivatives in the arguments of the edge's copula. One that is held just below one does not move, however steep the
+/// copula is there.
+#[inline]
+fn unless_held(slopes: [Batch; 2], at: &Outputs<'_>) -> [Batch; 2] {
+    [0, 1].map(|side| {
+        Batch::blend(at.value(1 + side).is(|log_p| log_p >= NEAREST_TO_ZERO), 0.0.into(), slopes[side])
+    })
 }
 
 /// `ln L` from its nodes, differentiated as the copula's parameters are.
 #[inline]
 pub(crate) fn log_integral<S: Working>(nodes: &[Node], copula: &Member<'_, S>, part: Part) -> S {
-    let term = |node: &Node| copula.term(part, node.arguments.map(S::from)) + node.log_weight;
     if let [node] = nodes {
-        return term(node);
+        return copula.term(part, node.arguments.map(S::from)) + node.log_weight;
     }
-    let mut sum = LogSum::new();
-    nodes.iter().for_each(|node| sum.add(term(node)));
+    let mut sum = LogSum::<S>::new();
+    for nodes in nodes.chunks(LANES) {
+        let argument = |side: usize| Batch::from_fn(|k| nodes[k.min(nodes.len() - 1)].arguments[side]);
+        let log_weight = Batch::from_fn(|k| nodes.get(k).map_or(f64::NEG_INFINITY, |node| node.log_weight));
+        let terms = copula.terms(part, [argument(0), argument(1)].map(S::Batch::from_plain), nodes.len());
+        sum.add_batch(terms + S::Batch::from_plain(log_weight));
+    }
     sum.total()
 }
 
@@ -74,9 +98,13 @@ impl<'a> Top<'a> {
 #[derive(Debug, Default)]
 pub(crate) struct Workspace {
     pub inputs: Inputs,
+    /// It is made when first needed.
+    pub lanes: Option<Box<LaneInputs>>,
     machine: Machine,
     nodes: Vec<Node>,
-    moments: Vec<f64>,
+    moments: Vec<Batch>,
+    chained: Vec<[Batch; 2]>,
+    totals: Vec<f64>,
 }
 
 /// `ln L` and its derivatives in the edge's free parameter, written η, and in the earlier locals.
@@ -146,11 +174,48 @@ impl Integrand {
     /// The nodes of `rule` for the subject in `work.inputs`.
     pub(crate) fn nodes<'w>(&self, vine: &Vine, rule: Rule, work: &'w mut Workspace) -> &'w [Node] {
         work.nodes.clear();
-        work.machine.sweep::<false>((vine, &self.program), &work.inputs, rule, |log_weight, at| {
-            work.nodes
-                .push(Node { log_weight: log_weight + at.value(0), arguments: [at.value(1), at.value(2)] });
+        work.machine.sweep::<false>((vine, &self.program), &work.inputs, rule, |at| {
+            work.nodes.extend(Node::all(&at))
         });
         &work.nodes
+    }
+
+    /// The one node of each of the `count` subjects in `work.lanes`, if there is no integral.
+    pub(crate) fn single_nodes(
+        &self,
+        vine: &Vine,
+        count: usize,
+        work: &mut Workspace,
+    ) -> impl Iterator<Item = Node> + use<> {
+        Node::all(&work.machine.for_subjects::<false>(
+            (vine, &self.program),
+            work.lanes.get_or_insert_default(),
+            count,
+        ))
+    }
+
+    /// For the same subjects, the score in `eta` and then [`Derivatives::cross`]. The `family` has one parameter.
+    pub(crate) fn single_scores<'w>(
+        &'w self,
+        vine: &Vine,
+        (family, eta): (&Family, Batch),
+        count: usize,
+        work: &'w mut Workspace,
+    ) -> impl Iterator<Item = Batch> + use<'w> {
+        let at = work.machine.for_subjects::<true>(
+            (vine, &self.program),
+            work.lanes.get_or_insert_default(),
+            count,
+        );
+        let [u, v, eta] = seed::mixed([at.value(1), at.value(2)], eta);
+        let term = family.terms(self.part, [u, v, family.link().apply(eta)], count);
+        let (_, score, mixed) = seed::mixed_parts(&term);
+        // A likelihood that is zero or undefined has no score.
+        let score = Batch::blend((term.re + at.value(0)).is(f64::is_finite), score, f64::NAN.into());
+        let mixed = unless_held(mixed, &at);
+        [score]
+            .into_iter()
+            .chain(at.tangent(1).iter().zip(at.tangent(2)).map(move |(u, v)| mixed[0] * u + mixed[1] * v))
     }
 
     /// A rule under which `ln L`, and its slope in η over `score_scale`, are within about `tolerance`.
@@ -231,45 +296,47 @@ impl Integrand {
         let copula: Member<Mixed> = top.member(|x| seed::mixed([0.0; 2], x)[2]);
         // Sums over nodes of exp(term − shift) times: the gradient, its product with the score plus the
         // mixed derivative, the score, and one.
-        let sums = &mut work.moments;
+        let (sums, chained, zero) = (&mut work.moments, &mut work.chained, Batch::from(0.0));
         sums.clear();
-        sums.resize(2 * width + 2, 0.0);
+        sums.resize(2 * width + 2, zero);
         let [mut shift, mut lost] = [f64::NEG_INFINITY; 2];
-        work.machine.sweep::<true>((vine, &self.program), &work.inputs, rule, |log_weight, at| {
-            let [u, v, _] = seed::mixed([at.value(1), at.value(2)], 0.0);
-            let term = copula.term(self.part, [u, v]);
-            let size = term.re + at.value(0) + log_weight;
-            if size > shift {
-                let shrink = (shift - size).exp();
+        work.machine.sweep::<true>((vine, &self.program), &work.inputs, rule, |at| {
+            let [u, v, _] = seed::mixed([at.value(1), at.value(2)], zero);
+            let term = copula.terms(self.part, [u, v], at.count);
+            let size = term.re + at.value(0) + at.log_weight;
+            let largest = size.lane(size.largest());
+            if largest > shift {
+                let shrink = (shift - largest).exp();
                 sums.iter_mut().for_each(|sum| *sum *= shrink);
-                shift = size;
+                shift = largest;
             }
-            let share = (size - shift).exp();
-            if share == 0.0 || size == f64::NEG_INFINITY {
-                return;
-            }
-            let (mut slopes, score, mut mixed) = seed::mixed_parts(&term);
-            // An argument that is held just below one does not move, however steep the copula is there.
-            for side in (0..2).filter(|side| at.value(1 + side) >= NEAREST_TO_ZERO) {
-                (slopes[side], mixed[side]) = (0.0, 0.0);
-            }
+            let (slopes, score, mixed) = seed::mixed_parts(&term);
+            let [slopes, mixed] = [slopes, mixed].map(|slopes| unless_held(slopes, &at));
             let (weight, u, v) = (at.tangent(0), at.tangent(1), at.tangent(2));
-            let chained = |k: usize| {
+            chained.clear();
+            chained.extend((0..width).map(|k| {
                 let slope = weight[k] + slopes[0] * u[k] + slopes[1] * v[k];
-                (slope, score * slope + mixed[0] * u[k] + mixed[1] * v[k])
-            };
+                [slope, score * slope + mixed[0] * u[k] + mixed[1] * v[k]]
+            }));
+            let share = (size - shift).exp();
+            let weighs = share.is(|share| share != 0.0) & size.is(|size| size != f64::NEG_INFINITY);
             // At a corner of the cube a probability can underflow, and its slopes with it.
-            if !(0..width).map(chained).all(|(slope, cross)| slope.abs() + cross.abs() < 1e150) {
-                lost = lost.max(size);
-                return;
+            let is_sound = chained.as_flattened().iter().map(Batch::abs).sum::<Batch>().is(|sum| sum < 1e150);
+            lost = (0..LANES)
+                .filter(|k| (weighs & !is_sound) >> k & 1 == 1)
+                .map(|k| size.lane(k))
+                .fold(lost, f64::max);
+            let weighted = |x: Batch| Batch::either(weighs & is_sound, || share * x, || zero);
+            for (k, &[slope, cross]) in chained.iter().enumerate() {
+                sums[k] += weighted(slope);
+                sums[width + k] += weighted(cross);
             }
-            for (k, (slope, cross)) in (0..width).map(chained).enumerate() {
-                sums[k] += share * slope;
-                sums[width + k] += share * cross;
-            }
-            sums[2 * width] += share * score;
-            sums[2 * width + 1] += share;
+            sums[2 * width] += weighted(score);
+            sums[2 * width + 1] += weighted(1.0.into());
         });
+        work.totals.clear();
+        work.totals.extend(sums.iter().map(Batch::sum_of_lanes));
+        let sums = &mut work.totals;
         // Such nodes may be left out only if they carry no weight to speak of.
         let total = if lost < shift - 25.0 { sums[2 * width + 1] } else { f64::NAN };
         let score = sums[2 * width] / total;

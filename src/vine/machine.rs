@@ -1,193 +1,262 @@
-use super::program::Op;
-use super::{Inputs, Local, Program, Rule, Slot, Vine};
-use crate::copula::{Part, Side};
-use crate::dual::special::complement;
-use crate::dual::value_and_slope;
+use num_dual::Dual;
 
-/// Runs programs, and holds their working memory.
+use super::program::Op;
+use super::rule::Points;
+use super::{Inputs, LaneInputs, Local, Program, Rule, Slot, Vine};
+use crate::copula::Part;
+use crate::dual::batch::in_lanes;
+use crate::dual::special::complement;
+use crate::dual::{Batch, Lanewise, Sealed};
+
+/// Runs programs on batches of points, and holds their working memory.
 ///
 /// With derivatives on, each slot carries a row of tangents, one for each of the program's locals. A dual
 /// number differentiates each pair-copula call in its own three arguments, and the chain rule carries the
 /// rows forward. So the copulas are called once, however many locals there are.
 #[derive(Debug, Default)]
 pub(crate) struct Machine {
-    values: Vec<f64>,
-    tangents: Vec<f64>,
+    values: Vec<Batch>,
+    tangents: Vec<Batch>,
     width: usize,
-    /// The index of the position at hand, for grouped times.
-    position: usize,
 }
 
-/// A program's outputs at one point.
+/// A program's outputs at a batch of points.
 #[derive(Clone, Copy)]
 pub(crate) struct Outputs<'a> {
     machine: &'a Machine,
     slots: &'a [Slot],
+    /// The spare lanes have no weight.
+    pub log_weight: Batch,
+    pub count: usize,
 }
 
 impl<'a> Outputs<'a> {
-    pub(crate) fn value(self, output: usize) -> f64 {
+    pub(crate) fn value(&self, output: usize) -> Batch {
         self.machine.values[self.slots[output]]
     }
 
-    pub(crate) fn tangent(self, output: usize) -> &'a [f64] {
+    pub(crate) fn tangent(&self, output: usize) -> &'a [Batch] {
         &self.machine.tangents[self.slots[output] * self.machine.width..][..self.machine.width]
     }
 }
 
+/// Whose values a program runs on.
+#[derive(Clone, Copy)]
+enum Source<'a> {
+    /// With the index of the position at hand, for grouped times.
+    OneSubject(&'a Inputs, usize),
+    /// With the number of lanes in use.
+    Subjects(&'a LaneInputs, usize),
+}
+
+/// What an operation works on, beside the results of earlier ones.
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    vine: &'a Vine,
+    source: Source<'a>,
+    logs: &'a [Batch],
+    /// The lanes that can differ.
+    count: usize,
+}
+
+impl Context<'_> {
+    /// An event's `ln U` or log density, followed by its slopes in s and t.
+    #[inline]
+    fn input(&self, event: usize, is_density: bool) -> [Batch; 3] {
+        match self.source {
+            Source::OneSubject(inputs, position) if position < inputs.positions.len() => {
+                Lanewise::splat(inputs.positions[position].events[event][usize::from(is_density)])
+            }
+            _ if is_density => [0.0.into(); 3],
+            Source::OneSubject(inputs, _) => {
+                Lanewise::splat([inputs.log_u[event].0, inputs.log_u[event].1, 0.0])
+            }
+            Source::Subjects(inputs, _) => [inputs.log_u[event][0], inputs.log_u[event][1], 0.0.into()],
+        }
+    }
+
+    /// An edge's parameter, and its slope in η.
+    #[inline]
+    fn alpha(&self, edge: usize) -> [Batch; 2] {
+        match self.source {
+            Source::OneSubject(inputs, _) => Lanewise::splat(inputs.alpha[edge].into()),
+            Source::Subjects(inputs, _) => inputs.alpha[edge],
+        }
+    }
+}
+
 impl Machine {
-    /// Calls `visit` with the log weight and the outputs at every point of `rule`, in each position.
+    /// Calls `visit` with the outputs at every batch of the points of `rule`, in each position.
     #[inline]
     pub(crate) fn sweep<const DERIVATIVES: bool>(
         &mut self,
         (vine, program): (&Vine, &Program),
         inputs: &Inputs,
         rule: Rule,
-        mut visit: impl FnMut(f64, Outputs<'_>),
+        mut visit: impl FnMut(Outputs<'_>),
     ) {
         for position in 0..inputs.positions.len().max(1) {
             let of_position = inputs.positions.get(position).map_or(0.0, |position| position.log_weight);
-            self.position = position;
-            rule.for_each_point(program.dimension(), |point, changed, log_weight| {
-                let from = changed.map_or(0, |axis| program.restarts[axis]);
-                visit(
-                    log_weight + of_position,
-                    self.run::<DERIVATIVES>((vine, program), inputs, point, from),
-                );
+            rule.for_each_batch(program.dimension(), |points| {
+                self.run::<DERIVATIVES>((vine, program), Source::OneSubject(inputs, position), &points);
+                let log_weight = points.log_weight + of_position;
+                visit(Outputs { machine: self, slots: &program.outputs, log_weight, count: points.count });
             });
         }
     }
 
-    /// A slot's value after the last run.
-    pub(super) fn value(&self, slot: Slot) -> f64 {
-        self.values[slot]
-    }
-
-    /// An event's `ln U` or log density, followed by its slopes in s and t.
-    #[inline]
-    fn input(&self, inputs: &Inputs, event: usize, is_density: bool) -> [f64; 3] {
-        match inputs.positions.get(self.position) {
-            Some(position) => position.events[event][usize::from(is_density)],
-            None if is_density => [0.0; 3],
-            None => [inputs.log_u[event].0, inputs.log_u[event].1, 0.0],
-        }
-    }
-
-    /// Runs the operations from `from` on, at the point whose log coordinates are `point`.
-    pub(crate) fn run<'a, const DERIVATIVES: bool>(
+    /// Runs a program that has no integral, for `count` subjects.
+    pub(crate) fn for_subjects<'a, const DERIVATIVES: bool>(
         &'a mut self,
         (vine, program): (&Vine, &'a Program),
+        inputs: &LaneInputs,
+        count: usize,
+    ) -> Outputs<'a> {
+        self.run::<DERIVATIVES>((vine, program), Source::Subjects(inputs, count), &Points::one(&[]));
+        Outputs { machine: self, slots: &program.outputs, log_weight: 0.0.into(), count }
+    }
+
+    /// Runs a program at the one point whose log coordinates are `point`. It gives the value in any slot.
+    pub(crate) fn at_point(
+        &mut self,
+        program: (&Vine, &Program),
         inputs: &Inputs,
         point: &[f64],
-        from: usize,
-    ) -> Outputs<'a> {
-        self.values.resize(program.ops.len(), 0.0);
+    ) -> impl Fn(Slot) -> f64 + use<'_> {
+        let logs: Vec<Batch> = point.iter().map(|&log| log.into()).collect();
+        self.run::<false>(program, Source::OneSubject(inputs, 0), &Points::one(&logs));
+        |slot| self.values[slot].lane(0)
+    }
+
+    /// Runs the operations whose results can differ from those at the batch before.
+    fn run<const DERIVATIVES: bool>(
+        &mut self,
+        (vine, program): (&Vine, &Program),
+        source: Source<'_>,
+        points: &Points<'_>,
+    ) {
+        let grow = |memory: &mut Vec<Batch>, size: usize| memory.resize(size.max(memory.len()), 0.0.into());
+        grow(&mut self.values, program.ops.len());
         if DERIVATIVES {
             self.width = program.locals.len();
-            self.tangents.resize(program.ops.len() * self.width, 0.0);
+            grow(&mut self.tangents, program.ops.len() * self.width);
         }
+        let after = |axes: usize| program.restarts.get(axes).copied().unwrap_or(program.ops.len());
+        let (from, varying) = (points.changed.map_or(0, after), after(points.shared));
+        let subjects = if let Source::Subjects(_, count) = source { count } else { 1 };
         for (slot, &op) in program.ops.iter().enumerate().skip(from) {
-            self.values[slot] = if DERIVATIVES {
-                let step = self.differentiate(vine, inputs, point, op);
-                self.propagate(program, slot, &step);
-                step.value
-            } else {
-                self.evaluate(vine, inputs, point, op)
+            let count = if slot < varying { subjects } else { points.count };
+            let context = Context { vine, source, logs: points.logs, count };
+            self.values[slot] = match DERIVATIVES {
+                true => self.differentiate(&context, op, program, slot),
+                false => self.evaluate(&context, op),
             };
         }
-        Outputs { machine: self, slots: &program.outputs }
     }
 
     #[inline]
-    fn evaluate(&self, vine: &Vine, inputs: &Inputs, point: &[f64], op: Op) -> f64 {
-        let at = |slot: Slot| self.values[slot];
+    fn evaluate(&self, context: &Context<'_>, op: Op) -> Batch {
+        let (at, edges, count) = (|slot: Slot| self.values[slot], &context.vine.edges, context.count);
         match op {
-            Op::Zero => 0.0,
-            Op::Margin(event) => self.input(inputs, event, false)[0],
-            Op::Density(event) => self.input(inputs, event, true)[0],
-            Op::Coordinate(axis) => point[axis],
+            Op::Zero => 0.0.into(),
+            Op::Margin(event) => context.input(event, false)[0],
+            Op::Density(event) => context.input(event, true)[0],
+            Op::Coordinate(axis) => context.logs[axis],
             Op::Sum([a, b]) => at(a) + at(b),
-            Op::Complement([p]) => complement(at(p)),
+            Op::Complement([p]) => in_lanes(count, || Some(complement(at(p))), |k| complement(at(p).lane(k))),
             Op::Term(edge, part, [u, v]) => {
-                vine.edges[edge].family.term(part, at(u), at(v), inputs.alpha[edge].0)
+                edges[edge].family.terms(part, [at(u), at(v), context.alpha(edge)[0]], count)
             }
             Op::Inverse(edge, side, [p, other]) => {
-                vine.edges[edge].family.inverse(side, at(p), at(other), inputs.alpha[edge].0)
+                edges[edge].family.inverses(side, [at(p), at(other), context.alpha(edge)[0]], count)
             }
         }
     }
 
+    /// An operation's value. Its tangents are set.
     #[inline]
-    fn differentiate(&self, vine: &Vine, inputs: &Inputs, point: &[f64], op: Op) -> Differentiated {
-        let term = |edge: usize, part: Part, log_u: f64, log_v: f64| {
-            vine.edges[edge].family.term_with_slopes(part, [log_u, log_v], inputs.alpha[edge])
+    fn differentiate(&mut self, context: &Context<'_>, op: Op, program: &Program, slot: Slot) -> Batch {
+        let term = |edge: usize, part: Part, logs: [Batch; 2]| {
+            context.vine.edges[edge].family.terms_with_slopes(part, logs, context.alpha(edge), context.count)
         };
-        let plain =
-            || Differentiated { value: self.evaluate(vine, inputs, point, op), ..Differentiated::default() };
+        let (earlier, rest) = self.tangents.split_at_mut(slot * self.width);
+        let mut row = Row { earlier, own: &mut rest[..self.width], locals: &program.locals };
         match op {
-            Op::Zero | Op::Coordinate(_) => plain(),
-            Op::Margin(event) | Op::Density(event) => {
-                let [value, s, t] = self.input(inputs, event, matches!(op, Op::Density(_)));
-                Differentiated {
-                    value,
-                    own: Some((Local::Margin(event), [s, t, 0.0])),
-                    ..Differentiated::default()
-                }
+            Op::Zero => {
+                row.own.fill(0.0.into());
+                0.0.into()
             }
-            Op::Sum(operands) => Differentiated { operands, slopes: [1.0; 2], ..plain() },
-            Op::Complement([p]) => {
-                let (value, slope) = value_and_slope(self.values[p], complement);
-                Differentiated { value, operands: [p; 2], slopes: [slope, 0.0], own: None }
+            Op::Coordinate(axis) => {
+                row.own.fill(0.0.into());
+                context.logs[axis]
+            }
+            Op::Margin(event) | Op::Density(event) => {
+                let [value, slopes @ ..] = context.input(event, matches!(op, Op::Density(_)));
+                row.own.fill(0.0.into());
+                row.add(Local::Margin(event), &slopes);
+                value
+            }
+            Op::Sum([a, b]) => {
+                row.combine([a, b], [1.0.into(); 2]);
+                self.values[a] + self.values[b]
+            }
+            Op::Complement([slot]) => {
+                let p = Dual::new(self.values[slot], 1.0.into());
+                let found = in_lanes(context.count, || Some(complement(p)), |k| complement(p.lane(k)));
+                row.combine([slot; 2], [found.eps, 0.0.into()]);
+                found.re
             }
             Op::Term(edge, part, operands) => {
-                let (value, slopes, d_eta) =
-                    term(edge, part, self.values[operands[0]], self.values[operands[1]]);
-                Differentiated { value, operands, slopes, own: Some((Local::Edge(edge), d_eta)) }
+                let [value, in_u, in_v, in_edge @ ..] =
+                    term(edge, part, operands.map(|slot| self.values[slot]));
+                row.combine(operands, [in_u, in_v]);
+                row.add(Local::Edge(edge), &in_edge);
+                value
             }
             // Implicit differentiation of `conditional(root, other) = p`.
             Op::Inverse(edge, side, operands) => {
-                let (value, other) = (plain().value, self.values[operands[1]]);
-                let (log_u, log_v) = if side == Side::U { (value, other) } else { (other, value) };
-                let (_, slopes, d_eta) = term(edge, Part::Conditional(side), log_u, log_v);
-                let own = slopes[side as usize];
-                let scale = if own == 0.0 { 0.0 } else { own.recip() };
-                let slopes = [scale, -scale * slopes[1 - side as usize]];
-                Differentiated {
-                    value,
-                    operands,
-                    slopes,
-                    own: Some((Local::Edge(edge), d_eta.map(|slope| -scale * slope))),
-                }
+                let ([p, other], family) =
+                    (operands.map(|slot| self.values[slot]), &context.vine.edges[edge].family);
+                let root = family.inverses(side, [p, other, context.alpha(edge)[0]], context.count);
+                let [_, in_u, in_v, in_edge @ ..] =
+                    term(edge, Part::Conditional(side), side.ordered([root, other]));
+                let [in_own, in_other] = side.ordered([in_u, in_v]);
+                let scale =
+                    Batch::either(in_own.is(|slope| slope == 0.0), || in_own, || Batch::from(1.0) / in_own);
+                row.combine(operands, [scale, -scale * in_other]);
+                row.add(Local::Edge(edge), &in_edge.map(|slope| -scale * slope));
+                root
             }
-        }
-    }
-
-    #[inline]
-    fn propagate(&mut self, program: &Program, slot: Slot, step: &Differentiated) {
-        let (earlier, rest) = self.tangents.split_at_mut(slot * self.width);
-        let row = &mut rest[..self.width];
-        if step.slopes == [0.0; 2] {
-            row.fill(0.0);
-        } else {
-            let [a, b] = step.operands.map(|operand| &earlier[operand * self.width..][..self.width]);
-            for ((tangent, a), b) in row.iter_mut().zip(a).zip(b) {
-                *tangent = step.slopes[0] * a + step.slopes[1] * b;
-            }
-        }
-        if let Some((local, slopes)) = &step.own
-            && let Some(column) = program.locals.iter().position(|&other| other == *local)
-        {
-            row[column..].iter_mut().zip(slopes).for_each(|(tangent, slope)| *tangent += slope);
         }
     }
 }
 
-/// An operation's value, with its slopes in its operands and in its own local variable.
-#[derive(Default)]
-struct Differentiated {
-    value: f64,
-    operands: [Slot; 2],
-    slopes: [f64; 2],
-    /// The first of its margin's or edge's local variables, which stand together. Spare slopes are zero.
-    own: Option<(Local, [f64; 3])>,
+/// The tangents of the slot at hand, and of all before it.
+struct Row<'a> {
+    earlier: &'a [Batch],
+    own: &'a mut [Batch],
+    locals: &'a [Local],
+}
+
+impl Row<'_> {
+    /// The chain rule through two operands.
+    fn combine(&mut self, operands: [Slot; 2], slopes: [Batch; 2]) {
+        let [a, b] = operands.map(|operand| &self.earlier[operand * self.own.len()..][..self.own.len()]);
+        for ((tangent, a), b) in self.own.iter_mut().zip(a).zip(b) {
+            *tangent = slopes[0] * a + slopes[1] * b;
+        }
+        // A result that does not move has no tangent, even if an operand's has overflowed.
+        let is_still = slopes[0].is(|slope| slope == 0.0) & slopes[1].is(|slope| slope == 0.0);
+        if is_still != 0 {
+            self.own.iter_mut().for_each(|tangent| *tangent = Batch::blend(is_still, 0.0.into(), *tangent));
+        }
+    }
+
+    /// Adds slopes in a margin's or an edge's local variables, which stand together from `first`. Spare ones are zero.
+    #[inline]
+    fn add(&mut self, first: Local, slopes: &[Batch]) {
+        if let Some(column) = self.locals.iter().position(|&local| local == first) {
+            self.own[column..].iter_mut().zip(slopes).for_each(|(tangent, slope)| *tangent += slope);
+        }
+    }
 }

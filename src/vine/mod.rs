@@ -15,12 +15,13 @@ pub(crate) mod structure;
 
 pub(crate) use builder::Builder;
 pub(crate) use integrand::{Integrand, Node, Top, Workspace, log_integral};
-pub(crate) use machine::Machine;
+pub(crate) use machine::{Machine, Outputs};
 pub(crate) use program::{Program, Slot};
 pub(crate) use rule::{PRODUCT_DIMENSIONS, Rule};
 pub(crate) use structure::{Pair, Set};
 
 use crate::copula::Family;
+use crate::dual::Batch;
 use crate::error::{Error, Result};
 use crate::limits::EVENTS;
 
@@ -143,5 +144,18 @@ pub(crate) struct Position {
 impl Default for Inputs {
     fn default() -> Self {
         Self { log_u: [(0.0, 0.0); EVENTS], alpha: [(0.0, 0.0); MOST_EDGES], positions: Vec::new() }
+    }
+}
+
+/// The same for a batch of subjects with exact times, one in each lane.
+#[derive(Debug, Clone)]
+pub(crate) struct LaneInputs {
+    pub log_u: [[Batch; 2]; EVENTS],
+    pub alpha: [[Batch; 2]; MOST_EDGES],
+}
+
+impl Default for LaneInputs {
+    fn default() -> Self {
+        Self { log_u: [[0.0.into(); 2]; EVENTS], alpha: [[0.0.into(); 2]; MOST_EDGES] }
     }
 }

@@ -40,7 +40,7 @@ pub(crate) struct Program {
     pub(super) ops: Vec<Op>,
     /// The first operation that must be redone when a coordinate, and any after it, changes.
     pub(super) restarts: Vec<usize>,
-    pub(super) outputs: Vec<Slot>,
+    pub outputs: Vec<Slot>,
     /// The variables that derivatives are taken in.
     pub(super) locals: Vec<Local>,
 }

@@ -49,8 +49,7 @@ impl Machine {
             crossing(|cut| {
                 let mut point = [-LN_2; AXES];
                 point[0] = cut.log_t();
-                self.run::<false>((vine, program), inputs, &point, 0);
-                let [log_u, log_v] = slots.map(|slot| self.value(slot));
+                let [log_u, log_v] = slots.map(self.at_point((vine, program), inputs, &point));
                 log_u < if beta > 0.0 { log_v } else { complement(log_v) }
             })
         })

@@ -1,6 +1,8 @@
-use crate::dual::Scalar;
+use num_dual::DualNum;
+
 use crate::dual::rules::{SIZES, UnitNode, graded};
 use crate::dual::special::below_one;
+use crate::dual::{Batch, LANES, Scalar};
 
 /// The most dimensions that a product rule serves. Past it, low-discrepancy points do.
 pub(crate) const PRODUCT_DIMENSIONS: usize = 3;
@@ -48,7 +50,7 @@ impl Rule {
     pub(super) const TOP_LEVEL: u8 = SIZES.len() as u8 - 2;
 
     pub(crate) fn sobol(log2: u8, scramble: u32) -> Self {
-        Self::Sobol { log2: log2.min(MOST_POINTS_LOG2), scramble }
+        Self::Sobol { log2: log2.clamp(LANES.ilog2() as u8, MOST_POINTS_LOG2), scramble }
     }
 
     /// A rule that is good enough for starting values.
@@ -79,39 +81,80 @@ impl Rule {
         }
     }
 
-    /// Calls `visit` with each point's log coordinates, the first axis that changed, and its log weight.
+    /// Calls `visit` with its points, a batch at a time.
     #[inline]
-    pub(crate) fn for_each_point(self, dimension: usize, mut visit: impl FnMut(&[f64], Option<usize>, f64)) {
+    pub(super) fn for_each_batch(self, dimension: usize, mut visit: impl FnMut(Points<'_>)) {
         match self {
-            _ if dimension == 0 => visit(&[], None, 0.0),
+            _ if dimension == 0 => visit(Points::one(&[])),
             Self::Product(levels, cut) => {
                 let mut axes = levels.map(|level| graded(usize::from(level)));
                 let first = cut.map(|cut| cut.both_sides(axes[0]));
                 axes[0] = first.as_deref().unwrap_or(axes[0]);
-                let (mut index, mut changed) = ([0; AXES], None);
-                loop {
-                    let nodes: [_; AXES] = std::array::from_fn(|axis| axes[axis][index[axis]]);
-                    let log_weight = nodes[..dimension].iter().map(|node| node.log_weight).sum();
-                    visit(&nodes.map(|node| node.log_t), changed, log_weight);
-                    changed = (0..dimension).rfind(|&axis| index[axis] + 1 < axes[axis].len());
-                    let Some(axis) = changed else { return };
-                    index[axis] += 1;
-                    index[axis + 1..].fill(0);
+                let (size, mut index, mut stale) = (self.size(dimension), [0; AXES], None);
+                for start in (0..size).step_by(LANES) {
+                    let (count, mut logs, mut log_weight) =
+                        (LANES.min(size - start), [Batch::from(0.0); AXES], Batch::from(0.0));
+                    // The first axis that changes within the batch, and on the way to the next.
+                    let (mut shared, mut onward) = (dimension, dimension);
+                    for lane in 0..LANES {
+                        for axis in 0..dimension {
+                            logs[axis].0[lane] = axes[axis][index[axis]].log_t;
+                            log_weight.0[lane] += axes[axis][index[axis]].log_weight;
+                        }
+                        shared = shared.min(onward);
+                        if lane >= count {
+                            log_weight.0[lane] = f64::NEG_INFINITY;
+                        } else if let Some(axis) =
+                            (0..dimension).rfind(|&axis| index[axis] + 1 < axes[axis].len())
+                        {
+                            index[axis] += 1;
+                            index[axis + 1..].fill(0);
+                            onward = axis;
+                        }
+                    }
+                    let changed = stale.map(|stale: usize| stale.min(shared));
+                    visit(Points { logs: &logs, log_weight, count, shared, changed });
+                    stale = Some(shared.min(onward));
                 }
             }
             Self::Sobol { log2, scramble } => {
                 // The sequence has 23 bits, and each point is moved to the middle of its cell.
                 const HALF_CELL: f64 = 1.0 / (1 << 24) as f64;
-                let log_weight = -f64::from(log2) * std::f64::consts::LN_2;
-                let mut point = vec![0.0; dimension];
-                for index in 0..1_u32 << log2 {
-                    for (set, axes) in point.chunks_mut(4).enumerate() {
-                        let sample = sobol_burley::sample_4d(index, set as u32, scramble);
-                        axes.iter_mut().zip(sample).for_each(|(x, t)| *x = (f64::from(t) + HALF_CELL).ln());
+                let log_weight = Batch::from(-f64::from(log2) * std::f64::consts::LN_2);
+                let mut logs = vec![Batch::from(0.0); dimension];
+                for start in (0..1_u32 << log2).step_by(LANES) {
+                    for (set, axes) in (0..).zip(logs.chunks_mut(4)) {
+                        let samples: [_; LANES] = std::array::from_fn(|lane| {
+                            sobol_burley::sample_4d(start + lane as u32, set, scramble)
+                        });
+                        for (axis, log) in axes.iter_mut().enumerate() {
+                            *log = Batch::from_fn(|lane| f64::from(samples[lane][axis]) + HALF_CELL).ln();
+                        }
                     }
-                    visit(&point, (index > 0).then_some(0), log_weight);
+                    let changed = (start > 0).then_some(0);
+                    visit(Points { logs: &logs, log_weight, count: LANES, shared: 0, changed });
                 }
             }
         }
+    }
+}
+
+/// A batch of a rule's points. Spare lanes repeat the last, and have no weight.
+#[derive(Clone, Copy)]
+pub(super) struct Points<'a> {
+    /// The log coordinates, by axis.
+    pub logs: &'a [Batch],
+    pub log_weight: Batch,
+    pub count: usize,
+    /// The number of leading axes on which all lanes agree.
+    pub shared: usize,
+    /// The first axis that differs from the batch before, if there was one.
+    pub changed: Option<usize>,
+}
+
+impl<'a> Points<'a> {
+    pub(super) fn one(logs: &'a [Batch]) -> Self {
+        let log_weight = Batch::from_fn(|lane| if lane == 0 { 0.0 } else { f64::NEG_INFINITY });
+        Self { logs, log_weight, count: 1, shared: logs.len(), changed: None }
     }
 }

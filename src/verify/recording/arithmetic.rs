@@ -1,14 +1,13 @@
 //! What makes [`Recorded`] a number: each operation computes its value and writes its expression.
 
-use std::cmp::Ordering;
 use std::fmt;
-use std::iter::{Product, Sum};
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Rem, RemAssign, Sub, SubAssign};
 
-use num_dual::{DualNum, DualStruct, Mappable};
-use num_traits::{FromPrimitive, Inv, Num, One, Signed, Zero};
+use num_dual::{DualNum, DualStruct};
+use num_traits::{Signed, Zero};
 
 use super::tape::Recorded;
+use crate::dual::number::number_traits;
 
 impl From<f64> for Recorded {
     fn from(value: f64) -> Self {
@@ -44,11 +43,7 @@ operators!(
     Rem rem RemAssign rem_assign %
 );
 
-impl From<&Self> for Recorded {
-    fn from(other: &Self) -> Self {
-        *other
-    }
-}
+number_traits!([] Recorded);
 
 impl Neg for Recorded {
     type Output = Self;
@@ -116,14 +111,6 @@ impl DualStruct for Recorded {
     }
 }
 
-impl Mappable<Self> for Recorded {
-    type Output<O> = O;
-
-    fn map_dual<M: Fn(Self) -> O, O>(self, f: M) -> O {
-        f(self)
-    }
-}
-
 impl Signed for Recorded {
     fn abs(&self) -> Self {
         *self * self.signum()
@@ -156,63 +143,9 @@ impl Zero for Recorded {
     }
 }
 
-impl One for Recorded {
-    fn one() -> Self {
-        1.0.into()
-    }
-}
-
-impl Num for Recorded {
-    type FromStrRadixErr = <f64 as Num>::FromStrRadixErr;
-
-    fn from_str_radix(text: &str, radix: u32) -> Result<Self, Self::FromStrRadixErr> {
-        f64::from_str_radix(text, radix).map(Self::from)
-    }
-}
-
-impl FromPrimitive for Recorded {
-    fn from_i64(n: i64) -> Option<Self> {
-        Some((n as f64).into())
-    }
-
-    fn from_u64(n: u64) -> Option<Self> {
-        Some((n as f64).into())
-    }
-
-    fn from_f64(x: f64) -> Option<Self> {
-        Some(x.into())
-    }
-}
-
-impl Inv for Recorded {
-    type Output = Self;
-
-    fn inv(self) -> Self {
-        self.recip()
-    }
-}
-
-impl Sum for Recorded {
-    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
-        terms.fold(Self::zero(), Add::add)
-    }
-}
-
-impl Product for Recorded {
-    fn product<I: Iterator<Item = Self>>(factors: I) -> Self {
-        factors.fold(Self::one(), Mul::mul)
-    }
-}
-
 impl<T: Into<Self> + Copy> PartialEq<T> for Recorded {
     fn eq(&self, other: &T) -> bool {
         self.value == (*other).into().value
-    }
-}
-
-impl<T: Into<Self> + Copy> PartialOrd<T> for Recorded {
-    fn partial_cmp(&self, other: &T) -> Option<Ordering> {
-        self.value.partial_cmp(&(*other).into().value)
     }
 }
 

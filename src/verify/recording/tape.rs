@@ -41,6 +41,16 @@ impl Recorded {
 impl Scalar for Recorded {}
 
 impl Sealed for Recorded {
+    type Plain = f64;
+
+    fn plain(&self) -> f64 {
+        self.value
+    }
+
+    fn from_plain(value: f64) -> Self {
+        value.into()
+    }
+
     /// The recorder carries no derivatives, so nothing needs lifting.
     fn is_constant(&self) -> bool {
         true

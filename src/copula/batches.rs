@@ -1,0 +1,240 @@
+//! A family's terms and inverses at several points at once.
+//!
+//! The four default candidates run their formulas on batches. Any other family, and any point at the very end of the
+//! range, takes one lane at a time. Each method is told the `count` of lanes in use.
+
+use std::any::TypeId;
+
+use super::rotation::{Query, flip};
+use super::{Clayton, Copula, Family, Frank, Gaussian, Gumbel, Member, Part, Side};
+use crate::dual::batch::in_lanes;
+use crate::dual::special::{NEAREST_TO_ZERO, below_one};
+use crate::dual::{Batch, BatchFn, Batched, GenericFn, Lanewise, Plain, Scalar, Sealed, Working, seed};
+
+/// An exchangeable family whose formulas branch only with `either`.
+pub(super) trait InBatches: Copula {
+    /// [`Copula::inverse_u_given_v`].
+    fn inverse<P: Plain>(log_p: P, log_v: P, alpha: P) -> P;
+}
+
+pub(super) trait ErasedBatches: BatchFn<Query> {
+    fn inverse(&self, log_p: Batch, log_given: Batch, alpha: Batch) -> Batch;
+}
+
+struct AtOnce<C>(C);
+
+impl<C: InBatches> AtOnce<C> {
+    /// Whether every lane is inside the ranges of the arguments and of the parameter.
+    #[inline]
+    fn serves<P: Plain>(&self, [log_u, log_v, alpha]: [P; 3]) -> bool {
+        let inside = |log_p: P| log_p.is(|log_p| log_p <= NEAREST_TO_ZERO);
+        inside(log_u) & inside(log_v) & alpha.is(|alpha| self.0.admits(alpha)) == P::ALL
+    }
+}
+
+impl<C: InBatches> GenericFn<Query> for AtOnce<C> {
+    fn call<S: Scalar>(&self, query: Query, arguments: &[S]) -> S {
+        let side = match query {
+            Query::Part(Part::Conditional(side)) | Query::Above(side) => side,
+            _ => Side::U,
+        };
+        let ([own, other], alpha) = (side.ordered([arguments[0], arguments[1]]), arguments[2]);
+        match query {
+            _ if !self.serves([own.plain(), other.plain(), alpha.plain()]) => S::from(f64::NAN),
+            Query::Part(Part::Cdf) => self.0.log_cdf(own, other, alpha),
+            Query::Part(Part::Conditional(_)) => below_one(self.0.log_u_given_v(own, other, alpha)),
+            Query::Part(Part::Density) => self.0.log_density(own, other, alpha),
+            Query::Above(_) => below_one(self.0.log_above_u_given_v(own, other, alpha)),
+            Query::Strip(_) => S::from(f64::NAN),
+        }
+    }
+}
+
+impl<C: InBatches> ErasedBatches for AtOnce<C> {
+    fn inverse(&self, log_p: Batch, log_given: Batch, alpha: Batch) -> Batch {
+        match self.serves([log_p, log_given, alpha]) {
+            true => below_one(C::inverse(log_p, log_given, alpha)),
+            false => f64::NAN.into(),
+        }
+    }
+}
+
+pub(super) fn of_type(id: TypeId) -> Option<&'static dyn ErasedBatches> {
+    let all: [(TypeId, &dyn ErasedBatches); 4] = [
+        (TypeId::of::<Clayton>(), &AtOnce(Clayton)),
+        (TypeId::of::<Gumbel>(), &AtOnce(Gumbel)),
+        (TypeId::of::<Frank>(), &AtOnce(Frank)),
+        (TypeId::of::<Gaussian>(), &AtOnce(Gaussian)),
+    ];
+    all.into_iter().find_map(|(own, at_once)| (own == id).then_some(at_once))
+}
+
+/// Whether a probability is exactly one, which a flip would hide.
+#[inline]
+fn is_any_certain(log_p: Batch) -> bool {
+    log_p.is(|log_p| log_p == 0.0) != 0
+}
+
+impl Family {
+    #[inline]
+    fn term_at_once<B: Batched>(&self, part: Part, arguments: &[B; 3]) -> Option<B> {
+        let (at_once, [log_u, log_v, alpha]) = (self.at_once?, arguments);
+        match self.flips {
+            [false, false] => B::call(at_once, Query::Part(part), arguments),
+            _ if part == Part::Cdf || is_any_certain(log_u.plain()) || is_any_certain(log_v.plain()) => None,
+            flips => {
+                let flipped = [flip(flips[0], *log_u), flip(flips[1], *log_v), *alpha];
+                B::call(at_once, Query::for_rotated(part, flips), &flipped)
+            }
+        }
+    }
+
+    /// [`term`](Self::term), where each lane has its own `ln u`, `ln v` and α.
+    #[inline]
+    pub(crate) fn terms<B: Batched>(&self, part: Part, arguments: [B; 3], count: usize) -> B {
+        let alone = |k: usize| {
+            let [log_u, log_v, alpha] = arguments.lane(k);
+            self.term(part, log_u, log_v, alpha)
+        };
+        in_lanes(count, || self.term_at_once(part, &arguments), alone)
+    }
+
+    /// [`term_with_slopes`](Self::term_with_slopes), with its results in a row.
+    #[inline]
+    pub(crate) fn terms_with_slopes(
+        &self,
+        part: Part,
+        [log_u, log_v]: [Batch; 2],
+        [alpha, slope]: [Batch; 2],
+        count: usize,
+    ) -> [Batch; 6] {
+        let at_once = || {
+            let term = self.term_at_once(part, &seed::gradient([log_u, log_v, alpha]))?;
+            let [in_u, in_v, in_alpha] = seed::slopes(&term);
+            Some([term.re, in_u, in_v, in_alpha * slope, 0.0.into(), 0.0.into()])
+        };
+        in_lanes(count, at_once, |k| {
+            let (value, [in_u, in_v], [in_eta, second, third]) =
+                self.term_with_slopes(part, [log_u, log_v].lane(k), (alpha.lane(k), slope.lane(k)));
+            [value, in_u, in_v, in_eta, second, third]
+        })
+    }
+
+    /// [`inverse`](Self::inverse).
+    pub(crate) fn inverses(&self, side: Side, [log_p, log_given, alpha]: [Batch; 3], count: usize) -> Batch {
+        let at_once = || {
+            let at_once = self.at_once.filter(|_| !is_any_certain(log_p))?;
+            let [own, other] = side.ordered(self.flips);
+            let root = at_once.inverse(flip(own, log_p), flip(other, log_given), alpha);
+            Some(flip(own, root))
+        };
+        in_lanes(count, at_once, |k| self.inverse(side, log_p.lane(k), log_given.lane(k), alpha.lane(k)))
+    }
+}
+
+impl<S: Working> Member<'_, S> {
+    /// [`term`](Self::term).
+    #[inline]
+    pub(crate) fn terms(&self, part: Part, logs: [S::Batch; 2], count: usize) -> S::Batch {
+        let at_once =
+            || self.family.term_at_once(part, &[logs[0], logs[1], S::Batch::splat(self.parameters[0])]);
+        in_lanes(count, at_once, |k| self.term(part, logs.lane(k)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::{assert_relative_eq, relative_eq};
+
+    use super::*;
+    use crate::Catalog;
+    use crate::dual::LANES;
+
+    /// Some of a table's rows: the family, and the columns of numbers.
+    type Rows = (Family, Vec<Batch>);
+
+    /// Neighbouring rows, and rows that lie far apart.
+    fn batches(table: &str) -> Vec<Rows> {
+        let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|line| line.split(',').collect()).collect();
+        let mut found = Vec::new();
+        for rows in rows.chunk_by(|a, b| a[0] == b[0]) {
+            let family = Catalog::new().family(rows[0][0]).unwrap();
+            for (first, spacing) in (0..rows.len()).flat_map(|first| [(first, 1), (first, 13)]) {
+                let column = |column: usize| {
+                    Batch::from_fn(|k| rows[(first + k * spacing) % rows.len()][column].parse().unwrap())
+                };
+                found.push((family.clone(), (1..rows[0].len()).map(column).collect()));
+            }
+        }
+        found.retain(|(family, _)| family.at_once.is_some());
+        found
+    }
+
+    fn tables() -> [(Vec<Rows>, Vec<Part>); 2] {
+        [
+            (
+                batches(include_str!("../../tests/data/copula-values.csv")),
+                vec![Part::Cdf, Part::Conditional(Side::U), Part::Density],
+            ),
+            (batches(include_str!("../../proofs/tables/copulas.csv")), Part::ALL.into()),
+        ]
+    }
+
+    #[test]
+    fn batches_hold_far_into_the_tails() {
+        let mut checked = 0;
+        for (batches, parts) in tables() {
+            for ((family, columns), (column, &part)) in
+                batches.iter().flat_map(|batch| parts.iter().enumerate().map(move |part| (batch, part)))
+            {
+                let Some(found) = family.term_at_once(part, &[columns[1], columns[2], columns[0]]) else {
+                    continue;
+                };
+                for k in (0..LANES).filter(|&k| found.lane(k).is_finite()) {
+                    assert_relative_eq!(
+                        found.lane(k),
+                        columns[3 + column].lane(k),
+                        epsilon = 1e-9,
+                        max_relative = 1e-9
+                    );
+                    checked += 1;
+                }
+            }
+        }
+        assert!(checked > 55_000, "only {checked} lanes were served at once");
+    }
+
+    #[test]
+    fn derivatives_and_inverses_are_those_of_one_point_at_a_time() {
+        for (family, columns) in tables().into_iter().flat_map(|table| table.0) {
+            let (alpha, logs) = (columns[0], [columns[1], columns[2]]);
+            for part in Part::ALL {
+                let [u, a] = seed::hessian([logs[0], alpha]);
+                let arguments = [u, Sealed::from_plain(logs[1]), a];
+                let found = family.terms(part, arguments, LANES);
+                for k in 0..LANES {
+                    let [u, v, a] = arguments.lane(k);
+                    let [own, alone] =
+                        [found.lane(k), family.term(part, u, v, a)].map(|term| seed::curvatures(&term));
+                    // Slopes in ln u are compared on the scale of ln(−ln u).
+                    let scaled = |(first, second): ([f64; 2], [f64; 3])| {
+                        [first[0] * u.re, first[1], second[0] * u.re * u.re, second[1] * u.re, second[2]]
+                    };
+                    let size = scaled(alone).iter().fold(1.0, |size, x| x.abs().max(size));
+                    assert!(
+                        relative_eq!(scaled(own)[..], scaled(alone)[..], epsilon = 1e-8 * size),
+                        "{family:?} {part:?} at {:?}: {own:?}, not {alone:?}",
+                        [u.re, v.re, a.re]
+                    );
+                }
+            }
+            for side in [Side::U, Side::V] {
+                let found = family.inverses(side, [logs[0], logs[1], alpha], LANES);
+                for k in 0..LANES {
+                    let alone = family.inverse(side, logs[0].lane(k), logs[1].lane(k), alpha.lane(k));
+                    assert_relative_eq!(found.lane(k), alone, epsilon = 0.0, max_relative = 1e-9);
+                }
+            }
+        }
+    }
+}
