@@ -6,6 +6,7 @@
 
 use num_dual::Dual64;
 
+use super::many_incidences::ManyIncidences;
 use super::subjects::{Subject, Subjects, grid};
 use super::{Predictions, probability};
 use crate::copula::Part;
@@ -14,7 +15,7 @@ use crate::dual::seed;
 use crate::error::Result;
 use crate::fit::{Fit, check_times};
 use crate::margin::Interval;
-use crate::variance::{Estimate, Gradient};
+use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::{Local, Set};
 
 /// The incidence that `event` gains between two steps of its baseline, times `share`. Its slopes are added to
@@ -91,6 +92,29 @@ pub(crate) fn gain(
         .sum()
 }
 
+/// The interval is that of the chance of staying free.
+pub(super) fn with_interval(incidence: f64, variance: Option<f64>) -> Estimate {
+    let incidence = incidence.clamp(0.0, 1.0 - f64::EPSILON);
+    let free =
+        probability((-incidence).ln_1p(), variance.map(|variance| variance / (1.0 - incidence).powi(2)));
+    let [lower, upper] = [free.upper, free.lower].map(|end| end.map(|end| 1.0 - end));
+    Estimate { estimate: free.estimate.map(|_| incidence), se: free.se, lower, upper }
+}
+
+/// A subject's incidence at rising `times`, summed jump by jump.
+fn curve(subject: Subject<'_>, variances: Variances<'_>, event: usize, times: &[f64]) -> Vec<Estimate> {
+    let (mut gradient, mut reached, mut incidence) = (Gradient::new(subject.estimates), 0, 0.0);
+    let at_time = |&time: &f64| {
+        let step = subject.step_at(event, time);
+        incidence += (reached..step)
+            .map(|from| gain(subject, event, [from, from + 1], 1.0, &mut gradient))
+            .sum::<f64>();
+        reached = step;
+        variances.bounded(&gradient, |variance| with_interval(incidence, variance))
+    };
+    times.iter().map(at_time).collect()
+}
+
 impl Fit {
     /// Each nonterminal event's cumulative incidence at `times`: the chance that it comes by then, and no
     /// later than the terminal event.
@@ -102,33 +126,20 @@ impl Fit {
         let (mut subjects, events) = (Subjects::new(self, table, 1)?, 0..self.estimates.terminal());
         let variances = self.variances(table.rows() * events.len() * times.len())?;
         subjects.warn_of_times(events.clone(), times);
-        let mut order: Vec<usize> = (0..times.len()).collect();
-        order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
-        let curve = |subject: Subject<'_>, event: usize| {
-            let (mut values, mut gradient) =
-                (vec![Estimate::default(); times.len()], Gradient::new(&self.estimates));
-            let (mut reached, mut incidence) = (0, 0.0);
-            for &k in &order {
-                let step = subject.step_at(event, times[k]);
-                incidence += (reached..step)
-                    .map(|from| gain(subject, event, [from, from + 1], 1.0, &mut gradient))
-                    .sum::<f64>();
-                reached = step;
-                let incidence = incidence.clamp(0.0, 1.0 - f64::EPSILON);
-                let free = variances.bounded(&gradient, |variance| {
-                    probability(
-                        (-incidence).ln_1p(),
-                        variance.map(|variance| variance / (1.0 - incidence).powi(2)),
-                    )
-                });
-                let [lower, upper] = [free.upper, free.lower].map(|end| end.map(|end| 1.0 - end));
-                values[k] =
-                    Estimate { estimate: free.estimate.map(|_| incidence), se: free.se, lower, upper };
-            }
-            values
+        let mut rising = times.to_vec();
+        rising.sort_by(f64::total_cmp);
+        let for_many: Vec<_> = events
+            .clone()
+            .map(|event| ManyIncidences::new(&self.estimates, variances, event, &rising, table.rows()))
+            .collect();
+        let of_event = |subject: Subject<'_>, event: usize| {
+            let found = for_many[event].as_ref().and_then(|many| many.curve(subject));
+            let (found, rising) =
+                (found.unwrap_or_else(|| curve(subject, variances, event, &rising)), &rising);
+            times.iter().map(move |&time| found[rising.partition_point(|&other| other < time)])
         };
         subjects.predict(&grid(events.clone(), times), |subject, _| {
-            Some(events.clone().flat_map(|event| curve(subject, event)).collect())
+            Some(events.clone().flat_map(|event| of_event(subject, event)).collect())
         })
     }
 }

@@ -12,9 +12,10 @@ mod evaluation;
 pub(crate) mod incidence;
 mod joint;
 mod landmark;
+mod many_incidences;
 pub(crate) mod marginal;
 mod median;
-
+mod stretch;
 pub(crate) mod subjects;
 
 pub use association::{Association, Associations, Measure};

@@ -6,6 +6,9 @@
 use super::covariance::determined;
 use super::{Covariance, Digest, Estimate, Gradient, HazardCovariances, Sandwich, Vector};
 
+/// An error of this size in the width of an interval for a probability or a τ is of no account.
+pub(super) const NEGLIGIBLE: f64 = 1e-8;
+
 /// Where variances come from.
 #[derive(Clone, Copy)]
 pub(crate) enum Variances<'a> {
@@ -23,7 +26,7 @@ pub(crate) enum Variances<'a> {
 impl Variances<'_> {
     /// A probability or a τ. `make` is given its variance, or `None` if the data do not determine it.
     pub(crate) fn bounded(self, gradient: &Gradient, make: impl Fn(Option<f64>) -> Estimate) -> Estimate {
-        self.estimate(gradient, 1.0, 1e-8, make)
+        self.estimate(gradient, 1.0, NEGLIGIBLE, make)
     }
 
     /// As [`bounded`](Self::bounded), for a quantity whose size depends on units.
@@ -39,7 +42,6 @@ impl Variances<'_> {
         self.estimate(gradient, sharpness, 0.0, make)
     }
 
-    /// A digest's interval stands if its likely error moves the width by at most 1%, or by a `negligible` amount.
     fn estimate(
         self,
         gradient: &Gradient,
@@ -57,13 +59,26 @@ impl Variances<'_> {
             Self::Digest(digest, covariance, sandwich) => (digest, covariance, sandwich),
         };
         let Some((variance, error)) = digest.variance(covariance, gradient) else { return make(None) };
-        let [found, wider] = [variance, variance + sharpness * error].map(|variance| make(Some(variance)));
-        let width = |value: Estimate| value.upper.zip(value.lower).map_or(f64::INFINITY, |(b, a)| b - a);
-        match sandwich {
-            _ if width(wider) <= 1.01 * width(found) + negligible => found,
+        resolved(variance, sharpness * error, negligible, &make).unwrap_or_else(|bare| match sandwich {
             Some(sandwich) => make(exact(sandwich, gradient)),
-            None => Estimate { estimate: found.estimate, ..Estimate::default() },
-        }
+            None => bare,
+        })
+    }
+}
+
+/// A digest's interval stands if its likely `error` moves the width by at most 1%, or by a `negligible` amount. Otherwise
+/// there is only the estimate.
+pub(super) fn resolved(
+    variance: f64,
+    error: f64,
+    negligible: f64,
+    make: impl Fn(Option<f64>) -> Estimate,
+) -> Result<Estimate, Estimate> {
+    let [found, wider] = [variance, variance + error].map(|variance| make(Some(variance)));
+    let width = |value: Estimate| value.upper.zip(value.lower).map_or(f64::INFINITY, |(b, a)| b - a);
+    match width(wider) <= 1.01 * width(found) + negligible {
+        true => Ok(found),
+        false => Err(Estimate { estimate: found.estimate, ..Estimate::default() }),
     }
 }
 

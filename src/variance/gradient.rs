@@ -45,6 +45,16 @@ impl Gradient {
                 }
             }
         }
+        self.add_to_coefficients((estimates, designs, subject), local, slope);
+    }
+
+    /// The part of that which concerns the coefficients.
+    pub(crate) fn add_to_coefficients(
+        &mut self,
+        (estimates, designs, subject): (&Estimates, &[Design], usize),
+        local: Local,
+        slope: f64,
+    ) {
         let (range, covariates) = estimates.covariates_of(local, designs, subject);
         crate::dual::add_scaled(&mut self.coefficients[range], slope, covariates);
     }

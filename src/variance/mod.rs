@@ -24,9 +24,9 @@ pub(crate) use covariance::Covariance;
 #[cfg(feature = "report")]
 pub(crate) use covariance::determined;
 pub(crate) use delta::Variances;
-pub(crate) use digest::Digest;
 #[cfg(feature = "files")]
 pub(crate) use digest::{BLOCK_ROWS, Block as SparseBlock, Sparse, Tables};
+pub(crate) use digest::{Basis, Digest, OfBaseline};
 pub use estimate::Estimate;
 pub(crate) use estimate::finite;
 pub(crate) use functional::Functional;

@@ -309,3 +309,32 @@ fn empty_rows_that_shift_the_numbering_are_noted() {
         assert_eq!(warnings(file), [""; 0]);
     }
 }
+
+/// Many rows share stretches of jumps, while a few are each summed jump by jump.
+#[test]
+fn incidence_for_many_rows_is_the_sum_over_every_jump() {
+    let paper = metic::io::preset("paper-1").unwrap();
+    let strong = "[[covariate]]\nname = 'x'\ndistribution = 'normal'\nmean = 0\nsd = 1\n\
+        [terminal]\nname = 'd'\ntime = 'd_time'\nstatus = 'd'\nformula = 'x'\ncoefficients = { x = 0.3 }\n\
+        baseline = { distribution = 'exponential', rate = 1 }\n\
+        [[event]]\nname = 'e'\ntime = 'e_time'\nstatus = 'e'\nformula = 'x'\ncoefficients = { x = 0.5 }\ntransform = 'po'\n\
+        baseline = { distribution = 'exponential', rate = 1.6 }\n\
+        [[edge]]\npair = ['e', 'd']\nfamily = 'clayton'\ncoefficients = { '(Intercept)' = 2.2 }\n";
+    let times = [1.0, 0.0, 0.1, 0.4, 0.4, 2.5];
+    for text in [paper, strong] {
+        let table = truth(text).simulate(4000, 1).unwrap();
+        let fit = model(text).fit(&table).unwrap();
+        let loaded = Fit::load(&fit.save().unwrap(), &metic::Catalog::new()).unwrap();
+        let rows = table.select(&(0..30).collect::<Vec<_>>()).unwrap();
+        let [shared, exact] = [&loaded, &fit].map(|fit| values(fit.cumulative_incidence(&rows, &times)));
+        assert!(shared.iter().zip(&exact).any(|(a, b)| a.estimate != b.estimate), "both took one path");
+        for (shared, exact) in shared.iter().zip(&exact) {
+            approx::assert_relative_eq!(
+                shared.estimate.unwrap(),
+                exact.estimate.unwrap(),
+                max_relative = 1e-7
+            );
+            approx::assert_relative_eq!(shared.se.unwrap(), exact.se.unwrap(), max_relative = 0.005);
+        }
+    }
+}

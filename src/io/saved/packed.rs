@@ -18,7 +18,7 @@ const LONG: usize = 1000;
 
 pub(super) fn pack(value: &impl Serialize) -> Result<String> {
     let failed = |error: &dyn std::fmt::Display| Error::failed("saving the fit", error.to_string());
-    let mut encoder = ZlibEncoder::new(Vec::new(), Compression::new(2));
+    let mut encoder = ZlibEncoder::new(Vec::new(), Compression::new(4));
     encoder
         .write_all(&postcard::to_stdvec(value).map_err(|error| failed(&error))?)
         .map_err(|error| failed(&error))?;

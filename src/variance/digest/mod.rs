@@ -2,6 +2,7 @@
 //!
 //! It assumes independent, unweighted subjects and one stratum. `proofs/digest.md` has its derivation.
 
+mod basis;
 mod condense;
 mod core;
 mod hats;
@@ -12,6 +13,7 @@ mod spans;
 mod sparse;
 
 use self::core::Core;
+pub(crate) use basis::{Basis, OfBaseline};
 use hats::Hats;
 pub(crate) use sparse::Sparse;
 #[cfg(feature = "files")]
@@ -56,19 +58,26 @@ impl Digest {
         Self { core: Core::new(&hats, &tables.excess), hats, tables }
     }
 
+    /// The loadings of a combination of the coefficients.
+    fn sources(&self, coefficients: &[(usize, f64)]) -> Vec<f64> {
+        let factor = &self.tables.factor;
+        let mut sources = vec![0.0; factor.first().map_or(0, Vec::len)];
+        coefficients.iter().for_each(|&(row, weight)| add_scaled(&mut sources, weight, &factor[row]));
+        sources
+    }
+
     /// A quantity's variance and the error to allow for in it, unless the data do not determine the quantity.
     ///
     /// `covariance` is that of the coefficients.
     pub(super) fn variance(&self, covariance: &Covariance, gradient: &Gradient) -> Option<(f64, f64)> {
-        let Tables { factor, loadings, shared, excess, flat_changes, withheld, unit, error } = &self.tables;
+        let Tables { loadings, shared, excess, flat_changes, withheld, unit, error, .. } = &self.tables;
         let (coefficients, mut hats) = (gradient.weights(), Vec::new());
         for (event, &withheld) in withheld.iter().enumerate() {
             let slopes = gradient.of_event(event);
             (slopes.is_empty() || !withheld).then(|| self.hats.expand(event, &slopes, &mut hats))?;
         }
-        let mut sources = vec![0.0; factor.first().map_or(0, Vec::len)];
-        let mut cross = sources.clone();
-        coefficients.iter().for_each(|&(row, weight)| add_scaled(&mut sources, weight, &factor[row]));
+        let mut sources = self.sources(&coefficients);
+        let mut cross = vec![0.0; sources.len()];
         loadings.add_rows(&hats, &mut sources);
         shared.add_rows(&hats, &mut cross);
         let own: f64 = hats.iter().map(|(_, weight)| weight * weight).sum();
