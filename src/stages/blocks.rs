@@ -3,10 +3,10 @@
 use num_dual::{Dual, Dual2_64};
 
 use super::Block;
+use super::integrals::{Earlier, Integrals};
 use super::joint::variable::{COUNT, ETA, S, SHARE, TERMINAL_S, TERMINAL_SHARE};
 use super::joint::{Case, Joint, margin_term};
 use super::lanes::InLanes;
-use super::later_objective::{Earlier, Integrals};
 use super::selection::EdgeCopula;
 use crate::copula::Side;
 use crate::dual::batch::by_key;

@@ -5,7 +5,8 @@
 
 use num_dual::Dual64;
 
-use super::later_objective::{Integrals, Quadrature};
+use super::integrals::Integrals;
+use super::later_objective::Quadrature;
 use super::refine::Guide;
 use super::selection::{EdgeCopula, Selection, Trial};
 use crate::dual::add_scaled;

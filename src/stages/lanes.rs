@@ -2,7 +2,7 @@
 
 use num_dual::{Dual, DualNum};
 
-use super::later_objective::Earlier;
+use super::integrals::Earlier;
 use super::{Cohort, Estimates};
 use crate::dual::{Batch, LANES, Sealed};
 use crate::vine::{LaneInputs, Local};

@@ -1,7 +1,8 @@
 //! A stage's objective, rebuilt from its estimates. Families and integration rules stay as fitted.
 
 use super::first_objective::FirstStage;
-use super::later_objective::{Earlier, Integrals, LaterStage, Quadrature, log_survival};
+use super::integrals::{Earlier, Integrals, log_survival};
+use super::later_objective::{LaterStage, Quadrature};
 use super::selection::EdgeCopula;
 use super::timeline::{EdgeData, Timeline};
 use super::{Cohort, Estimates, Stage};

@@ -1,7 +1,8 @@
 //! Fits a later edge, refining its integrals until they no longer move the estimate.
 
 use super::finer::{Corrections, Finer};
-use super::later_objective::{Earlier, Integrals, LaterStage, Quadrature};
+use super::integrals::{Earlier, Integrals};
+use super::later_objective::{LaterStage, Quadrature};
 use super::selection::{Candidates, EdgeCopula, Selection};
 use crate::dual::dot;
 use crate::error::{Error, Result};

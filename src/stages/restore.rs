@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::later_objective::{Earlier, Integrals, log_survival};
+use super::integrals::{Earlier, Integrals, log_survival};
 use super::refine::{Accuracy, Guide};
 use super::selection::EdgeCopula;
 use super::{Cohort, Equations, Estimates, Record, Stage, StageLayout};

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::later_objective::{Earlier, LogSurvival, log_survival};
+use super::integrals::{Earlier, LogSurvival, log_survival};
 use super::record::EdgeRecord;
 use super::selection::Selection;
 use super::{

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::later_objective::Earlier;
+use super::integrals::Earlier;
 use super::{Cohort, Margin};
 use crate::copula::Side;
 use crate::margin::{Cell, Transform};
