@@ -118,6 +118,8 @@ def test_a_pickle_has_exact_intervals_and_no_file_is_written(colon, monkeypatch,
 
 def test_an_interrupt_from_another_thread_stops_a_call(colon, fit):
     # The timer can run only if the call has freed the GIL.
+    # A process that was started in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         metic.study(metic.preset("paper-1"), 2000, 1_000_000, seed=1)
