@@ -122,7 +122,7 @@ def test_an_interrupt_from_another_thread_stops_a_call(colon, fit):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
-        metic.study(metic.preset("paper-1"), 2000, 1_000_000, seed=1)
+        metic.study(metic.preset("paper-1"), 2000, 10_000, seed=1)
     assert_frame_equal(fitted(colon).summary, fit.summary)
 
 
