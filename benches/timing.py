@@ -140,7 +140,8 @@ class Bench:
 
     def row(self, work: str, own: float, other: float, limit: float, unit: str = "s") -> None:
         """A row of a table. A ratio over its `limit` is named on standard error."""
-        print(f"| {work} | {own:.3g} {unit} | {other:.3g} {unit} | {own / other:.2f} |", flush=True)
+        cells = " | ".join(f"{float(f'{value:.3g}'):,g} {unit}" for value in (own, other))
+        print(f"| {work} | {cells} | {own / other:.2f} |", flush=True)
         if own / other > limit:
             self.missed += 1
             print(f"over its limit of {limit}: {work}", file=sys.stderr)
