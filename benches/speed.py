@@ -154,7 +154,7 @@ def main() -> int:
     def release(bench: Bench) -> None:
         against_release(bench, arguments.released or built(released_source()))
 
-    # A process's peak memory cannot read below this one's, which the wide data raise. So `growth` comes first.
+    # A child's peak memory cannot read below ours, which the wide data raise. So `growth` is first.
     parts = {"growth": growth, "release": release, "coxph": against_coxph, "packages": packages}
     if not set(arguments.parts) <= parts.keys():
         parser.error(f"the parts are {', '.join(parts)}")
