@@ -51,7 +51,8 @@ test_that("a fit survives saveRDS with exact intervals, and writes no file", {
 test_that("an interrupt stops a call, and the session goes on", {
   status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status")
   skip_if(any(grepl("^SigIgn:.*[2367abef]$", status)), "an R that was started in the background ignores interrupts")
-  system(sprintf("sleep 1; kill -INT %d", Sys.getpid()), wait = FALSE)
+  # R ignores the signal until system() returns, so the wait must be in the background too.
+  system(sprintf("(sleep 1; kill -INT %d)", Sys.getpid()), wait = FALSE)
   found <- tryCatch(metic_study(metic_preset("paper-1"), 2000, 1e4, seed = 1), interrupt = function(e) "stopped")
   expect_equal(found, "stopped")
   expect_equal(coef(quietly(update(colon_fit))), coef(colon_fit))
