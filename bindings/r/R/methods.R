@@ -10,6 +10,16 @@ coefficient_table <- function(fit) {
   table
 }
 
+# The coefficients whose value of zero is not independence.
+untested_names <- function(fit) {
+  edges <- fit$results$edges
+  one_sided <- edge_names(edges)[field(edges, "link", "") %in% c("log", "log-1")]
+  constants <- unlist(lapply(edges, function(edge) {
+    sprintf("%s[(%s)]", edge_names(list(edge)), field(edge$further_parameters, "term", ""))
+  }))
+  c(sprintf("%s[(Intercept)]", one_sided), constants)
+}
+
 edge_table <- function(fit) {
   edges <- fit$results$edges
   tau <- records_frame(lapply(edges, `[[`, "tau"), NULL, c("estimate", "se", "lower", "upper"))
@@ -24,8 +34,9 @@ edge_table <- function(fit) {
 #' `print()` gives the coefficients and each edge's Kendall's tau, and `summary()` adds the intervals, the candidate
 #' families and the tests. An estimate that does not exist is `NA`. `nobs()` counts subjects, and not events.
 #'
-#' An edge's intercept has no p-value where zero does not mean independence, though `lmtest::coeftest()` prints one.
-#' [metic_check()] tests independence.
+#' An edge's intercept has no p-value where zero does not mean independence. [metic_check()] tests independence.
+#'
+#' `residuals()` and `fitted()` are errors. Use [metic_check()] and [predict.metic()].
 #'
 #' @param object,x A fit from [metic()], or its summary.
 #' @param digits The number of significant digits.
@@ -44,13 +55,7 @@ summary.metic <- function(object, ...) {
   table <- coefficient_table(object)
   coefficients <- cbind(coef = table$estimate, `se(coef)` = table$se, z = table$estimate / table$se, p = table$p)
   rownames(coefficients) <- table$name
-  # Under these links, an intercept of zero is not independence.
-  edges <- object$results$edges
-  one_sided <- edge_names(edges)[field(edges, "link", "") %in% c("log", "log-1")]
-  constants <- unlist(lapply(edges, function(edge) {
-    sprintf("%s[(%s)]", edge_names(list(edge)), field(edge$further_parameters, "term", ""))
-  }))
-  coefficients[table$name %in% c(sprintf("%s[(Intercept)]", one_sided), constants), c("z", "p")] <- NA
+  coefficients[table$name %in% untested_names(object), c("z", "p")] <- NA
   parts <- list(call = object$call, coefficients = coefficients, edges = edge_table(object), text = object$text)
   structure(c(parts, list(warnings = unlist(object$results$warnings))), class = "summary.metic")
 }
@@ -116,6 +121,22 @@ logLik.metic <- function(object, ...) {
 #' @rdname summary.metic
 #' @export
 nobs.metic <- function(object, ...) as.integer(object$results$subjects)
+
+# The default methods of these two would return NULL.
+#' @export
+residuals.metic <- function(object, ...) {
+  refuse("a fit has no residuals for single subjects. metic_check() tests the model, and metic_report() draws its residuals")
+}
+
+#' @export
+fitted.metic <- function(object, ...) refuse("a fit has no fitted values. predict() gives survival, incidence and medians")
+
+#' @exportS3Method lmtest::coeftest
+coeftest.metic <- function(x, vcov. = NULL, df = NULL, ...) { # nolint: object_name_linter.
+  table <- NextMethod()
+  table[rownames(table) %in% untested_names(x), 3:4] <- NA
+  table
+}
 
 #' Tidy a fit
 #'

@@ -40,8 +40,9 @@ their generics do. \code{\link[=confint]{confint()}}, \code{\link[=AIC]{AIC()}} 
 families and the tests. An estimate that does not exist is \code{NA}. \code{nobs()} counts subjects, and not events.
 }
 \details{
-An edge's intercept has no p-value where zero does not mean independence, though \code{lmtest::coeftest()} prints one.
-\code{\link[=metic_check]{metic_check()}} tests independence.
+An edge's intercept has no p-value where zero does not mean independence. \code{\link[=metic_check]{metic_check()}} tests independence.
+
+\code{residuals()} and \code{fitted()} are errors. Use \code{\link[=metic_check]{metic_check()}} and \code{\link[=predict.metic]{predict.metic()}}.
 }
 \examples{
 fit <- metic(Surv(dtime, death) ~ rx, list(recurrence = Surv(rtime, recur) ~ rx), colon_wide(), tau = 0.5)

@@ -23,6 +23,20 @@ test_that("broom, lmtest and car work", {
   expect_equal(car::linearHypothesis(colon_fit, hypothesis)$Chisq[2], metic_test(colon_fit, hypothesis)$statistic[[1]])
 })
 
+test_that("coeftest gives no p-value where zero is not independence", {
+  skip_if_not_installed("lmtest")
+  fit <- quietly(update(colon_fit, family = "gumbel", edge_formula = ~age))
+  p <- lmtest::coeftest(fit)[, 4]
+  expect_equal(names(p)[is.na(p)], "recurrence,death[(Intercept)]")
+  expect_equal(p, coef(summary(fit))[, "p"])
+  expect_equal(lmtest::coeftest(fit, vcov. = 4 * vcov(fit))[, 2], 2 * sqrt(diag(vcov(fit))))
+})
+
+test_that("residuals and fitted values are refused", {
+  expect_error(residuals(colon_fit), "no residuals", class = "metic_invalid")
+  expect_error(fitted(colon_fit), "no fitted values", class = "metic_invalid")
+})
+
 test_that("mice pools by Rubin's rules", {
   skip_if_not_installed("mice")
   imputed <- mice::mice(patients[c("dtime", "death", "rtime", "recur", "nodes")], m = 3, seed = 1, printFlag = FALSE)
