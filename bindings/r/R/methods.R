@@ -125,7 +125,7 @@ nobs.metic <- function(object, ...) as.integer(object$results$subjects)
 # The default methods of these two would return NULL.
 #' @export
 residuals.metic <- function(object, ...) {
-  refuse("a fit has no residuals for single subjects. metic_check() tests the model, and metic_report() draws its residuals")
+  refuse("a fit has no residuals of single subjects. metic_check() tests the model, and metic_report() draws its fit")
 }
 
 #' @export
