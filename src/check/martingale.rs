@@ -195,15 +195,18 @@ impl<'a> Martingale<'a> {
             }
             let first = values.len();
             machine.sweep::<true>((&estimates.vine, &self.program), inputs, Rule::coarse(0, 0), |at| {
-                let (value, tangent) =
-                    ((at.value(0) + at.log_weight).0[0], at.tangent(0).iter().map(|slope| slope.0[0]));
-                let Some((total, slopes)) = values[first..].split_first_mut() else {
-                    values.push(value);
-                    return values.extend(tangent);
-                };
-                *total = crate::Scalar::ln_add_exp(*total, value);
-                let share = (value - *total).exp();
-                slopes.iter_mut().zip(tangent).for_each(|(slope, new)| *slope += share * (new - *slope));
+                for k in 0..at.count {
+                    let value = at.value(0).lane(k) + at.log_weight.lane(k);
+                    let tangent = at.tangent(0).iter().map(|slope| slope.lane(k));
+                    let Some((total, slopes)) = values[first..].split_first_mut() else {
+                        values.push(value);
+                        values.extend(tangent);
+                        continue;
+                    };
+                    *total = crate::Scalar::ln_add_exp(*total, value);
+                    let share = (value - *total).exp();
+                    slopes.iter_mut().zip(tangent).for_each(|(slope, new)| *slope += share * (new - *slope));
+                }
             });
         }
     }

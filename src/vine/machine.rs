@@ -2,11 +2,11 @@ use num_dual::Dual;
 
 use super::program::Op;
 use super::rule::Points;
-use super::{Inputs, LaneInputs, Local, Program, Rule, Slot, Vine};
+use super::{Inputs, LaneInputs, Local, Position, Program, Rule, Slot, Vine};
 use crate::copula::Part;
 use crate::dual::batch::in_lanes;
 use crate::dual::special::complement;
-use crate::dual::{Batch, Lanewise, Sealed};
+use crate::dual::{Batch, LANES, Lanewise, Sealed};
 
 /// Runs programs on batches of points, and holds their working memory.
 ///
@@ -43,8 +43,8 @@ impl<'a> Outputs<'a> {
 /// Whose values a program runs on.
 #[derive(Clone, Copy)]
 enum Source<'a> {
-    /// With the index of the position at hand, for grouped times.
-    OneSubject(&'a Inputs, usize),
+    /// With the positions at hand, for grouped times: one in each lane, and the last in the rest.
+    OneSubject(&'a Inputs, &'a [Position]),
     /// With the number of lanes in use.
     Subjects(&'a LaneInputs, usize),
 }
@@ -64,9 +64,11 @@ impl Context<'_> {
     #[inline]
     fn input(&self, event: usize, is_density: bool) -> [Batch; 3] {
         match self.source {
-            Source::OneSubject(inputs, position) if position < inputs.positions.len() => {
-                Lanewise::splat(inputs.positions[position].events[event][usize::from(is_density)])
-            }
+            Source::OneSubject(_, positions @ [.., last]) => [0, 1, 2].map(|part| {
+                Batch::from_fn(|k| {
+                    positions.get(k).unwrap_or(last).events[event][usize::from(is_density)][part]
+                })
+            }),
             _ if is_density => [0.0.into(); 3],
             Source::OneSubject(inputs, _) => {
                 Lanewise::splat([inputs.log_u[event].0, inputs.log_u[event].1, 0.0])
@@ -95,12 +97,20 @@ impl Machine {
         rule: Rule,
         mut visit: impl FnMut(Outputs<'_>),
     ) {
-        for position in 0..inputs.positions.len().max(1) {
-            let of_position = inputs.positions.get(position).map_or(0.0, |position| position.log_weight);
+        // Where there is no integral, the positions take the lanes.
+        let together = if program.dimension() == 0 { LANES } else { 1 };
+        for positions in
+            inputs.positions.chunks(together).chain(inputs.positions.is_empty().then_some(&[][..]))
+        {
             rule.for_each_batch(program.dimension(), |points| {
-                self.run::<DERIVATIVES>((vine, program), Source::OneSubject(inputs, position), &points);
-                let log_weight = points.log_weight + of_position;
-                visit(Outputs { machine: self, slots: &program.outputs, log_weight, count: points.count });
+                self.run::<DERIVATIVES>((vine, program), Source::OneSubject(inputs, positions), &points);
+                let log_weight = match positions {
+                    [] => points.log_weight,
+                    [only] => points.log_weight + only.log_weight,
+                    _ => Batch::from_fn(|k| positions.get(k).map_or(f64::NEG_INFINITY, |own| own.log_weight)),
+                };
+                let count = points.count.max(positions.len());
+                visit(Outputs { machine: self, slots: &program.outputs, log_weight, count });
             });
         }
     }
@@ -124,7 +134,8 @@ impl Machine {
         point: &[f64],
     ) -> impl Fn(Slot) -> f64 + use<'_> {
         let logs: Vec<Batch> = point.iter().map(|&log| log.into()).collect();
-        self.run::<false>(program, Source::OneSubject(inputs, 0), &Points::one(&logs));
+        let first = inputs.positions.get(..1).unwrap_or_default();
+        self.run::<false>(program, Source::OneSubject(inputs, first), &Points::one(&logs));
         |slot| self.values[slot].lane(0)
     }
 
@@ -143,9 +154,12 @@ impl Machine {
         }
         let after = |axes: usize| program.restarts.get(axes).copied().unwrap_or(program.ops.len());
         let (from, varying) = (points.changed.map_or(0, after), after(points.shared));
-        let subjects = if let Source::Subjects(_, count) = source { count } else { 1 };
+        let distinct = match source {
+            Source::OneSubject(_, positions) => positions.len().max(1),
+            Source::Subjects(_, count) => count,
+        };
         for (slot, &op) in program.ops.iter().enumerate().skip(from) {
-            let count = if slot < varying { subjects } else { points.count };
+            let count = if slot < varying { distinct } else { points.count };
             let context = Context { vine, source, logs: points.logs, count };
             self.values[slot] = match DERIVATIVES {
                 true => self.differentiate(&context, op, program, slot),
