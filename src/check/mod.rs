@@ -14,7 +14,6 @@ mod independence;
 mod martingale;
 mod score;
 mod sensitivity;
-mod ties;
 
 #[cfg(feature = "report")]
 pub(crate) use drift::schoenfeld_residuals;

@@ -49,11 +49,11 @@ pub(super) fn entered_event_free(data: &Inspection<'_>) -> Vec<Warning> {
 /// An event among a handful at risk makes a large jump, which stays in the survival of all who enter later.
 pub(super) fn small_risk_sets(data: &Inspection<'_>) -> Vec<Warning> {
     let Some(name) = &data.columns.sampling.entry else { return Vec::new() };
-    let (terminal, cohort) = (data.baselines.len() - 1, data.cohort);
+    let terminal = data.baselines.len() - 1;
     let baseline = &data.baselines[terminal];
     let [mut leaving, mut entering] = [0; 2].map(|_| vec![0_i64; baseline.times.len() + 1]);
-    cohort.steps[terminal].iter().for_each(|&step| leaving[step as usize] += 1);
-    cohort.entry_steps.iter().for_each(|&step| entering[step as usize] += 1);
+    data.exit_steps.iter().for_each(|&step| leaving[step as usize] += 1);
+    data.entry_steps.iter().for_each(|&step| entering[step as usize] += 1);
     let mut tiny: Vec<(i64, f64)> = Vec::new();
     for ends in baseline.starts.windows(2) {
         let (mut at_risk, mut yet_to_enter) = (0, 0);

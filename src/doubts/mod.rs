@@ -17,7 +17,6 @@ use crate::data::{Covariates, ModelColumns, Outcome, OutcomeColumns, Sample, Tab
 use crate::margin::Baseline;
 use crate::model::Plan;
 use crate::parallel;
-use crate::stages::Cohort;
 use crate::warning::{Warning, Warnings};
 
 type Doubt = fn(&Inspection<'_>) -> Vec<Warning>;
@@ -61,7 +60,9 @@ pub(crate) struct Inspection<'a> {
     pub covariates: &'a [Covariates],
     /// Each event's distinct times.
     pub baselines: &'a [Baseline],
-    pub cohort: &'a Cohort,
+    /// Each subject's step in the terminal event's baseline: at its own time, and at entry if that is delayed.
+    pub exit_steps: &'a [u32],
+    pub entry_steps: &'a [u32],
 }
 
 impl Inspection<'_> {

@@ -13,6 +13,7 @@ mod hypothesis;
 mod intervals;
 mod results;
 mod summary;
+mod ties;
 mod wald;
 
 pub(crate) use baselines::check_times;

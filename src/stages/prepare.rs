@@ -42,7 +42,8 @@ impl Prepared {
             sample: &sample,
             covariates: &covariates,
             baselines: &baselines,
-            cohort: &cohort,
+            exit_steps: &cohort.steps[baselines.len() - 1],
+            entry_steps: &cohort.entry_steps,
         };
         let warnings = inspection.warnings();
         Ok(Self { sample, covariates, cohort, baselines, warnings })

@@ -1,8 +1,8 @@
 //! Whether ties move the estimates: the first tree is fitted again, with times as intervals.
 
+use super::Fit;
 use crate::data::Table;
 use crate::error::{Error, Result};
-use crate::fit::Fit;
 use crate::model::{Model, Plan, Ties, coefficient_name};
 use crate::progress::Monitor;
 use crate::stages::{FitOptions, Prepared, Stagewise};
@@ -20,7 +20,7 @@ const LIKELY: &str = "they are likely to move a coefficient by half a standard e
 
 impl Fit {
     /// A warning if grouped times would move a coefficient far. `rows` are the subjects', in the order of their times.
-    pub(crate) fn doubt_about_ties(
+    pub(super) fn doubt_about_ties(
         &self,
         table: &Table,
         rows: &[usize],
