@@ -1,19 +1,19 @@
-//! Coverage and cost under each study design: `cargo bench --bench designs -- [coverage|cost] [REPLICATIONS]`.
+//! Coverage and cost under each study design: `cargo bench --bench designs -- [coverage|strata|cost] [REPLICATIONS]`.
 
 mod shared;
 
-use metic::Result;
 use metic::simulate::Study;
-use shared::alternatives::{CLUSTERS, ENTRY, SAMPLING, three_events};
+use metic::{Result, WarningKind};
+use rayon::prelude::*;
+use shared::alternatives::{CLUSTERS, ENTRY, SAMPLING, in_months, three_events};
 use shared::{SEED, coverage, in_turn, is_asked, model, replications, truth};
 
 fn main() -> Result<()> {
-    let parts = ["coverage", "cost"];
-    if is_asked("coverage", &parts) {
-        coverages()?;
-    }
-    if is_asked("cost", &parts) {
-        costs()?;
+    let parts = ["coverage", "strata", "cost"];
+    for (part, run) in parts.into_iter().zip([coverages, strata, costs]) {
+        if is_asked(part, &parts) {
+            run()?;
+        }
     }
     Ok(())
 }
@@ -41,6 +41,39 @@ fn coverages() -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// How far groups that mean nothing move the dependence, as strata and as a factor.
+fn strata() -> Result<()> {
+    println!(
+        "\n| Subjects | Groups | Gumbel | Clayton | Gumbel, as a factor | Warns |\n|---|---|---|---|---|---|"
+    );
+    for (subjects, groups) in [(500, 2), (500, 5), (500, 20), (4000, 5), (4000, 14), (4000, 56)] {
+        let (gumbel, warned) = shift_by_groups("gumbel", "strata", subjects, groups)?;
+        let clayton = shift_by_groups("clayton", "strata", subjects, groups)?.0;
+        let factor = shift_by_groups("gumbel", "factor", subjects, groups)?.0;
+        println!("| {subjects} | {groups} | {gumbel:.1} | {clayton:.1} | {factor:.1} | {warned:.0}% |");
+    }
+    Ok(())
+}
+
+/// The mean shift of the edge's intercept in standard errors, and the percentage of fits that warn of their strata.
+fn shift_by_groups(family: &str, role: &str, subjects: usize, groups: usize) -> Result<(f64, f64)> {
+    const COHORTS: u64 = 100;
+    let text = in_months(family, 0.5, [1.0; 2]);
+    let (truth, with_groups) =
+        (truth(&text)?, model(&text.replace("'x + z'", &format!("'x + z + {role}(g)'")))?);
+    let run = |replication: u64| {
+        let labels = (0..subjects).map(|row| (row % groups) as f64);
+        let table = truth.replicate(subjects, SEED, replication)?.with_numbers("g", labels)?;
+        let (plain, fit) = (truth.model().fit(&table)?, with_groups.fit(&table)?);
+        let [from, to] = [&plain, &fit].map(|fit| &fit.edges()[0].coefficients[0]);
+        let shift = (|| Some((to.estimate? - from.estimate?) / to.se?))().unwrap_or(f64::NAN);
+        Ok([shift, f64::from(fit.warning_kinds().contains(&WarningKind::ManyStrata))])
+    };
+    let runs: Vec<[f64; 2]> = (1..=COHORTS).into_par_iter().map(run).collect::<Result<_>>()?;
+    let [shift, warned] = [0, 1].map(|k| runs.iter().map(|run| run[k]).sum::<f64>() / COHORTS as f64);
+    Ok((shift, 100.0 * warned))
 }
 
 fn costs() -> Result<()> {

@@ -61,6 +61,8 @@ pub enum WarningKind {
     SparseTerm,
     /// An edge rests on a handful of subjects.
     SparseEdge,
+    /// A margin has so many strata for its events that the dependence can be biased.
+    ManyStrata,
     /// A pool has one edge.
     LonePool,
     /// A coefficient is possibly infinite.

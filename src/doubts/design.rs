@@ -21,7 +21,7 @@ pub(super) fn few_clusters(data: &Inspection<'_>) -> Vec<Warning> {
     let few = clusters.filter(|(_, clusters)| clusters.count < ENOUGH_CLUSTERS);
     few.map(|(name, clusters)| WarningKind::FewClusters.says(format!(
         "`{name}` has only {0} clusters. With fewer than {ENOUGH_CLUSTERS}, standard errors and p-values are too small, and no \
-         test of {0} or more degrees of freedom is given. Consider strata({name}) in the margins instead.",
+         test of {0} or more degrees of freedom is given. Consider factor({name}) in the margins instead.",
         clusters.count
     ))).collect()
 }

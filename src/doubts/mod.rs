@@ -47,6 +47,7 @@ const CHECKS: &[Doubt] = &[
     covariates::outcome_as_covariate,
     sparse::terms,
     sparse::edges,
+    sparse::many_strata,
     sparse::lone_pools,
 ];
 

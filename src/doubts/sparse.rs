@@ -1,4 +1,4 @@
-//! Parts of the model that rest on too little. The sandwich is far too small there.
+//! Parts of the model that rest on too little. Intervals miss the truth there.
 
 use super::Inspection;
 use crate::copula::Family;
@@ -133,6 +133,32 @@ pub(super) fn edges(data: &Inspection<'_>) -> Vec<Warning> {
         }
     }
     warnings
+}
+
+/// Each stratum's baseline follows its own few subjects too closely, and an edge takes that for dependence.
+///
+/// In simulations, the edge moves by up to about `(strata − 1) / √events` standard errors. For a nonterminal event
+/// under Breslow's rule it is three times that.
+pub(super) fn many_strata(data: &Inspection<'_>) -> Vec<Warning> {
+    const LARGE_SHIFT: f64 = 0.5;
+    let (edges, terminal) = (data.dependent_edges(), data.baselines.len() - 1);
+    let is_joined = |event: &usize| edges.iter().any(|edge| edge.pair.events.contains(event));
+    let doubt = |event: usize| {
+        let baseline = &data.baselines[event];
+        let strata = baseline.starts.windows(2).filter(|ends| ends[0] < ends[1]).count();
+        let events: u32 = baseline.events.iter().sum();
+        let factor = if event == terminal || data.plan.model.is_grouped() { 1.0 } else { 3.0 };
+        let shift = factor * (strata as f64 - 1.0) / f64::from(events).sqrt();
+        (shift >= LARGE_SHIFT).then(|| {
+            WarningKind::ManyStrata.says(format!(
+                "Margin {}: its {events} events fall in {strata} strata. So many baselines can bias the dependence by as much as \
+                 {shift:.1} standard errors, and make a test of fit reject a true model. Use fewer strata, or factor() in \
+                 place of strata() in every margin.",
+                data.plan.names[event]
+            ))
+        })
+    };
+    (0..=terminal).filter(is_joined).filter_map(doubt).collect()
 }
 
 /// Pools of a single edge, whose labels are probably mistyped.

@@ -2,8 +2,8 @@
 
 use approx::assert_relative_eq;
 use metic::WarningKind::{
-    EmptyIntervals, EnteredEventFree, FewClusters, FirstStratum, RowsMissing, RowsWeightless, SmallRiskSets,
-    TimeOutOfRange, Undetermined,
+    EmptyIntervals, EnteredEventFree, FewClusters, FirstStratum, ManyStrata, RowsMissing, RowsWeightless,
+    SmallRiskSets, TimeOutOfRange, Undetermined,
 };
 use metic::check::Sensitivity;
 use metic::copula::{Clayton, Frank, Independence};
@@ -314,6 +314,31 @@ fn thin_designs_are_doubted() {
             .count(),
         0
     );
+}
+
+/// The groups mean nothing, so every fit should be close to the one without them.
+#[test]
+fn strata_that_bias_the_dependence_are_doubted() {
+    let text = in_months("gumbel", 0.5, [1.0; 2]);
+    let table = truth(&text).simulate(3000, 1).unwrap();
+    let table = derived(&derived(&table, "two", "z", |row, _| row % 2), "many", "z", |row, _| row % 50);
+    let with = |text: &str, term: &str| model(&text.replace("'x + z'", &format!("'x + z + {term}'")));
+    let plain = model(&text).fit(&table).unwrap().edges()[0].coefficients[0].clone();
+    let shift = |fit: &Fit| {
+        (fit.edges()[0].coefficients[0].estimate.unwrap() - plain.estimate.unwrap()) / plain.se.unwrap()
+    };
+
+    let fit = with(&text, "strata(many)").fit(&table).unwrap();
+    assert!(shift(&fit) > 2.0, "{}", shift(&fit));
+    assert_doubts(&fit, ManyStrata, &["Margin a", "50 strata", "factor()"]);
+    assert_doubts(&fit, ManyStrata, &["Margin end", "50 strata"]);
+    for term in ["strata(two)", "factor(many)"] {
+        let fit = with(&text, term).fit(&table).unwrap();
+        assert!(shift(&fit).abs() < 0.5 && !fit.warning_kinds().contains(&ManyStrata), "{term}");
+    }
+    let margins = text.split("[[edge]]").next().unwrap();
+    let cox = with(margins, "strata(many)").candidates([Independence.into()]).fit(&table).unwrap();
+    assert!(!cox.warning_kinds().contains(&ManyStrata));
 }
 
 /// The bounds are 3.5 Monte Carlo errors wide.
