@@ -10,20 +10,10 @@ use metic::simulate::{Study, Truth};
 use metic::{Catalog, Fit, FitOptions, Model, Result, Table};
 use rayon::prelude::*;
 use shared::alternatives::{FAMILIES, drifting_edge, drifting_effect, illness_death, three_events};
-use shared::{SEED, is_asked, replications, truth};
+use shared::{SEED, replications, run_asked, truth};
 
 fn main() -> Result<()> {
-    let parts = ["size", "power", "cost"];
-    if is_asked("size", &parts) {
-        sizes(replications())?;
-    }
-    if is_asked("power", &parts) {
-        powers(replications())?;
-    }
-    if is_asked("cost", &parts) {
-        costs()?;
-    }
-    Ok(())
+    run_asked(&[("size", || sizes(replications())), ("power", || powers(replications())), ("cost", costs)])
 }
 
 /// The percentage of each of the named tests that a study rejects, with the number of tests if some were not given.

@@ -6,16 +6,10 @@ use metic::simulate::Study;
 use metic::{Result, WarningKind};
 use rayon::prelude::*;
 use shared::alternatives::{CLUSTERS, ENTRY, SAMPLING, in_months, three_events};
-use shared::{SEED, coverage, in_turn, is_asked, model, replications, truth};
+use shared::{SEED, coverage, in_turn, model, replications, run_asked, truth};
 
 fn main() -> Result<()> {
-    let parts = ["coverage", "strata", "cost"];
-    for (part, run) in parts.into_iter().zip([coverages, strata, costs]) {
-        if is_asked(part, &parts) {
-            run()?;
-        }
-    }
-    Ok(())
+    run_asked(&[("coverage", coverages), ("strata", strata), ("cost", costs)])
 }
 
 fn coverages() -> Result<()> {

@@ -6,20 +6,18 @@ use metic::Result;
 use metic::io::{read_table, read_text};
 use metic::simulate::Study;
 use shared::alternatives::{typed, with_bb1};
-use shared::{SEED, coverage, in_turn, is_asked, model, replications, truth};
+use shared::{SEED, coverage, in_turn, model, replications, run_asked, truth};
 
 fn main() -> Result<()> {
-    let parts = ["coverage", "cost"];
-    if is_asked("coverage", &parts) {
-        let result = Study::new(2000, 1..=replications(), SEED).times(&[]).run(&truth(&with_bb1(0.3))?)?;
-        let [first, second] =
-            [false, true].map(|later| coverage(&result, |name| name.starts_with("a,b") == later));
-        let (delta, failed) = (coverage(&result, |name| name.contains("(delta)")), result.failures().len());
-        println!("Margins and first tree {first}; δ alone {delta}; second tree {second}; {failed} failed");
-    }
-    if is_asked("cost", &parts) {
-        costs()?;
-    }
+    run_asked(&[("coverage", coverages), ("cost", costs)])
+}
+
+fn coverages() -> Result<()> {
+    let result = Study::new(2000, 1..=replications(), SEED).times(&[]).run(&truth(&with_bb1(0.3))?)?;
+    let [first, second] =
+        [false, true].map(|later| coverage(&result, |name| name.starts_with("a,b") == later));
+    let (delta, failed) = (coverage(&result, |name| name.contains("(delta)")), result.failures().len());
+    println!("Margins and first tree {first}; δ alone {delta}; second tree {second}; {failed} failed");
     Ok(())
 }
 

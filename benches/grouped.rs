@@ -6,7 +6,7 @@ use metic::simulate::Study;
 use metic::{Fit, Result, Ties, WarningKind};
 use rayon::prelude::*;
 use shared::alternatives::{in_months, three_events};
-use shared::{SEED, coverage, in_turn, is_asked, model, replications, truth};
+use shared::{SEED, coverage, in_turn, model, replications, run_asked, truth};
 
 const TRUTHS: [(&str, f64, [f64; 2]); 4] = [
     ("gumbel", 0.5, [1.0, 1.0]),
@@ -16,13 +16,7 @@ const TRUTHS: [(&str, f64, [f64; 2]); 4] = [
 ];
 
 fn main() -> Result<()> {
-    let parts = ["shifts", "coverage", "warnings", "cost"];
-    for (part, run) in parts.into_iter().zip([shifts, coverages, warnings, costs]) {
-        if is_asked(part, &parts) {
-            run()?;
-        }
-    }
-    Ok(())
+    run_asked(&[("shifts", shifts), ("coverage", coverages), ("warnings", warnings), ("cost", costs)])
 }
 
 /// How far each coefficient of `fit` is from that of `exact`, in the standard errors of that.

@@ -19,10 +19,14 @@ pub fn model(text: &str) -> Result<Model> {
     Model::from_toml(text, &Catalog::new())
 }
 
-/// Whether the command line names this one of the `parts`, or none of them.
-pub fn is_asked(part: &str, parts: &[&str]) -> bool {
-    let is_named = |part: &str| std::env::args().any(|argument| argument == part);
-    is_named(part) || !parts.iter().any(|part| is_named(part))
+/// A part of a benchmark, with its name on the command line.
+type Part = (&'static str, fn() -> Result<()>);
+
+/// Runs the `parts` that the command line names, or all of them if it names none.
+pub fn run_asked(parts: &[Part]) -> Result<()> {
+    let is_named = |(name, _): &Part| std::env::args().any(|argument| argument == *name);
+    let runs_all = !parts.iter().any(is_named);
+    parts.iter().filter(|part| runs_all || is_named(part)).try_for_each(|(_, run)| run())
 }
 
 /// The number on the command line, or else 500.
