@@ -89,6 +89,12 @@ pub enum WarningKind {
     Undetermined,
     /// A saved fit cannot give some intervals.
     EmptyIntervals,
+    /// An effect on a nonterminal event leads to another conclusion than its cause-specific estimate does.
+    RestsOnCopula,
+    /// A nonterminal margin has a term that the terminal margin lacks, and that bears on the terminal event.
+    TermNotInTerminal,
+    /// A family was defined, and no edge tries it.
+    UnusedFamily,
     /// The warning comes from a saved fit that gives it no kind, or one that this version does not know.
     #[serde(other)]
     Other,

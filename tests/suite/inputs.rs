@@ -1,0 +1,1 @@
+//! Inputs as other programs write them: codes, dates, compressed files and damaged fits.

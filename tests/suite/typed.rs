@@ -1,0 +1,1 @@
+//! Families typed as textbooks print them.
