@@ -2,11 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{FitTest, ScoreTest, TermTest, Tested, Window};
+use super::{Alone, FitTest, ScoreTest, TermTest, Tested, Window};
 use crate::error::{Result, quoted};
+use crate::model::Event;
 use crate::parallel;
 use crate::progress::Task;
 use crate::stages::Record;
+use crate::variance::Estimate;
 use crate::warning::{Warning, WarningKind};
 
 /// A p-value below this brings a warning.
@@ -19,6 +21,9 @@ pub(crate) struct Findings {
     pub edges: Vec<Option<EdgeFindings>>,
     /// For each margin, once the fit has been checked.
     pub margins: Vec<Vec<TermTest>>,
+    /// For each nonterminal margin, the effects when it is fitted alone. An old saved fit has none.
+    #[serde(default)]
+    pub cause_specific: Vec<Vec<Estimate>>,
 }
 
 /// A test is `None` if there are too few events for it.
@@ -38,11 +43,11 @@ impl Findings {
         !self.margins.is_empty()
     }
 
-    /// Tests the first tree, whose tests of `independence` are given by event.
+    /// Tests the first tree.
     pub(crate) fn of_first_tree(
         tested: Tested<'_>,
         record: &mut Record,
-        independence: &[Option<ScoreTest>],
+        alone: Alone,
         task: &Task<'_>,
     ) -> Result<Self> {
         task.check()?;
@@ -52,7 +57,7 @@ impl Findings {
             if pair.tree() > 1 || record.edges[edge].log_likelihood.is_none() {
                 return Ok(None);
             }
-            let independence = independence[pair.seen_from(estimates.terminal()).1];
+            let independence = alone.independence[pair.seen_from(estimates.terminal()).1];
             Ok(Some(EdgeFindings {
                 independence,
                 goodness_of_fit: tested.goodness_of_fit(edge, task)?,
@@ -64,7 +69,7 @@ impl Findings {
         for (edge, found) in edges.iter().enumerate() {
             record.warnings.extend(found.iter().flat_map(|found| found.warnings(tested, edge)));
         }
-        Ok(Self { edges, margins: Vec::new() })
+        Ok(Self { edges, margins: Vec::new(), cause_specific: alone.cause_specific })
     }
 
     /// Adds the later edges, and the margins for which `is_regular` holds.
@@ -93,10 +98,10 @@ impl Findings {
         self.margins = parallel::map(0..is_regular.len(), of_margin).into_iter().collect::<Result<_>>()?;
         record.warnings.extend(
             estimates
-                .names()
+                .margins
                 .iter()
                 .zip(&self.margins)
-                .filter_map(|(name, tests)| drifting_terms(name, tests)),
+                .filter_map(|(margin, tests)| drifting_terms(&margin.event, tests)),
         );
         Ok(())
     }
@@ -151,12 +156,15 @@ fn misfit(label: &str, tree: usize, test: &FitTest) -> Warning {
     ))
 }
 
-fn drifting_terms(event: &str, tests: &[TermTest]) -> Option<Warning> {
+fn drifting_terms(event: &Event, tests: &[TermTest]) -> Option<Warning> {
     let terms: Vec<&String> = tests.iter().filter(|test| test.p < ALARM).map(|test| &test.term).collect();
+    // Under `po` a hazard ratio fades with time, and under `ph` it stays.
+    let other = if event.transform.name() == "po" { "ph" } else { "po" };
     (!terms.is_empty()).then(|| {
         WarningKind::Drift.says(format!(
-            "Margin {event}: the effect of {} changes with time (p < {ALARM}), and the model takes it as constant. \
-             Read it as an average, or try another transformation, such as `po`.",
+            "Margin {}: the effect of {} changes with time (p < {ALARM}), and the model takes it as constant. \
+             Read it as an average, or try another transformation, such as `{other}`.",
+            event.name(),
             quoted(&terms)
         ))
     })

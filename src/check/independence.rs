@@ -9,25 +9,10 @@ use crate::error::Result;
 use crate::parallel;
 use crate::progress::Task;
 use crate::solver::Lanes;
-use crate::stages::{MarginAlone, Stagewise};
-use crate::variance::Sandwich;
 use crate::vine::{Local, Pair, Rule, Top};
 
 /// The fewest times that each of the two events must be seen.
 const LEAST_EVENTS: usize = 20;
-
-/// The test of each nonterminal event's edge. Under independence, every margin is fitted `alone`.
-pub(crate) fn first_tree_independence(
-    stages: &Stagewise<'_>,
-    alone: &[MarginAlone],
-    task: &Task<'_>,
-) -> Result<Vec<Option<ScoreTest>>> {
-    let mut independent = stages.clone();
-    alone.iter().enumerate().try_for_each(|(event, margin)| independent.adopt_alone(event, margin))?;
-    let sandwich = Sandwich::new(&independent.equations, &independent.estimates);
-    let tested = Tested { earlier: independent.earlier(), sandwich, rules: &[] };
-    parallel::map(stages.plan.first_tree(), |pair| tested.independence(pair, &[], task)).into_iter().collect()
-}
 
 impl Tested<'_> {
     pub(super) fn independence(

@@ -7,6 +7,7 @@
 //! Each test is a score test. Some sums over subjects have mean zero if the model is right, and their sandwich
 //! variance carries every stage that they rest on. Nothing is resampled.
 
+mod alone;
 mod drift;
 mod findings;
 mod goodness;
@@ -15,11 +16,11 @@ mod martingale;
 mod score;
 mod sensitivity;
 
+pub(crate) use alone::Alone;
 #[cfg(feature = "report")]
 pub(crate) use drift::schoenfeld_residuals;
 pub(crate) use findings::{EdgeFindings, Findings};
 pub use goodness::{FitTest, Window};
-pub(crate) use independence::first_tree_independence;
 pub(crate) use score::Tested;
 pub use score::{ScoreTest, TermTest};
 pub use sensitivity::{Refit, Refits, Sensitivity};

@@ -24,6 +24,7 @@ pub(crate) mod rotation;
 mod student;
 mod tau;
 mod tawn;
+mod zero;
 
 pub use archimedean::Archimedean;
 pub use bb1::Bb1;

@@ -17,8 +17,9 @@ const NEARLY_COLLINEAR: f64 = 1e-7;
 #[derive(Debug, Clone)]
 pub(crate) struct Covariates {
     pub coding: Coding,
+    /// Each column's mean, weighted as the subjects are.
     pub centre: Vec<f64>,
-    /// Each column's standard deviation.
+    /// Each column's root mean square about that.
     pub spread: Vec<f64>,
     /// How many standard deviations each column reaches from its centre, rounded up. An old saved fit has none.
     pub reach: Vec<f64>,
@@ -63,13 +64,18 @@ impl Design {
 }
 
 impl Covariates {
-    /// Learns levels and scale from `rows`, which must be complete, and gives their design.
-    pub(crate) fn learn(formula: Formula, table: &Table, rows: &[usize]) -> Result<(Self, Design)> {
+    /// Learns levels and scale from `rows`, which must be complete, and gives their design. The `weights` have a mean of one.
+    pub(crate) fn learn(
+        formula: Formula,
+        table: &Table,
+        rows: &[usize],
+        weights: &[f64],
+    ) -> Result<(Self, Design)> {
         let coding = Coding::learn(formula, table, rows)?;
         let columns = coding.evaluate(table, rows)?;
         let mut covariates =
             Self { coding, centre: Vec::new(), spread: Vec::new(), reach: Vec::new(), basis: Vec::new() };
-        let standardised = covariates.standardise(&columns, rows.len())?;
+        let standardised = covariates.standardise(&columns, weights)?;
         covariates.orthonormalise(standardised)?;
         let strata = covariates.coding.strata.of_rows(table, rows)?;
         covariates.check_within_strata(&columns, &strata)?;
@@ -99,10 +105,12 @@ impl Covariates {
     }
 
     /// Sets each column's centre, spread and reach, and gives the centred columns scaled to length one.
-    fn standardise(&mut self, columns: &[Vec<f64>], rows: usize) -> Result<DMatrix<f64>> {
+    fn standardise(&mut self, columns: &[Vec<f64>], weights: &[f64]) -> Result<DMatrix<f64>> {
+        let rows = weights.len();
         let (size, mut standardised) = (rows as f64, Vec::with_capacity(rows * columns.len()));
         for (column, coded) in columns.iter().zip(&self.coding.columns) {
-            let centre = column[0] + column.iter().map(|x| x - column[0]).sum::<f64>() / size;
+            let centre = column[0]
+                + column.iter().zip(weights).map(|(x, weight)| weight * (x - column[0])).sum::<f64>() / size;
             let centred: Vec<f64> = column.iter().map(|x| x - centre).collect();
             let spread = (dot(&centred, &centred) / size).sqrt();
             if spread <= 1e-14 * centre.abs() + 1e-140 {

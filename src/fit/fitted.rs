@@ -2,10 +2,11 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use super::conclusions::resting_on_copula;
 use super::intervals::VarianceSources;
 use super::summary::{Summariser, infinite_terms};
 use super::{EdgeFit, MarginFit};
-use crate::check::{Findings, Tested, first_tree_independence};
+use crate::check::{Alone, Findings, Tested};
 use crate::data::Table;
 use crate::error::Result;
 use crate::model::{Model, Plan};
@@ -49,14 +50,14 @@ impl Model {
         let mut stages = Stagewise::new(&plan, prepared, options, &monitor)?;
         let (alone, tests) = (stages.margins_alone()?, monitor.task("tests of the model"));
         tests.check()?;
-        let independence =
-            (!options.untested).then(|| first_tree_independence(&stages, &alone, &tests)).transpose()?;
+        let under_independence =
+            (!options.untested).then(|| Alone::new(&stages, &alone, &tests)).transpose()?;
         stages.trees(alone)?;
         let (sandwich, mut record) =
             (Sandwich::new(&stages.equations, &stages.estimates), stages.record.clone());
         let tested = Tested { earlier: stages.earlier(), sandwich, rules: &stages.equations.rules };
-        let findings = match independence {
-            Some(independence) => Findings::of_first_tree(tested, &mut record, &independence, &tests)?,
+        let findings = match under_independence {
+            Some(alone) => Findings::of_first_tree(tested, &mut record, alone, &tests)?,
             None => Findings::default(),
         };
         let task = monitor.task("standard errors");
@@ -75,6 +76,8 @@ impl Model {
         let is_estimated = fit.estimated_margins();
         fit.record.warnings.extend(infinite_terms(&fit.margins, &fit.edges, |event| is_estimated[event]));
         if !options.untested {
+            let conclusions = resting_on_copula(&fit.margins, &fit.equations()?.cohort);
+            fit.record.warnings.extend(conclusions);
             let ties = fit.doubt_about_ties(table, &rows, &monitor)?;
             fit.record.warnings.extend(ties);
         }

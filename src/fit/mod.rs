@@ -7,6 +7,7 @@
 //! - A *term* is one column of a design, as the user knows it. An *owner* is the event or edge that it belongs to.
 
 mod baselines;
+mod conclusions;
 mod contrasts;
 mod fitted;
 mod hypothesis;

@@ -25,12 +25,16 @@ pub struct Coefficient {
     pub lower: Option<f64>,
     /// The upper end of the 95% interval.
     pub upper: Option<f64>,
+    /// On a nonterminal event, the same coefficient with the margin fitted alone and the terminal event as censoring.
+    /// It is the effect on the cause-specific hazard, and does not rest on the copula.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cause_specific: Option<Estimate>,
 }
 
 impl Coefficient {
     pub(crate) fn new(term: &str, Estimate { estimate, se, lower, upper }: Estimate) -> Self {
         let p = estimate.zip(se).and_then(|(estimate, se)| finite(estimate / se)).map(two_sided_p);
-        Self { term: term.to_owned(), estimate, se, p, lower, upper }
+        Self { term: term.to_owned(), estimate, se, p, lower, upper, cause_specific: None }
     }
 }
 
@@ -90,6 +94,8 @@ pub struct EdgeFit {
     pub family: String,
     /// The link from the linear predictor to the parameter. Independence has none.
     pub link: Option<String>,
+    /// Whether a linear predictor of zero means no dependence. Only then does the intercept's p-value test anything.
+    pub independent_at_zero: bool,
     /// The label of its pool.
     pub pool: Option<String>,
     /// How its fit ended.

@@ -46,8 +46,12 @@ impl Summariser<'_> {
     }
 
     pub(super) fn margin(&self, event: usize) -> MarginFit {
-        let (margin, (coefficients, tests)) =
-            (&self.estimates.margins[event], self.table(Local::Margin(event)));
+        let margin = &self.estimates.margins[event];
+        let (mut coefficients, tests) = self.table(Local::Margin(event));
+        let alone = self.findings.cause_specific.get(event).into_iter().flatten();
+        for (coefficient, &estimate) in coefficients.iter_mut().zip(alone) {
+            coefficient.cause_specific = Some(estimate);
+        }
         let of_baseline = || margin.baseline.events.iter().map(|&events| events as usize).sum();
         let events = self.record.events.get(event).copied().unwrap_or_else(of_baseline);
         MarginFit {
@@ -92,6 +96,7 @@ impl Summariser<'_> {
             tree: edge.given.len() + 1,
             family: named.name().to_owned(),
             link: (!named.is_independence()).then(|| named.link().name().to_owned()),
+            independent_at_zero: named.is_independent_at_zero(),
             pool: edge.pool.clone(),
             status: if record.boundary { EdgeStatus::Boundary } else { EdgeStatus::Converged },
             log_likelihood: record.log_likelihood,

@@ -33,6 +33,8 @@ pub struct Model {
     pub(crate) sampling: SamplingColumns,
     pub(crate) entered: Option<Entered>,
     pub(crate) ties: Ties,
+    /// The families that its file defined, and that no edge names.
+    pub(crate) unused_families: Vec<String>,
 }
 
 /// What a recorded time stands for.
@@ -84,6 +86,7 @@ impl Model {
             sampling: SamplingColumns::default(),
             entered: None,
             ties: Ties::default(),
+            unused_families: Vec::new(),
         }
     }
 

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::margin::Baseline;
 use crate::model::Plan;
 use crate::parallel;
-use crate::warning::Warnings;
+use crate::warning::{WarningKind, Warnings};
 
 pub(crate) struct Prepared {
     pub sample: Sample,
@@ -23,7 +23,7 @@ impl Prepared {
     pub(crate) fn new(plan: &Plan<'_>, table: &Table, drop_invalid: bool) -> Result<Self> {
         let columns = plan.columns();
         let sample = Sample::new(table, &columns, drop_invalid)?;
-        let learn = |formula| Covariates::learn(Clone::clone(formula), table, &sample.rows);
+        let learn = |formula| Covariates::learn(Clone::clone(formula), table, &sample.rows, &sample.weights);
         let learnt = parallel::map(&plan.formulas, learn);
         let (covariates, designs): (Vec<Covariates>, _) = learnt.into_iter().collect::<Result<_>>()?;
         let (cohort, baselines) =
@@ -45,7 +45,12 @@ impl Prepared {
             exit_steps: &cohort.steps[baselines.len() - 1],
             entry_steps: &cohort.entry_steps,
         };
-        let warnings = inspection.warnings();
+        let mut warnings = inspection.warnings();
+        warnings.extend(plan.model.unused_families.iter().map(|name| {
+            WarningKind::UnusedFamily.says(format!(
+                "The family `{name}` is defined, but no edge tries it. Name it as the family of the model, or of an edge."
+            ))
+        }));
         Ok(Self { sample, covariates, cohort, baselines, warnings })
     }
 

@@ -42,7 +42,7 @@ pub(crate) fn fitted_sample(
     }
     let design = |covariates: &Covariates| {
         let design = covariates.design(table, &sample.rows).map_err(other_data)?;
-        check_moments(covariates, &design).map(|()| design)
+        check_moments(covariates, &design, &sample.weights).map(|()| design)
     };
     let designs = estimates.covariates.iter().map(design).collect::<Result<_>>()?;
     if sample.clusters.as_ref().map(|clusters| clusters.count) != record.clusters {
@@ -90,16 +90,20 @@ pub(crate) fn check_same_subjects(estimates: &Estimates, fitted: &Cohort, found:
 }
 
 /// On the fit's own data, each internal column has mean zero and variance one.
-fn check_moments(covariates: &Covariates, design: &Design) -> Result<()> {
+fn check_moments(covariates: &Covariates, design: &Design, weights: &[f64]) -> Result<()> {
     for (k, column) in covariates.coding.columns.iter().enumerate() {
         let mean = |power: i32| {
             (0..design.rows()).map(|i| design.slopes(i)[k].powi(power)).sum::<f64>() / design.rows() as f64
         };
+        let weighted_mean =
+            (0..design.rows()).map(|i| weights[i] * design.slopes(i)[k]).sum::<f64>() / design.rows() as f64;
+        // A fit that was saved in format 1 or 2 is centred without its weights.
+        let off_centre = weighted_mean.abs().min(mean(1).abs());
         // Rounding in the centre is magnified as much as the column is.
         let magnified =
             covariates.basis[k].iter().zip(&covariates.centre).map(|(t, centre)| (t * centre).abs());
         let tolerance = 1e-7 + 1e-14 * magnified.sum::<f64>();
-        if mean(1).abs().max((mean(2) - 1.0).abs()) > tolerance {
+        if off_centre.max((mean(2) - 1.0).abs()) > tolerance {
             return Err(other_data(format!("the values of `{}` differ", column.name)));
         }
     }

@@ -1,11 +1,11 @@
 //! A value with its interval. What does not exist is `None`, never NaN.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::dual::normal::Z_95;
 
 /// A quantity with its standard error and 95% interval.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The value.

@@ -54,7 +54,7 @@ impl<'a> Located<'a> {
             ]
             .concat(),
         )?;
-        let catalog = &Definitions::read(top, catalog)?.1;
+        let (definitions, catalog) = &Definitions::read(top, catalog)?;
         let terminal =
             top.get("terminal").ok_or_else(|| top.fault("there is no [terminal] block"))?.section()?;
         let (mut events, edges) = (top.blocks("event")?, top.blocks("edge")?);
@@ -91,6 +91,9 @@ impl<'a> Located<'a> {
         };
         model.entered = top.get("entered").map(|entry| entry.place(entry.text()?.parse())).transpose()?;
         model.edges = edges.iter().map(|&block| edge(block, &model, catalog)).collect::<Result<_>>()?;
+        let is_unused = |name: &&str| model.families().all(|family| family.base_name() != *name);
+        let unused = definitions.families.iter().map(Family::name).filter(is_unused);
+        model.unused_families = unused.map(str::to_owned).collect();
         let located = Self { model, events, edges };
         Plan::new(&located.model).map_err(|error| located.place(error))?;
         Ok(located)

@@ -124,7 +124,8 @@ impl<'a> Document<'a> {
             "margins",
             "Margins",
             "Each event’s own regression. A positive estimate means an earlier event. The sandwich standard errors \
-             carry all earlier stages of the fit. NA marks a value that has no estimate.",
+             carry all earlier stages of the fit. NA marks a value that has no estimate. The cause-specific \
+             estimate is that of the margin alone, with the terminal event as censoring. It does not rest on the copula.",
         );
         for event in self.events() {
             let margin = &self.fit.margins()[event];
@@ -132,7 +133,7 @@ impl<'a> Document<'a> {
             remarks.extend(margin.coefficients.is_empty().then(|| "No covariates.".to_owned()));
             remarks.extend(self.fit.references(&self.fit.estimates.margins[event].regression));
             let plot = forest::of_margin(margin).map(|svg| Plot::new("margin", event, &margin.event, svg));
-            let grid = Cells::of_coefficients(&margin.coefficients, true);
+            let grid = Cells::of_margin(margin);
             self.card([&margin.event, &margin.description()], &[], &grid, &remarks, plot);
         }
     }

@@ -29,7 +29,8 @@ use crate::warning::WarningKind;
 
 const KIND: &str = "metic fit";
 
-const FORMAT: u64 = 2;
+/// The newest format. A fit is saved in the oldest one that says all of it, so that older releases read what they can.
+const FORMAT: u64 = 3;
 
 #[derive(Deserialize)]
 struct Header {
@@ -111,6 +112,11 @@ impl Fit {
         self.text_of_saved(false)
     }
 
+    fn format(&self) -> u64 {
+        // Format 3 centres the covariates at their weighted means.
+        if self.model.sampling.weights.is_some() { 3 } else { 2 }
+    }
+
     fn text_of_saved(&self, has_digest: bool) -> Result<String> {
         let Estimates { covariates, margins, vine, edges, coefficients } = &self.estimates;
         let covariates =
@@ -146,7 +152,7 @@ impl Fit {
             .map(|(regression, edge)| SavedEdge { regression: regression.clone(), strength: edge.strength });
         let saved = Saved {
             kind: KIND.into(),
-            format: FORMAT,
+            format: self.format(),
             model: self.model.to_toml(),
             covariates: covariates.collect(),
             coefficients: coefficients.clone(),

@@ -35,6 +35,19 @@ impl Cells {
         }
     }
 
+    /// A margin's coefficients, each beside its cause-specific estimate if it has one.
+    pub(crate) fn of_margin(margin: &MarginFit) -> Self {
+        let mut cells = Self::of_coefficients(&margin.coefficients, true);
+        if margin.coefficients.iter().any(|coefficient| coefficient.cause_specific.is_some()) {
+            cells.header.extend(["cause-specific", "its se"]);
+            for (row, coefficient) in cells.rows.iter_mut().zip(&margin.coefficients) {
+                let alone = coefficient.cause_specific.unwrap_or_default();
+                row.extend([number(alone.estimate), number(alone.se)]);
+            }
+        }
+        cells
+    }
+
     pub(crate) fn of_candidates(edge: &EdgeFit) -> Self {
         let best = edge
             .candidates
@@ -100,12 +113,12 @@ impl EdgeFit {
         matches!(self.link.as_deref(), Some("log" | "log-1"))
     }
 
-    /// The table of its coefficients. Under a multiplicative link, an intercept of zero is not independence.
+    /// The table of its coefficients.
     pub(crate) fn cells(&self) -> Cells {
         const P: usize = 5;
         let shown = if self.status == EdgeStatus::Converged { &self.coefficients[..] } else { &[] };
         let mut cells = Cells::of_coefficients(shown, self.is_multiplicative());
-        if let Some(intercept) = cells.rows.first_mut().filter(|_| self.is_multiplicative()) {
+        if let Some(intercept) = cells.rows.first_mut().filter(|_| !self.independent_at_zero) {
             intercept[P].clear();
         }
         // A further parameter has a link of its own, under which zero means nothing special.
@@ -174,7 +187,7 @@ impl Fit {
             .then(|| format!("Reference: {}", firsts.join(", ")))
     }
 
-    pub(crate) fn overview(&self) -> [String; 2] {
+    pub(crate) fn overview(&self) -> Vec<String> {
         let mut subjects =
             format!("{}, {}", count(self.subjects(), "subject"), count(self.margins().len(), "event"));
         let sampling = &self.model.sampling;
@@ -196,13 +209,20 @@ impl Fit {
             subjects.extend((rows > 0).then(|| format!("; {} left out for {cause}", count(rows, "row"))));
         }
         let [value, aic, bic] = [self.log_likelihood(), self.aic(), self.bic()].map(|x| decimals(x, 3));
-        [
+        let mut lines = vec![
             subjects,
             format!(
                 "Log-likelihood {value} with {}; AIC {aic}, BIC {bic}",
                 count(self.parameters(), "coefficient")
             ),
-        ]
+        ];
+        // Writing G(x) as G(x²) gives the same model another mass at each jump, and so another AIC.
+        if self.margins().iter().any(|margin| margin.transform != "ph") {
+            lines.push(
+                "AIC and BIC cannot compare transformations, because the baselines are steps.".to_owned(),
+            );
+        }
+        lines
     }
 }
 
@@ -220,7 +240,7 @@ impl fmt::Display for Fit {
         for event in [terminal].into_iter().chain(0..terminal) {
             let margin = &self.margins()[event];
             writeln!(f, "\n{}", printable(&format!("Margin {}: {}", margin.event, margin.description())))?;
-            write!(f, "{}", Cells::of_coefficients(&margin.coefficients, true))?;
+            write!(f, "{}", Cells::of_margin(margin))?;
             let references = self.references(&self.estimates.margins[event].regression);
             let mut remarks = references
                 .into_iter()

@@ -1,0 +1,45 @@
+//! What the margins show when each is fitted alone, with the terminal event as independent censoring.
+
+use super::score::{ScoreTest, Tested};
+use crate::error::{Error, Result};
+use crate::parallel;
+use crate::progress::Task;
+use crate::stages::{MarginAlone, Stagewise};
+use crate::variance::{Covariance, Estimate, Sandwich};
+use crate::vine::Local;
+
+/// Each list is by nonterminal event.
+pub(crate) struct Alone {
+    /// The test that the event is independent of the terminal one.
+    pub independence: Vec<Option<ScoreTest>>,
+    /// The effects on its cause-specific hazard.
+    pub cause_specific: Vec<Vec<Estimate>>,
+}
+
+impl Alone {
+    pub(crate) fn new(stages: &Stagewise<'_>, margins: &[MarginAlone], task: &Task<'_>) -> Result<Self> {
+        let mut independent = stages.clone();
+        for (event, margin) in margins.iter().enumerate() {
+            independent.adopt_alone(event, margin)?;
+        }
+        let sandwich = Sandwich::new(&independent.equations, &independent.estimates);
+        let tested = Tested { earlier: independent.earlier(), sandwich, rules: &[] };
+        let tests = parallel::map(stages.plan.first_tree(), |pair| tested.independence(pair, &[], task));
+        let independence = tests.into_iter().collect::<Result<_>>()?;
+
+        let covariance = match Covariance::of_coefficients(sandwich, task) {
+            Err(Error::Failed { .. }) => None,
+            other => Some(other?),
+        };
+        let effects = |event: usize| {
+            let terms = independent.estimates.terms(Local::Margin(event));
+            let estimates = terms.iter().map(|(_, effect)| {
+                let variance =
+                    covariance.as_ref().and_then(|covariance| covariance.variance(&effect.weights));
+                Estimate::normal(effect.value, variance)
+            });
+            estimates.collect()
+        };
+        Ok(Self { independence, cause_specific: (0..margins.len()).map(effects).collect() })
+    }
+}
