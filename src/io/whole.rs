@@ -1,6 +1,6 @@
 //! Files that are written whole or not at all.
 
-use std::fs::{self, OpenOptions};
+use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{PoisonError, RwLock};
@@ -12,7 +12,7 @@ static STOPPED: RwLock<bool> = RwLock::new(false);
 
 /// Writes a file through a temporary one beside it, so that a failure leaves what was there before.
 ///
-/// An existing file keeps its permissions, and a symbolic link is followed. A device or a pipe, such as
+/// An existing file keeps its permissions and its group, and a symbolic link is followed. A device or a pipe, such as
 /// `/dev/stdout`, is written to directly, and it is no error if its reader has gone.
 ///
 /// # Errors
@@ -20,12 +20,12 @@ static STOPPED: RwLock<bool> = RwLock::new(false);
 pub fn write_whole(path: impl AsRef<Path>, contents: &[u8]) -> Result<()> {
     let path = path.as_ref();
     let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(fs::Metadata::is_dir) {
+    if existing.as_ref().is_some_and(Metadata::is_dir) {
         return Err(Error::file("this is a folder. Give the name of a file"));
     }
     let is_special = existing.as_ref().is_some_and(|about| !about.is_file());
     let Some(target) = follow_links(path).map_err(unwritable)?.filter(|_| !is_special) else {
-        let written = OpenOptions::new().append(true).open(path).and_then(|mut out| out.write_all(contents));
+        let written = open_directly(path).and_then(|mut out| out.write_all(contents));
         return written
             .or_else(|e| if e.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(unwritable(e)) });
     };
@@ -36,7 +36,7 @@ pub fn write_whole(path: impl AsRef<Path>, contents: &[u8]) -> Result<()> {
     if *stopped {
         return Err(Error::Cancelled);
     }
-    replace(&target, existing.map(|about| about.permissions()), contents).map_err(unwritable)
+    replace(&target, existing.as_ref(), contents).map_err(unwritable)
 }
 
 /// Waits for each [`write_whole`] under way to end, and cancels all later ones.
@@ -52,18 +52,60 @@ pub fn stop_writes() {
     *STOPPED.write().unwrap_or_else(PoisonError::into_inner) = true;
 }
 
-fn replace(target: &Path, permissions: Option<fs::Permissions>, contents: &[u8]) -> io::Result<()> {
+fn replace(target: &Path, existing: Option<&Metadata>, contents: &[u8]) -> io::Result<()> {
     let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // Made as any new file is, because a temporary file's own permissions would shut other users out.
     let create = |path: &Path| OpenOptions::new().write(true).create_new(true).open(path);
     let mut temporary = tempfile::Builder::new().prefix(".metic-").make_in(folder, create)?;
-    if let Some(permissions) = permissions {
-        // Some file systems have no permissions to set.
-        temporary.as_file().set_permissions(permissions).ok();
+    if let Some(existing) = existing {
+        copy_access(existing, temporary.as_file());
     }
     temporary.as_file_mut().write_all(contents)?;
     temporary.as_file().sync_all()?;
     temporary.persist(target).map(drop).map_err(|failure| failure.error)
+}
+
+/// Gives `file` the owner, group and permissions of `existing`, as far as the user and the file system may.
+#[cfg(unix)]
+fn copy_access(existing: &Metadata, file: &File) {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+
+    fchown(file, None, Some(existing.gid())).ok();
+    let mut mode = existing.mode();
+    if file.metadata().is_ok_and(|about| about.gid() != existing.gid()) {
+        // What one group was allowed must not pass to another, which gets what everyone had.
+        mode = (mode & !0o070) | ((mode & 0o007) << 3);
+    }
+    file.set_permissions(fs::Permissions::from_mode(mode)).ok();
+    fchown(file, Some(existing.uid()), None).ok();
+}
+
+#[cfg(not(unix))]
+fn copy_access(existing: &Metadata, file: &File) {
+    file.set_permissions(existing.permissions()).ok();
+}
+
+/// Opens a device, a pipe or an open descriptor.
+///
+/// Standard output and standard error are not opened anew. If one is a file, a second opening has a position of its
+/// own, and the two would write over each other.
+fn open_directly(path: &Path) -> io::Result<File> {
+    #[cfg(unix)]
+    {
+        use std::os::fd::AsFd;
+        use std::os::unix::fs::MetadataExt;
+
+        let target = fs::metadata(path)?;
+        let is_target = |about: Metadata| about.dev() == target.dev() && about.ino() == target.ino();
+        let streams = [io::stdout().as_fd().try_clone_to_owned(), io::stderr().as_fd().try_clone_to_owned()];
+        for stream in streams.into_iter().flatten().map(File::from) {
+            if stream.metadata().is_ok_and(is_target) {
+                io::stdout().flush()?;
+                return Ok(stream);
+            }
+        }
+    }
+    OpenOptions::new().append(true).open(path)
 }
 
 /// The file that `path` leads to, which need not exist. None if it leads through an open descriptor, as

@@ -177,9 +177,9 @@ fn a_full_disk_is_an_error_without_a_panic() {
     assert_mentions(&String::from_utf8_lossy(&output.stderr), &["cannot write"]);
 }
 
-/// The exit code of a fit that is sent `signal` while it reads. The shell runs `prelude` first.
+/// The end of a fit that is sent `signal` while it reads. The shell runs `prelude` first.
 #[cfg(target_os = "linux")]
-fn signalled(folder: &Path, prelude: &str, signal: &str) -> Option<i32> {
+fn signalled(folder: &Path, prelude: &str, signal: &str) -> std::process::ExitStatus {
     let script = format!("{prelude}; exec \"$0\" fit - --save fit.json {}", FLAGS.join(" "));
     let mut shell = Command::new("sh");
     shell.current_dir(folder).args(["-c", &script, env!("CARGO_BIN_EXE_metic")]);
@@ -196,19 +196,65 @@ fn signalled(folder: &Path, prelude: &str, signal: &str) -> Option<i32> {
     );
     // The input stays open if the signal is to end the command, so that the command cannot finish first.
     let _open = (prelude == "true").then_some(input);
-    child.wait().unwrap().code()
+    child.wait().unwrap()
 }
 
 #[cfg(target_os = "linux")]
 #[test]
 fn a_signal_leaves_the_saved_fit_whole_unless_it_is_ignored() {
+    use std::os::unix::process::ExitStatusExt;
+
     let folder = folder_with(&[("fit.json", b"earlier")]);
-    assert_eq!(signalled(folder.path(), "true", "TERM"), Some(130));
+    // A signal that this process ignores, as in a job in the background, is ignored by its children too.
+    let own = std::fs::read_to_string("/proc/self/status").unwrap();
+    let ignored = own.lines().find_map(|line| line.strip_prefix("SigIgn:")).unwrap();
+    let ignored = u64::from_str_radix(ignored.trim(), 16).unwrap();
+    for (signal, number) in [("HUP", 1), ("INT", 2), ("TERM", 15)] {
+        if signal == "TERM" || ignored >> (number - 1) & 1 == 0 {
+            assert_eq!(signalled(folder.path(), "true", signal).signal(), Some(number));
+        }
+    }
     assert_eq!(std::fs::read(folder.path().join("fit.json")).unwrap(), b"earlier");
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
     for signal in ["HUP", "INT"] {
-        assert_eq!(signalled(folder.path(), &format!("trap '' {signal}"), signal), Some(0));
+        assert_eq!(signalled(folder.path(), &format!("trap '' {signal}"), signal).code(), Some(0));
     }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_output_sent_to_standard_output_is_whole() {
+    let folder = folder_with(&[("colon.csv", colon().as_bytes())]);
+    let file = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
+    let create = |name: &str| std::fs::File::create(folder.path().join(name)).unwrap();
+    let scores = ["evaluate", "colon.csv", "--landmark", "365", "--times", "730"];
+    let fit = ["fit", "colon.csv"];
+    for (start, flag) in
+        [(&fit[..], "--save"), (&fit, "--save-model"), (&fit, "--report"), (&scores, "--predictions")]
+    {
+        let to = |target| [start, &FLAGS, &[flag, target]].concat();
+        let results = run(folder.path(), &to("expected"), b"").out;
+        let piped = run(folder.path(), &to("/dev/stdout"), b"");
+        assert!(piped.out == file("expected") && piped.err.ends_with(&results), "{flag}");
+        for target in ["/dev/stdout", "/dev/fd/1", "found"] {
+            let output = command(folder.path(), &to(target)).stdout(create("found")).output().unwrap();
+            assert!(
+                file("found") == file("expected") && output.stderr.ends_with(results.as_bytes()),
+                "{flag} {target}"
+            );
+        }
+        // Both streams in one file follow each other.
+        let both = create("both");
+        let mut joined = command(folder.path(), &to("/dev/stdout"));
+        assert!(joined.stdout(both.try_clone().unwrap()).stderr(both).status().unwrap().success());
+        assert!(file("both").ends_with(&(file("expected") + &results)), "{flag}");
+    }
+    let documents =
+        run(folder.path(), &[&fit[..], &FLAGS, &["--save", "/dev/stdout", "--json"]].concat(), b"").out;
+    assert_eq!(
+        serde_json::Deserializer::from_str(&documents).into_iter::<serde_json::Value>().flatten().count(),
+        2
+    );
 }
 
 #[test]

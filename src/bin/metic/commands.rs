@@ -13,7 +13,7 @@ use crate::arguments::{
     SensitivityArguments, SimulateArguments, StudyArguments, VerifyArguments,
 };
 use crate::failure::{About, Failure};
-use crate::output::{Files, print, print_csv, print_more_csv, warn, write};
+use crate::output::{Files, Results, print, print_csv, print_more_csv, warn, write};
 use crate::{input, progress};
 
 type Done = Result<(), Failure>;
@@ -25,6 +25,7 @@ pub fn fit(arguments: &FitArguments) -> Done {
     let FitArguments { data, times, test, save, save_model, report, plots, .. } = arguments;
     let mut files = Files::reading([data].into_iter().chain(&arguments.model.model))?;
     [save, save_model, report, plots].into_iter().flatten().try_for_each(|path| files.claim(path))?;
+    let results = Results::beside([save, save_model, report].into_iter().flatten(), arguments.json);
     let (model, table) = arguments.model.read(data, &arguments.reading)?;
     let fit = model.fit_with(&table, &arguments.model.options()).about(data)?.progress(progress::report);
     let fit = if arguments.check || report.is_some() || plots.is_some() { fit.checked()? } else { fit };
@@ -37,13 +38,13 @@ pub fn fit(arguments: &FitArguments) -> Done {
     let model_saved = save_model.iter().try_for_each(|path| write(path, fit.model().to_toml()));
     let reported = write_report(&fit, &table, arguments, &mut files);
     let printed = if arguments.json {
-        print(fit.to_json(&baselines, &tests)?)
+        results.print(fit.to_json(&baselines, &tests)?)
     } else {
         let mut text = fit.to_string();
         text.extend((!times.is_empty()).then(|| format!("\n{baselines}")));
         text.extend(tests.iter().map(|test| format!("\n{test}\n")));
         text.extend(chosen_model(&fit));
-        print(text)
+        results.print(text)
     };
     Failure::of_all([saved, model_saved, reported, printed])
 }
@@ -164,6 +165,7 @@ pub fn evaluate(arguments: &EvaluateArguments) -> Done {
     let EvaluateArguments { data, landmark, times, folds, seed, predictions, .. } = arguments;
     let mut files = Files::reading([data].into_iter().chain(&arguments.model.model))?;
     predictions.iter().try_for_each(|path| files.claim(path))?;
+    let results = Results::beside(predictions, arguments.json);
     let (model, table) = arguments.model.read(data, &arguments.reading)?;
     let plan = CrossValidation::new(*landmark, times).folds(*folds).seed(*seed);
     let evaluation = plan.options(arguments.model.options()).run(&model, &table).about(data)?;
@@ -174,7 +176,8 @@ pub fn evaluate(arguments: &EvaluateArguments) -> Done {
             .map_err(|error| Failure::failed(error.to_string()))?;
         write(path, text)
     });
-    let printed = if arguments.json { print(evaluation.to_json()?) } else { print(evaluation) };
+    let printed =
+        if arguments.json { results.print(evaluation.to_json()?) } else { results.print(evaluation) };
     Failure::of_all([written, printed])
 }
 

@@ -19,7 +19,10 @@ const MOST_THREADS: usize = 512;
 
 fn main() -> ExitCode {
     let Arguments { threads, command } = Arguments::parse();
-    match progress::watch(|| run(threads.map_or(0, |threads| threads.get().min(MOST_THREADS)), &command)) {
+    let threads = threads.map_or(0, |threads| threads.get().min(MOST_THREADS));
+    let outcome = progress::watch(|| run(threads, &command));
+    signals::yield_to_any();
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report(),
     }

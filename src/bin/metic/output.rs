@@ -27,6 +27,50 @@ pub fn print(text: impl Display) -> Result<(), Failure> {
     to_standard_output(|out| write!(out, "{text}"))
 }
 
+/// Where a command prints its results, if it also writes files.
+#[derive(Debug, Clone, Copy)]
+pub enum Results {
+    StandardOutput,
+    StandardError,
+}
+
+impl Results {
+    /// If one of `outputs` is standard output, results after it would spoil that file. A pipe can carry one JSON
+    /// document after another.
+    pub fn beside<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, are_json: bool) -> Self {
+        let is_spoiled = |path: &PathBuf| is_redirected_output(path) && (path.is_file() || !are_json);
+        if outputs.into_iter().any(is_spoiled) { Self::StandardError } else { Self::StandardOutput }
+    }
+
+    pub fn print(self, text: impl Display) -> Result<(), Failure> {
+        match self {
+            Self::StandardOutput => print(text),
+            Self::StandardError => {
+                // If standard error is closed, there is no one left to tell.
+                progress::hidden(|| write!(io::stderr(), "{text}")).ok();
+                Ok(())
+            }
+        }
+    }
+}
+
+/// Whether `path` is the file or the pipe that standard output goes to.
+#[cfg(unix)]
+fn is_redirected_output(path: &Path) -> bool {
+    use std::os::fd::AsFd;
+    use std::os::unix::fs::{FileTypeExt, MetadataExt};
+
+    let output =
+        io::stdout().as_fd().try_clone_to_owned().and_then(|own| std::fs::File::from(own).metadata());
+    let (Ok(output), Ok(target)) = (output, path.metadata()) else { return false };
+    !output.file_type().is_char_device() && output.dev() == target.dev() && output.ino() == target.ino()
+}
+
+#[cfg(not(unix))]
+fn is_redirected_output(_: &Path) -> bool {
+    false
+}
+
 pub fn print_csv(table: &Table) -> Result<(), Failure> {
     to_standard_output(|out| metic::io::write_csv(table, out))
 }

@@ -1,6 +1,30 @@
 //! Ending on a signal without leaving a temporary file behind.
 
+use std::sync::Mutex;
+
+/// Held from the arrival of a signal until it has ended the process.
+static ENDING: Mutex<()> = Mutex::new(());
+
+/// If a signal has come, waits for it to end the process, so that the command's own exit does not hide it.
+pub fn yield_to_any() {
+    drop(ENDING.lock());
+}
+
+/// Dies of `signal`. A shell stops its loop or script only then, and not on an exit code.
+#[cfg(unix)]
+fn stop(signal: i32) {
+    let _ending = ENDING.lock();
+    metic::io::stop_writes();
+    // The first process of a container cannot die of its own signal.
+    if std::process::id() != 1 {
+        signal_hook::low_level::emulate_default_handler(signal).ok();
+    }
+    std::process::exit(128 + signal);
+}
+
+#[cfg(not(unix))]
 fn stop() {
+    let _ending = ENDING.lock();
     metic::io::stop_writes();
     std::process::exit(130);
 }
@@ -18,7 +42,7 @@ pub fn handle() {
     let is_heeded = |&signal: &i32| ignored.map_or(signal != SIGHUP, |mask| mask >> (signal - 1) & 1 == 0);
     let heeded = [SIGHUP, SIGINT, SIGTERM].into_iter().filter(is_heeded);
     if let Ok(mut signals) = signal_hook::iterator::Signals::new(heeded) {
-        std::thread::Builder::new().spawn(move || signals.forever().for_each(|_| stop())).ok();
+        std::thread::Builder::new().spawn(move || signals.forever().for_each(stop)).ok();
     }
 }
 
