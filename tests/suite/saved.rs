@@ -1,8 +1,13 @@
 //! Saved fits.
 
+use std::io::{Read, Write};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use metic::copula::{Frank, Independence};
 use metic::simulate::Distribution;
 use metic::{Catalog, Estimate, Fit, Model, Table};
+use serde_json::Value;
 
 use crate::common::*;
 use crate::widths;
@@ -170,16 +175,117 @@ fn loaded_baselines_have_errors_within_a_hundredth_of_the_exact_ones() {
     }
 }
 
+/// Bytes as a saved fit packs them.
+fn packed(bytes: &[u8]) -> String {
+    let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    STANDARD.encode(encoder.finish().unwrap())
+}
+
+fn unpacked(text: &str) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    flate2::read::ZlibDecoder::new(&STANDARD.decode(text).ok()?[..]).read_to_end(&mut bytes).ok()?;
+    Some(bytes)
+}
+
+/// Every number in order: plain, within text, or packed. Packed bytes are read as doubles from every offset.
+fn numbers_in(value: &Value) -> Vec<f64> {
+    match value {
+        Value::Number(number) => vec![number.as_f64().unwrap()],
+        Value::Array(items) => items.iter().flat_map(numbers_in).collect(),
+        Value::Object(keys) => keys.values().flat_map(numbers_in).collect(),
+        Value::String(text) => match unpacked(text) {
+            Some(bytes) => {
+                let doubles =
+                    |offset: usize| bytes[offset..].as_chunks().0.iter().map(|&x| f64::from_le_bytes(x));
+                (0..bytes.len().min(8)).flat_map(doubles).collect()
+            }
+            None => {
+                let words = text.split(|c: char| !c.is_ascii_digit() && !".-e".contains(c));
+                words.filter_map(|word| word.parse().ok()).collect()
+            }
+        },
+        Value::Null | Value::Bool(_) => Vec::new(),
+    }
+}
+
+/// Whether `numbers` hold `column` in any order and under any shift and scale, alone or as one of a few columns.
+fn holds_column(numbers: &[f64], column: &[f64]) -> bool {
+    let shape = |values: &[f64]| {
+        let mut sorted = values.to_vec();
+        sorted.sort_by(f64::total_cmp);
+        sorted.iter().map(|x| (x - sorted[0]) / (sorted[sorted.len() - 1] - sorted[0])).collect::<Vec<_>>()
+    };
+    let shapes = [shape(column), shape(&column.iter().map(|x| -x).collect::<Vec<_>>())];
+    let is_column = |window: &[f64]| {
+        let found = shape(window);
+        shapes.iter().any(|shape| shape.iter().zip(&found).all(|(a, b)| (a - b).abs() < 1e-4))
+    };
+    (1..=4).any(|width| {
+        (0..width).any(|first| {
+            let spaced: Vec<f64> = numbers.iter().copied().skip(first).step_by(width).collect();
+            spaced.windows(column.len()).any(is_column)
+        })
+    })
+}
+
+/// Whether a saved fit shows the covariate `z1`, or the censoring times.
+fn leaks(saved: &Value, table: &Table) -> bool {
+    let numbers = numbers_in(saved);
+    let shown = |values: &[f64]| {
+        values.iter().filter(|&&x| numbers.iter().any(|number| (number - x).abs() < 1e-11 * x.abs())).count()
+    };
+    let [z, times, died] = ["z1", "death_time", "death"].map(|name| table.numbers(name).unwrap());
+    let mean = z.iter().sum::<f64>() / z.len() as f64;
+    let centred: Vec<f64> = z.iter().map(|x| x - mean).collect();
+    let censored: Vec<f64> = (0..times.len()).filter(|&row| died[row] == 0.0).map(|row| times[row]).collect();
+    assert!(censored.len() > 5);
+    // The end of follow-up is kept, and may be one subject's censoring time.
+    shown(&z) + shown(&centred) > 0
+        || shown(&censored) > 1
+        || [&z[..], &times[..], &censored[..]].iter().any(|column| holds_column(&numbers, column))
+}
+
 #[test]
 fn a_saved_fit_holds_no_covariate_or_censoring_time() {
     let truth = preset("paper-1");
     let table = truth.simulate(60, 1).unwrap();
-    let saved = truth.model().fit(&table).unwrap().save().unwrap();
-    let shown = |name: &str, row: usize| saved.contains(&table.text(name).unwrap()[row]);
-    let censored = (0..60).filter(|&row| table.numbers("death").unwrap()[row] == 0.0);
-    assert!(!(0..60).any(|row| shown("z1", row)));
-    // The end of follow-up is kept, and may be one subject's censoring time.
-    assert!(censored.clone().count() > 1 && censored.filter(|&row| shown("death_time", row)).count() <= 1);
+    let saved: Value = serde_json::from_str(&truth.model().fit(&table).unwrap().save().unwrap()).unwrap();
+    assert!(!leaks(&saved, &table));
+
+    // The search does find what is planted.
+    let z = table.numbers("z1").unwrap();
+    let scaled: Vec<f64> = z.iter().rev().map(|x| (0.3 - x) / 1.7).collect();
+    let pack = |values: &[f64]| Value::from(packed(&postcard::to_stdvec(values).unwrap()));
+    let plants = [
+        z[7].into(),
+        format!("a value of {} in one row", z[7]).into(),
+        scaled.clone().into(),
+        scaled.iter().map(|&x| vec![1.0, x]).collect(),
+        pack(&scaled),
+        pack(&table.numbers("death_time").unwrap()),
+    ];
+    for (k, plant) in plants.into_iter().enumerate() {
+        assert!(leaks(&serde_json::json!([plant, saved]), &table), "plant {k}");
+    }
+}
+
+/// Each text claims a vast list, and holds its start.
+#[test]
+fn a_packed_list_of_impossible_length_is_damage() {
+    let claim = |length: usize| [postcard::to_stdvec(&length).unwrap(), vec![0; 100_000]].concat();
+    let rows = |length: u32| postcard::to_stdvec(&vec![length; 1024]).unwrap();
+    let lists = ["\"times\":\"", "\"events\":\"", "\"jumps\":\""].map(|start| ("fit-format-2-strata", start));
+    for (name, start) in lists.into_iter().chain([("fit-format-2", "\"excess\":{\"blocks\":[\"")]) {
+        let saved = metic::io::read_text(path(&format!("tests/data/{name}.json"))).unwrap();
+        let first = saved.find(start).unwrap() + start.len();
+        let last = first + saved[first..].find('"').unwrap();
+        let overlong = [unpacked(&saved[first..last]).unwrap(), vec![0; 100_000]].concat();
+        let wide_rows = [rows(1 << 20), claim(1 << 30)].concat();
+        for bytes in [claim(900_000_000), claim(usize::MAX), wide_rows, overlong] {
+            refusal(load(&[&saved[..first], &packed(&bytes), &saved[last..]].concat()), &["damaged"]);
+        }
+    }
 }
 
 #[test]

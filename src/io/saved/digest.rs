@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::damage::{moderate, require};
-use super::packed::{pack, unpack};
+use super::packed::{Unpacker, pack};
 use crate::error::Result;
 use crate::fit::Fit;
 use crate::parallel;
@@ -27,7 +27,8 @@ pub(super) struct SavedDigest {
 /// A table without its zeros. Its values are in multiples of the unit.
 #[derive(Serialize, Deserialize)]
 struct SavedSparse {
-    /// Each is a packed [`SavedBlock`].
+    /// Each packs three lists: the number of values in each row, the zeros before each value within its row, and the
+    /// values.
     #[serde(default)]
     blocks: Vec<String>,
     /// In format 1 the table is read row by row, and this is the number of zeros before each value.
@@ -36,9 +37,6 @@ struct SavedSparse {
     #[serde(default, skip_serializing)]
     values: Vec<i64>,
 }
-
-/// The number of values in each row, the zeros before each value within its row, and the values.
-type SavedBlock = (Vec<u32>, Vec<u32>, Vec<i64>);
 
 /// The numbers of hats and of sources.
 fn sizes(estimates: &Estimates, factor: &[Vec<f64>]) -> (usize, usize) {
@@ -108,6 +106,7 @@ impl SavedSparse {
         let blocks = if self.blocks.is_empty() {
             self.of_format_1(rows, width as u64)
         } else {
+            require(self.blocks.len() == rows.div_ceil(BLOCK_ROWS), "covariances")?;
             parallel::map(&self.blocks, |text| unpacked(text, width)).into_iter().collect()
         };
         let blocks = blocks.unwrap_or_default();
@@ -136,10 +135,16 @@ impl SavedSparse {
 
 /// `None` if the block is damaged.
 fn unpacked(text: &str, width: usize) -> Option<SparseBlock> {
-    let (lengths, mut columns, units): SavedBlock = unpack(text)?;
+    let mut unpacker = Unpacker::new(text)?;
+    let lengths: Vec<u32> = unpacker.list(BLOCK_ROWS)?;
+    (lengths.len() == BLOCK_ROWS && lengths.iter().all(|&length| length as usize <= width)).then_some(())?;
     let mut starts = vec![0_usize];
     lengths.iter().for_each(|&length| starts.push(starts[starts.len() - 1].saturating_add(length as usize)));
-    (lengths.len() == BLOCK_ROWS && [columns.len(), units.len()] == [starts[BLOCK_ROWS]; 2]).then_some(())?;
+    let size = starts[BLOCK_ROWS];
+    let mut columns: Vec<u32> = unpacker.list(size)?;
+    let units: Vec<i64> = unpacker.list(size)?;
+    unpacker.finish()?;
+    (columns.len() == size && units.len() == size).then_some(())?;
     for ends in starts.windows(2) {
         let mut next = 0_u32;
         for column in &mut columns[ends[0]..ends[1]] {
