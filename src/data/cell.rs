@@ -2,6 +2,9 @@
 
 use unicode_normalization::UnicodeNormalization;
 
+/// A double tells apart all numbers of this many digits.
+pub(super) const EXACT_DIGITS: usize = 15;
+
 /// Whether trimmed text stands for a missing value, unless the user lists other codes.
 pub(crate) fn is_missing(text: &str) -> bool {
     matches!(text, "" | "." | "NA" | "<NA>")
@@ -13,6 +16,16 @@ pub(crate) fn is_missing(text: &str) -> bool {
 /// The number in trimmed text, written with a decimal point.
 pub(crate) fn number(text: &str) -> Option<f64> {
     text.parse().ok().filter(|x: &f64| !x.is_nan())
+}
+
+/// Whether text is a number that a double does not give back, as a long identifier or `12E345` is.
+pub(crate) fn is_rounded(text: &str) -> bool {
+    let Some(value) = number(text) else { return false };
+    let significant = |text: &str| {
+        let digits = text.chars().take_while(|c| !matches!(c, 'e' | 'E')).filter(char::is_ascii_digit);
+        digits.collect::<String>().trim_matches('0').to_owned()
+    };
+    significant(text) != significant(&value.to_string())
 }
 
 /// The meaning of the usual words for true and false.

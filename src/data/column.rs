@@ -1,4 +1,6 @@
-use std::collections::HashMap;
+use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::collections::{HashMap, HashSet};
 
 use super::{Spellings, cell};
 
@@ -50,6 +52,30 @@ impl Column {
         Self::Text { codes, values }
     }
 
+    /// The column as codes. It stays as it is, unless its numbers merge or round what was written: then it is that text.
+    pub(super) fn as_codes(&self, spellings: &Spellings) -> Cow<'_, Self> {
+        if spellings.is_empty() {
+            return Cow::Borrowed(self);
+        }
+        let mut known = HashMap::new();
+        let mut numbers = HashSet::new();
+        let mut values = Vec::new();
+        let mut codes = vec![Self::MISSING; self.len()];
+        for row in (0..self.len()).filter(|&row| !self.is_missing(row)) {
+            let spelling = spellings.of(row);
+            codes[row] = *known.entry((self.key(row), spelling)).or_insert_with(|| {
+                numbers.insert(self.key(row));
+                values.push(spelling.map_or_else(|| self.text(row), str::to_owned));
+                values.len() as u32 - 1
+            });
+        }
+        if numbers.len() < values.len() || values.iter().any(|value| cell::is_rounded(value)) {
+            Cow::Owned(Self::Text { codes, values })
+        } else {
+            Cow::Borrowed(self)
+        }
+    }
+
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Numbers(numbers) => numbers.len(),
@@ -78,6 +104,14 @@ impl Column {
         match self {
             Self::Numbers(numbers) => (numbers[row] + 0.0).to_bits(),
             Self::Text { codes, .. } => codes[row].into(),
+        }
+    }
+
+    /// The order of two cells, by value or by code point. Unlike that of their keys, it does not rest on the other rows.
+    pub(super) fn compare(&self, a: usize, b: usize) -> Ordering {
+        match self {
+            Self::Numbers(numbers) => (numbers[a] + 0.0).total_cmp(&(numbers[b] + 0.0)),
+            Self::Text { codes, values } => values.get(codes[a] as usize).cmp(&values.get(codes[b] as usize)),
         }
     }
 

@@ -1,7 +1,7 @@
 //! The levels of a factor.
 
 use std::collections::hash_map::Entry;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::{Column, Table, cell};
 use crate::error::{Error, Result, excerpt, quoted};
@@ -49,7 +49,7 @@ pub(super) fn implied_levels(table: &Table, name: &str, rows: &[usize]) -> Resul
 
 /// The levels in `rows` as they were declared, or else by code point, or by value if numeric.
 pub(super) fn sorted_levels(table: &Table, name: &str, rows: &[usize]) -> Result<Vec<String>> {
-    let column = table.column(name)?;
+    let column = table.codes(name)?;
     let first_rows: BTreeMap<u64, usize> =
         rows.iter().map(|&row| (column.key(row), row)).collect::<HashMap<_, _>>().into_iter().collect();
     let mut levels: Vec<String> = first_rows.into_values().map(|row| column.text(row)).collect();
@@ -121,7 +121,7 @@ pub(super) fn indices(
     };
     let (mut known, mut indices) = (HashMap::new(), Vec::with_capacity(rows.len()));
     for &row in rows {
-        indices.push(match known.entry((column.key(row), spellings.key(row))) {
+        indices.push(match known.entry((column.key(row), spellings.of(row))) {
             Entry::Occupied(entry) => *entry.get(),
             Entry::Vacant(entry) => *entry.insert(find(row)?),
         });
@@ -130,17 +130,37 @@ pub(super) fn indices(
 }
 
 /// The levels that are spelled as `text`. Failing that, those that are the same `number`, or in a factor of true
-/// and false, the same word.
+/// and false, the same truth.
 fn matching(levels: &[String], text: &str, number: Option<f64>) -> Vec<usize> {
-    let logical = |text: &str| cell::truth(text).zip(cell::truth_style(text));
-    let (is_logical, composed) = (levels.iter().all(|level| logical(level).is_some()), cell::composed(text));
-    let ways: [&dyn Fn(&str) -> bool; 4] = [
-        &|level| level == text,
-        &|level| cell::composed(level) == composed,
-        &|level| number.is_some() && cell::number(level) == number,
-        &|level| is_logical && logical(level) == logical(text),
-    ];
-    closest(levels, &ways)
+    let composed = cell::composed(text);
+    let every_digit_counts = are_more_than_numbers(levels);
+    let is_same_number = |level: &str| {
+        let has_same_digits = level.trim_start_matches('0') == text.trim_start_matches('0');
+        number.is_some() && cell::number(level) == number && (has_same_digits || !every_digit_counts)
+    };
+    let is_logical = levels.iter().all(|level| cell::truth(level).is_some());
+    let is_same_truth = |level: &str| {
+        let styles = (cell::truth_style(level), cell::truth_style(text));
+        // Yes and no are often coded 1 and 2, so a number stands only for true or false.
+        let is_same_style = styles.0 == styles.1 || styles == (Some("true/false"), Some("0/1"));
+        is_logical && is_same_style && cell::truth(level) == cell::truth(text)
+    };
+    closest(
+        levels,
+        &[
+            &|level| level == text,
+            &|level| cell::composed(level) == composed,
+            &is_same_number,
+            &is_same_truth,
+        ],
+    )
+}
+
+/// Whether the levels tell apart what numbers cannot, as `1.1` beside `1.10` or long identifiers do.
+fn are_more_than_numbers(levels: &[String]) -> bool {
+    let mut seen = HashSet::new();
+    let mut numbers = levels.iter().filter_map(|level| cell::number(level));
+    numbers.any(|number| !seen.insert(number.to_bits())) || levels.iter().any(|level| cell::is_rounded(level))
 }
 
 /// The places of the `codes` that pass the first of `ways` that any passes.

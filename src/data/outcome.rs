@@ -87,6 +87,9 @@ impl OutcomeColumns {
         landmark: f64,
         ends: &[f64],
     ) -> Result<Outcome> {
+        if let Some(origin) = origin {
+            dates::refuse_serial(table, &self.time, origin, landmark)?;
+        }
         let (mut times, column) = (self.times(table, origin)?, table.column(&self.time)?);
         let is_later = |time: f64| time > landmark && !not_after(time, landmark);
         let mut statuses = match self.status(table) {

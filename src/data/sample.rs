@@ -1,11 +1,13 @@
 //! The rows of a table that a fit can use.
 
+use std::cmp::Ordering;
+
 use rayon::slice::ParallelSliceMut;
 
 use super::sampling::scaled_weights;
 use super::status::Codes;
 use super::{Clusters, Impossible, Outcome, OutcomeColumns, SamplingColumns, Table, dates, long_form};
-use crate::error::{Error, Result, excerpt, quoted};
+use crate::error::{Error, Result, quoted};
 use crate::parallel;
 
 /// The columns that a model reads.
@@ -19,7 +21,7 @@ pub(crate) struct ModelColumns<'a> {
     pub sampling: &'a SamplingColumns,
 }
 
-/// Valid, complete subjects, in an order that does not depend on the table's.
+/// Valid, complete subjects, in order of their outcomes. Those with the same outcomes keep the table's order.
 #[derive(Debug, Clone)]
 pub(crate) struct Sample {
     /// Each subject's row in the table.
@@ -55,6 +57,7 @@ impl Sample {
         let sampling = columns.sampling;
         let (weights, entries) =
             (sampling.read_weights(table)?, sampling.read_entries(table, columns.origin)?);
+        long_form::refuse_stretches(table, sampling, &entries, &recorded[events.len() - 1])?;
         let mut used = complete_rows(
             table,
             &columns.covariates.iter().copied().chain(sampling.names()).collect::<Vec<_>>(),
@@ -96,6 +99,44 @@ impl Sample {
         let entries = rows.iter().filter_map(|&row| entries.get(row).copied()).collect();
         Ok(Self { rows, outcomes, recorded, weights, clusters, entries, weightless, missing, invalid, codes })
     }
+
+    /// The same subjects, with those who share their outcomes in order of everything else that the model reads.
+    /// Then only subjects who are alike in every way keep the table's order.
+    pub(crate) fn with_ties_in_order(&self, table: &Table, columns: &ModelColumns<'_>) -> Result<Self> {
+        let sampling = columns.sampling;
+        let weights = sampling.read_weights(table)?;
+        let entries = sampling.read_entries(table, columns.origin)?;
+        let mut names = columns.covariates.clone();
+        names.sort_unstable();
+        names.extend(sampling.weights.as_deref());
+        let values = names.iter().map(|name| table.codes(name)).collect::<Result<Vec<_>>>()?;
+        let clusters = sampling.cluster.as_ref().map(|name| table.codes(name)).transpose()?;
+        let compare = |&a: &usize, &b: &usize| {
+            let by_values = values.iter().map(|column| column.compare(a, b)).find(|order| order.is_ne());
+            by_values
+                .unwrap_or(Ordering::Equal)
+                .then_with(|| entries.get(a).partial_cmp(&entries.get(b)).unwrap_or(Ordering::Equal))
+                .then_with(|| clusters.as_ref().map_or(Ordering::Equal, |column| column.compare(a, b)))
+        };
+
+        let mut rows = self.rows.clone();
+        let subjects: Vec<usize> = (0..rows.len()).collect();
+        let are_tied = |&a: &usize, &b: &usize| {
+            self.outcomes
+                .iter()
+                .all(|event| event.times[a] == event.times[b] && event.observed[a] == event.observed[b])
+        };
+        for tied in subjects.chunk_by(are_tied) {
+            rows[tied[0]..][..tied.len()].sort_by(compare);
+        }
+        Ok(Self {
+            weights: scaled_weights(&weights, &rows),
+            clusters: sampling.read_clusters(table, &rows)?,
+            entries: rows.iter().filter_map(|&row| entries.get(row).copied()).collect(),
+            rows,
+            ..self.clone()
+        })
+    }
 }
 
 impl<'a> ModelColumns<'a> {
@@ -107,9 +148,7 @@ impl<'a> ModelColumns<'a> {
         let outcomes = others.into_iter().chain([Ok(terminal)]).collect::<Result<_>>()?;
         match self.origin {
             Some(origin) if !self.events.iter().any(|event| dates::has_dates(table, &event.time)) => {
-                let reason = "it is the origin of times that are dates, but every time is a number. Write the \
-                    times as dates, as in 2021-03-24, or give the time elapsed and no origin";
-                Err(Error::Column { column: excerpt(origin), reason: reason.into() })
+                Err(dates::numbers_for_dates(origin, "every time is a number"))
             }
             _ => Ok(outcomes),
         }

@@ -42,7 +42,8 @@ impl SamplingColumns {
 
     pub(super) fn read_clusters(&self, table: &Table, rows: &[usize]) -> Result<Option<Clusters>> {
         let Some(name) = &self.cluster else { return Ok(None) };
-        let (column, mut known) = (table.column(name)?, HashMap::new());
+        let column = table.codes(name)?;
+        let mut known = HashMap::new();
         let number = |&row: &usize| {
             let next = known.len() as u32;
             *known.entry(column.key(row)).or_insert(next)

@@ -1,83 +1,59 @@
 //! How the numbers of a column were written, since the codes `250.1` and `250.10` are one number.
 
-use std::collections::HashMap;
-
-use crate::limits;
-
-/// A column with more spellings than this holds measurements, and can be no factor.
-const MOST: usize = 4 * limits::DESIGN_COLUMNS;
+use super::cell::EXACT_DIGITS;
 
 /// The cells of a numeric column that are not written in the shortest way, or hold an unusual missing code.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Spellings {
-    /// For each row up to the last such cell: 0, or its place in `texts` from 1.
-    codes: Vec<u16>,
-    texts: Vec<String>,
-    known: HashMap<String, u16>,
-    too_many: bool,
+    /// The rows of those cells, in rising order.
+    rows: Vec<u32>,
+    /// Their texts one after another, and where each of them ends.
+    texts: String,
+    ends: Vec<usize>,
 }
 
 impl Spellings {
     /// Takes note of a number's `text`. Rows come in rising order.
     #[inline]
     pub(crate) fn see(&mut self, row: usize, text: &str) {
-        if !self.too_many && !is_plain(text) {
+        if !is_plain(text) {
             self.record(row, text);
         }
     }
 
     /// Takes note of any `text`, such as a listed code that was read as missing.
     pub(crate) fn record(&mut self, row: usize, text: &str) {
-        if self.too_many {
-            return;
-        }
-        if !self.known.contains_key(text) {
-            if self.texts.len() == MOST {
-                *self = Self { too_many: true, ..Self::default() };
-                return;
-            }
-            self.texts.push(text.to_owned());
-            self.known.insert(text.to_owned(), self.texts.len() as u16);
-        }
-        self.codes.resize(row, 0);
-        self.codes.push(self.known[text]);
-    }
-
-    /// An empty record for later rows of the same column.
-    #[cfg(feature = "files")]
-    pub(crate) fn fresh(&self) -> Self {
-        Self { too_many: self.too_many, ..Self::default() }
+        self.rows.push(row as u32);
+        self.texts.push_str(text);
+        self.ends.push(self.texts.len());
     }
 
     /// Adds the record of the rows from `first` on.
     #[cfg(feature = "files")]
     pub(crate) fn append(&mut self, first: usize, later: &Self) {
-        if later.too_many {
-            *self = later.fresh();
-        }
-        for row in 0..later.codes.len() {
-            if let Some(text) = later.of(row) {
-                self.record(first + row, text);
-            }
-        }
-    }
-
-    /// A key that two rows with the same number share only if they spell it alike.
-    pub(crate) fn key(&self, row: usize) -> u16 {
-        self.codes.get(row).copied().unwrap_or(0)
+        self.rows.extend(later.rows.iter().map(|row| first as u32 + row));
+        self.ends.extend(later.ends.iter().map(|end| self.texts.len() + end));
+        self.texts.push_str(&later.texts);
     }
 
     pub(crate) fn of(&self, row: usize) -> Option<&str> {
-        Some(&self.texts[usize::from(self.key(row).checked_sub(1)?)])
+        let place = self.rows.binary_search(&(row as u32)).ok()?;
+        let start = if place == 0 { 0 } else { self.ends[place - 1] };
+        Some(&self.texts[start..self.ends[place]])
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.codes.is_empty()
+        self.rows.is_empty()
     }
 
     pub(crate) fn select(&self, rows: &[usize]) -> Self {
-        let codes = rows.iter().filter(|_| !self.is_empty()).map(|&row| self.key(row)).collect();
-        Self { codes, ..self.clone() }
+        let mut selected = Self::default();
+        for (new_row, &row) in rows.iter().enumerate() {
+            if let Some(text) = self.of(row) {
+                selected.record(new_row, text);
+            }
+        }
+        selected
     }
 }
 
@@ -88,17 +64,19 @@ impl PartialEq for Spellings {
     }
 }
 
-/// Whether a number has no digit or sign to spare, and if it is whole, no more digits than a double holds.
+/// Whether a number has no digit or sign to spare, and no more digits than a double holds.
 fn is_plain(text: &str) -> bool {
+    /// No code has so many decimals, and measurements often do.
+    const MANY_DECIMALS: usize = 10;
     let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
-    // No code has so many decimals, and measurements often do.
-    if digits.len() > 15 && digits.contains(&b'.') {
-        return true;
+    let point = digits.iter().position(|&byte| byte == b'.');
+    if digits.len() > EXACT_DIGITS {
+        return point.is_some_and(|point| digits.len() - point > MANY_DECIMALS);
     }
     if matches!(digits, [b'0', b'0'..=b'9', ..] | [b'.', ..] | [.., b'.'])
         || !digits.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.'))
     {
         return false;
     }
-    if digits.contains(&b'.') { !digits.ends_with(b"0") } else { digits.len() <= 15 }
+    point.is_none() || !digits.ends_with(b"0")
 }

@@ -75,7 +75,7 @@ impl Status<'_> {
             if column.is_missing(row) {
                 return Ok(None);
             }
-            let key = (column.key(row), spellings.key(row));
+            let key = (column.key(row), spellings.of(row));
             match *meanings.entry(key).or_insert_with(|| meaning(&text(row))) {
                 None if matters(row) && self.event_values.is_empty() => Err(self.not_true_or_false(row)),
                 None if matters(row) => {

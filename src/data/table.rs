@@ -220,6 +220,11 @@ impl Table {
         Ok(&self.columns[self.position(name)?])
     }
 
+    /// A column that names groups, such as clusters or levels. Its cells are equal only if they were written alike.
+    pub(crate) fn codes(&self, name: &str) -> Result<Cow<'_, Column>> {
+        Ok(self.column(name)?.as_codes(self.spellings(name)?))
+    }
+
     pub(crate) fn spellings(&self, name: &str) -> Result<&Spellings> {
         Ok(&self.spellings[self.position(name)?])
     }

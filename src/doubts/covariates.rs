@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::Inspection;
-use crate::data::{Column, Source};
+use super::inspection::Inspection;
+use crate::data::{Column, Source, cell};
 use crate::error::{count, excerpt, listed};
 use crate::warning::{Warning, WarningKind};
 
@@ -25,44 +25,48 @@ impl Inspection<'_> {
     }
 }
 
-/// Levels of text that differ in nothing but their form, and codes that differ as text but are one number.
+/// Codes of a factor, of strata or of clusters that differ in nothing but their form.
 pub(super) fn similar_levels(data: &Inspection<'_>) -> Vec<Warning> {
+    let mut nouns = BTreeMap::new();
+    nouns.extend(data.columns.sampling.cluster.as_deref().map(|name| (name, "clusters")));
+    for covariates in data.covariates {
+        nouns.extend(covariates.coding.strata.columns.iter().map(|name| (name.as_str(), "strata")));
+    }
+    nouns.extend(data.bare_columns(true).into_iter().map(|name| (name, "levels")));
+
     let mut warnings = Vec::new();
-    for name in data.bare_columns(true) {
-        let (Ok(column), Ok(spellings)) = (data.table.column(name), data.table.spellings(name)) else {
-            continue;
-        };
-        let mut tally: BTreeMap<_, (usize, usize)> = BTreeMap::new();
-        for &row in &data.sample.rows {
-            tally.entry((column.key(row), spellings.key(row))).or_insert((row, 0)).1 += 1;
-        }
-        let mut alike: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
-        for (row, rows) in tally.into_values() {
-            let text = column.text(row);
-            let described =
-                format!("`{}` ({})", excerpt(spellings.of(row).unwrap_or(&text)), count(rows, "row"));
-            alike.entry(bare_letters(&text)).or_default().insert(described);
-        }
-        let sets: Vec<String> = alike
-            .into_values()
-            .filter(|set| set.len() > 1)
-            .map(|set| Vec::from_iter(set).join(" and "))
-            .collect();
-        let advice = match column {
-            Column::Text { .. } => "They were taken as different levels. If they are one, spell them alike",
-            Column::Numbers(_) => {
-                "They are one number, and were taken as one level. If they differ, put a letter before each code"
-            }
-        };
-        if !sets.is_empty() {
-            let sets = listed(sets.iter(), 5);
-            warnings.push(
-                WarningKind::SimilarLevels
-                    .says(format!("`{name}` has values that are nearly the same: {sets}. {advice}.")),
-            );
+    for (name, noun) in nouns {
+        let twins = near_twins(data, name);
+        if !twins.is_empty() {
+            warnings.push(WarningKind::SimilarLevels.says(format!(
+                "`{name}` has values that are nearly the same: {}. They were taken as different {noun}. If they are \
+                 one, spell them alike.",
+                listed(twins.iter(), 5)
+            )));
         }
     }
     warnings
+}
+
+/// Each set of a column's codes that are nearly the same, in words.
+fn near_twins(data: &Inspection<'_>, name: &str) -> Vec<String> {
+    let (Ok(column), Ok(written)) = (data.table.column(name), data.table.codes(name)) else {
+        return Vec::new();
+    };
+    let Column::Text { codes, values } = &*written else { return Vec::new() };
+    let mut rows_of_codes = vec![Vec::new(); values.len()];
+    data.sample.rows.iter().for_each(|&row| rows_of_codes[codes[row] as usize].push(row));
+
+    let mut alike: BTreeMap<String, BTreeMap<&str, usize>> = BTreeMap::new();
+    for (value, rows) in values.iter().zip(&rows_of_codes) {
+        let Some(&row) = rows.first() else { continue };
+        // The text of a number is its shortest form. Codes that merely round to one number are not alike.
+        let form = if cell::is_rounded(value) { value.clone() } else { column.text(row) };
+        alike.entry(bare_letters(&form)).or_default().insert(value, rows.len());
+    }
+    let describe = |(value, rows): (&str, usize)| format!("`{}` ({})", excerpt(value), count(rows, "row"));
+    let sets = alike.into_values().filter(|set| set.len() > 1);
+    sets.map(|set| set.into_iter().map(describe).collect::<Vec<_>>().join(" and ")).collect()
 }
 
 /// A level without its letter case, accents, spaces and punctuation. Signs stay, as in `A-`, `<40` and `1.5`.

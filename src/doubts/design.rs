@@ -1,6 +1,6 @@
 //! Weights, clusters and delayed entry.
 
-use super::Inspection;
+use super::inspection::Inspection;
 use crate::data::precedes;
 use crate::error::count;
 use crate::warning::{Warning, WarningKind};

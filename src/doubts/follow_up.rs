@@ -1,10 +1,10 @@
 //! How a nonterminal event's follow-up stands to the terminal event's.
 
-use super::Inspection;
+use super::heap::Heap;
+use super::inspection::Inspection;
 use crate::copula::Family;
-use crate::data::{Outcome, coincide, precedes};
+use crate::data::{coincide, precedes};
 use crate::error::count;
-use crate::margin::not_after;
 use crate::warning::{Warning, WarningKind};
 
 pub(super) fn ends_early(data: &Inspection<'_>) -> Vec<Warning> {
@@ -45,7 +45,7 @@ pub(super) fn ends_at_event(data: &Inspection<'_>) -> Vec<Warning> {
     let ((terminal, ends), mut warnings) = (data.terminal(), Vec::new());
     for ((event, outcome), pair) in data.nonterminal().zip(data.plan.first_tree()) {
         let (ended, events) =
-            (at_terminal_time(data, outcome, false), data.how_many(|i| outcome.observed[i]));
+            (Heap::new(data, outcome, false).beyond_chance(), data.how_many(|i| outcome.observed[i]));
         let died_then = data.how_many(|i| {
             outcome.observed[i] && ends.observed[i] && coincide(outcome.times[i], ends.times[i])
         });
@@ -72,54 +72,29 @@ pub(super) fn ends_at_event(data: &Inspection<'_>) -> Vec<Warning> {
     warnings
 }
 
-/// A composite such as progression-free survival, in which every death is an event.
+/// A composite such as progression-free survival, in which all deaths or some of them count as events.
 pub(super) fn event_includes_terminal(data: &Inspection<'_>) -> Vec<Warning> {
     let ((terminal, ends), mut warnings) = (data.terminal(), Vec::new());
     for (event, outcome) in data.nonterminal() {
-        let together = at_terminal_time(data, outcome, true);
+        let heap = Heap::new(data, outcome, true);
         let without = data.how_many(|i| {
             ends.observed[i] && !outcome.observed[i] && coincide(outcome.times[i], ends.times[i])
         });
         let deaths = data.how_many(|i| ends.observed[i] && !outcome.observed[i]);
-        if together > deaths.max(4 * without) {
+        let includes_all = heap.beyond_chance() > deaths.max(4 * without);
+        if includes_all || heap.stands_out() {
             warnings.push(WarningKind::EventIncludesTerminal.says(format!(
-                "In {together} subjects `{}` equals the time of `{end}` or is a fixed time before it, \
-                 and {without} reach `{end}` without \
-                 `{name}`. So `{name}` seems to include `{end}`, as progression-free survival includes death, which \
-                 overstates their dependence. Censor `{name}` where `{end}` came first.",
+                "In {} subjects `{}` equals the time of `{end}` or is a fixed time before it, against {} one step of \
+                 time from that, and {without} reach `{end}` without `{name}`. So `{name}` seems to include `{end}` for \
+                 some or all, as progression-free survival includes death. That overstates their dependence, and no \
+                 other family mends it. Censor `{name}` where `{end}` came first.",
+                heap.subjects,
                 event.time,
+                heap.nearby,
                 name = event.name,
                 end = terminal.name
             )));
         }
     }
     warnings
-}
-
-/// The subjects whose terminal status is `died`, and whose event comes at their terminal time or at one fixed lag
-/// before it. Such a lag comes of a rule for follow-up, or of counting the first day in one column alone.
-///
-/// It is zero if coarse times could explain them, for then many also have a lag that is one step away.
-fn at_terminal_time(data: &Inspection<'_>, outcome: &Outcome, died: bool) -> usize {
-    let ends = data.terminal().1;
-    let subjects = (0..data.subjects()).filter(|&i| outcome.observed[i] && ends.observed[i] == died);
-    let lag = |i: usize| {
-        if coincide(outcome.times[i], ends.times[i]) { 0.0 } else { ends.times[i] - outcome.times[i] }
-    };
-    let mut lags: Vec<f64> = subjects.map(lag).collect();
-    lags.sort_unstable_by(f64::total_cmp);
-    let Some(commonest) = lags.chunk_by(|&a, &b| coincide(a, b)).max_by_key(|run| run.len()) else {
-        return 0;
-    };
-    // Subjects are in order of their terminal times.
-    let steps =
-        ends.times.windows(2).filter(|pair| !not_after(pair[1], pair[0])).map(|pair| pair[1] - pair[0]);
-    let step = steps.fold(f64::INFINITY, f64::min);
-    let nearby = lags
-        .iter()
-        .filter(|&&lag| !coincide(lag, commonest[0]) && (lag - commonest[0]).abs() < 1.5 * step)
-        .count();
-    // Any lag may be the commonest by chance, so one that is not zero needs more subjects.
-    let least = if commonest[0] == 0.0 { 3 } else { 8 };
-    if commonest.len() >= least + 4 * nearby { commonest.len() } else { 0 }
 }

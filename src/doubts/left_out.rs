@@ -2,7 +2,7 @@
 
 use statrs::function::factorial::ln_binomial;
 
-use super::Inspection;
+use super::inspection::Inspection;
 use crate::data::{Column, Fault};
 use crate::error::{count, listed, quoted};
 use crate::warning::{Warning, WarningKind};

@@ -7,15 +7,16 @@
 mod covariates;
 mod design;
 mod follow_up;
+mod heap;
+mod inspection;
 mod left_out;
 mod repeats;
 mod sparse;
 mod statuses;
 mod times;
 
-use crate::data::{Covariates, ModelColumns, Outcome, OutcomeColumns, Sample, Table};
-use crate::margin::Baseline;
-use crate::model::Plan;
+pub(crate) use inspection::Inspection;
+
 use crate::parallel;
 use crate::warning::{Warning, Warnings};
 
@@ -51,60 +52,10 @@ const CHECKS: &[Doubt] = &[
     sparse::lone_pools,
 ];
 
-/// What the checks may look at.
-pub(crate) struct Inspection<'a> {
-    pub plan: &'a Plan<'a>,
-    pub table: &'a Table,
-    pub columns: &'a ModelColumns<'a>,
-    pub sample: &'a Sample,
-    /// The coding of each of the plan's formulas.
-    pub covariates: &'a [Covariates],
-    /// Each event's distinct times.
-    pub baselines: &'a [Baseline],
-    /// Each subject's step in the terminal event's baseline: at its own time, and at entry if that is delayed.
-    pub exit_steps: &'a [u32],
-    pub entry_steps: &'a [u32],
-}
-
 impl Inspection<'_> {
     /// The notes of the table's reader, and then the warnings of every check.
     pub(crate) fn warnings(&self) -> Warnings {
         let found: Vec<Warning> = parallel::map(CHECKS, |check| check(self)).concat();
         self.table.notes().iter().cloned().chain(found).collect()
     }
-
-    fn subjects(&self) -> usize {
-        self.sample.rows.len()
-    }
-
-    fn terminal(&self) -> (&OutcomeColumns, &Outcome) {
-        let last = self.columns.events.len() - 1;
-        (self.columns.events[last], &self.sample.outcomes[last])
-    }
-
-    /// Each event's columns, and its outcomes among the subjects.
-    fn events(&self) -> impl Iterator<Item = (&OutcomeColumns, &Outcome)> {
-        self.columns.events.iter().copied().zip(&self.sample.outcomes)
-    }
-
-    fn nonterminal(&self) -> impl Iterator<Item = (&OutcomeColumns, &Outcome)> {
-        self.events().take(self.columns.events.len() - 1)
-    }
-
-    /// The number of subjects for whom something holds.
-    fn how_many(&self, holds: impl Fn(usize) -> bool) -> usize {
-        (0..self.subjects()).filter(|&subject| holds(subject)).count()
-    }
-}
-
-/// The words of a column's name, in lower case. `OS_CNSR`, `os.cnsr` and `osCnsr1` all have `os` and `cnsr`.
-fn words(name: &str) -> Vec<String> {
-    let mut spaced = String::new();
-    for c in name.chars() {
-        if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {
-            spaced.push(' ');
-        }
-        spaced.push(if c.is_alphabetic() { c } else { ' ' });
-    }
-    spaced.split_whitespace().map(str::to_lowercase).collect()
 }

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Inspection;
-use crate::data::Column;
+use super::inspection::Inspection;
 use crate::data::long_form::{ONE_ROW_EACH, is_identifier, repeats};
 use crate::error::count;
 use crate::warning::{Warning, WarningKind};
@@ -13,8 +12,7 @@ pub(super) fn repeated_subjects(data: &Inspection<'_>) -> Vec<Warning> {
     if data.sample.clusters.is_some() {
         return Vec::new();
     }
-    let mut columns = data.table.names().iter().zip(data.table.columns());
-    let sign = columns.find_map(|(name, column)| repeated_identifier(data, name, column));
+    let sign = data.table.names().iter().find_map(|name| repeated_identifier(data, name));
     let text = |sign| format!("{sign}. Each row was taken as its own subject. {ONE_ROW_EACH}.");
     sign.or_else(|| repeated_outcomes(data))
         .map(|sign| WarningKind::RepeatedSubjects.says(text(sign)))
@@ -24,14 +22,14 @@ pub(super) fn repeated_subjects(data: &Inspection<'_>) -> Vec<Warning> {
 
 /// A name such as `site_id` may number subjects or anything else. It numbers subjects if its repeats share their
 /// terminal times.
-fn repeated_identifier(data: &Inspection<'_>, name: &str, column: &Column) -> Option<String> {
+fn repeated_identifier(data: &Inspection<'_>, name: &str) -> Option<String> {
     let lower = name.to_lowercase();
     let is_label =
         ["id", "nr", "no", "num", "number", "code", "key", "name"].iter().any(|end| lower.ends_with(end));
     if !is_identifier(name) && !is_label {
         return None;
     }
-    let repeated = repeats(column);
+    let repeated = repeats(data.table, name);
     if repeated.is_empty() {
         return None;
     }
@@ -48,8 +46,7 @@ fn repeated_identifier(data: &Inspection<'_>, name: &str, column: &Column) -> Op
 
 /// Beside one that does number the subjects, even a usual name may number something else, such as matched sets.
 fn has_unique_identifier(data: &Inspection<'_>) -> bool {
-    let mut columns = data.table.names().iter().zip(data.table.columns());
-    columns.any(|(name, column)| is_identifier(name) && repeats(column).is_empty())
+    data.table.names().iter().any(|name| is_identifier(name) && repeats(data.table, name).is_empty())
 }
 
 /// Rows that agree in all their times, among subjects who have an event before their terminal time.

@@ -1,6 +1,6 @@
 //! Parts of the model that rest on too little. Intervals miss the truth there.
 
-use super::Inspection;
+use super::inspection::Inspection;
 use crate::copula::Family;
 use crate::data::{Coding, Source};
 use crate::error::{count, listed};

@@ -1,6 +1,6 @@
 //! Statuses that may not mean what the model takes them to.
 
-use super::{Inspection, words};
+use super::inspection::Inspection;
 use crate::data::{OutcomeColumns, coincide};
 use crate::error::{count, quoted};
 use crate::warning::{Warning, WarningKind};
@@ -94,4 +94,16 @@ pub(super) fn listed_codes_as_no_event(data: &Inspection<'_>) -> Vec<Warning> {
         }
     }
     warnings
+}
+
+/// The words of a column's name, in lower case. `OS_CNSR`, `os.cnsr` and `osCnsr1` all have `os` and `cnsr`.
+fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    for c in name.chars() {
+        if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(if c.is_alphabetic() { c } else { ' ' });
+    }
+    spaced.split_whitespace().map(str::to_lowercase).collect()
 }

@@ -1,6 +1,6 @@
 //! The scale that times were recorded on.
 
-use super::Inspection;
+use super::inspection::Inspection;
 use crate::data::dates::has_dates;
 use crate::data::{Outcome, OutcomeColumns, coincide};
 use crate::error::count;

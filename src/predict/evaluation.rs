@@ -100,7 +100,9 @@ impl CrossValidation {
             return Err(Error::invalid(format!("give times that are all after the landmark, {landmark}")));
         }
         let prepared = Prepared::new(&plan, table, self.options.drop_invalid)?;
-        let (others, sample) = (prepared.other_statuses(), &prepared.sample);
+        let others = prepared.other_statuses();
+        // Subjects are dealt in their order, which must not be that of the rows.
+        let sample = prepared.sample.with_ties_in_order(table, &plan.columns())?;
         let units = prepared.cohort.units();
         if !(2..=units).contains(folds) {
             let noun = if sample.clusters.is_some() { "clusters" } else { "subjects" };

@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 use std::sync::OnceLock;
 
 use super::marginal::survival;
-use super::subjects::Subject;
+use super::subjects::{Answer, Subject};
 use crate::dual::normal::Z_95;
 use crate::fit::Fit;
 use crate::variance::{Estimate, Gradient, Variances};
@@ -32,7 +32,7 @@ impl<'a> Band<'a> {
         Self { fit, variances, event, half: margin.event.transform.inverse(LN_2).ln(), errors }
     }
 
-    pub(super) fn median(&self, subject: Subject<'_>) -> Estimate {
+    pub(super) fn median(&self, subject: Subject<'_>) -> Answer {
         let (event, resolved) = (self.event, Cell::new(true));
         let band = |step: usize| {
             let value = survival(subject, self.variances, event, step);
@@ -57,12 +57,13 @@ impl<'a> Band<'a> {
         let determined = band(times.len()).estimate.is_some();
         let lower = first_time(times, &|step| may_reach(step, 1.0) && is_half(band(step).lower));
         let upper = first_time(times, &|step| may_reach(step, -1.0) && is_half(band(step).upper));
-        Estimate {
+        let value = Estimate {
             estimate: first_time(times, &past).filter(|_| determined),
             se: None,
             lower: lower.filter(|_| resolved.get()),
             upper: upper.filter(|_| resolved.get()),
-        }
+        };
+        Answer { value, is_unreached_median: determined && value.estimate.is_none() }
     }
 
     /// The standard error of a subject's `β′L`.

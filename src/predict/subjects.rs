@@ -36,6 +36,19 @@ pub(crate) struct Subject<'a> {
     pub index: usize,
 }
 
+/// One result for one subject.
+pub(super) struct Answer {
+    pub value: Estimate,
+    /// Whether it is empty only because a known survival curve stays above one half.
+    pub is_unreached_median: bool,
+}
+
+impl From<Estimate> for Answer {
+    fn from(value: Estimate) -> Self {
+        Self { value, is_unreached_median: false }
+    }
+}
+
 impl<'a> Subject<'a> {
     /// The jump times of its stratum. The steps below are those of that stratum.
     pub(crate) fn stratum(self, event: usize) -> Stratum<'a> {
@@ -211,16 +224,22 @@ impl<'a> Subjects<'a> {
     }
 
     /// Predictions for every row. `work` gives a value for each of `layout`, which holds events and times.
-    pub(super) fn predict(
+    pub(super) fn predict<A: Into<Answer>>(
         mut self,
         layout: &[(Option<usize>, Option<f64>)],
-        work: impl Fn(Subject<'_>, usize) -> Option<Vec<Estimate>> + Sync,
+        work: impl Fn(Subject<'_>, usize) -> Option<Vec<A>> + Sync,
     ) -> Result<Predictions> {
         let mut values = room_for(self.total, layout.len())?;
-        let found = self.for_each_row(work)?;
-        self.warn_of_gaps(found.iter().flatten().flatten());
-        for (row, found) in found.into_iter().map(Option::flatten).enumerate() {
-            let found = found.into_iter().flatten().chain(std::iter::repeat(Estimate::default()));
+        let answers = |subject: Subject<'_>, row: usize| -> Vec<Answer> {
+            work(subject, row).into_iter().flatten().map(Into::into).collect()
+        };
+        let found = self.for_each_row(answers)?;
+        let mut gaps = Gaps::default();
+        found.iter().flatten().for_each(|answers| gaps.count(answers));
+        self.warn_of(&gaps);
+        for (row, found) in found.into_iter().enumerate() {
+            let found = found.into_iter().flatten().map(|answer| answer.value);
+            let found = found.chain(std::iter::repeat(Estimate::default()));
             values.extend(layout.iter().zip(found).map(|(&(event, time), value)| Prediction {
                 row: row + 1,
                 event,
@@ -232,23 +251,56 @@ impl<'a> Subjects<'a> {
     }
 
     /// Warns of what is missing from the results of each row.
-    pub(super) fn warn_of_gaps<'r>(&mut self, results: impl Iterator<Item = &'r Vec<Estimate>> + Clone) {
-        let bare = |value: &Estimate| value.estimate.is_some() && value.lower.is_none();
-        let rows = results.clone().filter(|values| values.iter().any(bare)).count();
-        if let Some(cause) = self.empty_intervals.filter(|_| rows > 0) {
+    pub(super) fn warn_of_gaps<'r>(&mut self, results: impl Iterator<Item = &'r Vec<Estimate>>) {
+        let mut gaps = Gaps::default();
+        for values in results {
+            gaps.count(&values.iter().copied().map(Answer::from).collect::<Vec<_>>());
+        }
+        self.warn_of(&gaps);
+    }
+
+    fn warn_of(&mut self, gaps: &Gaps) {
+        if let Some(cause) = self.empty_intervals.filter(|_| gaps.without_interval > 0) {
+            let rows = count(gaps.without_interval, "row");
             self.warnings.push(
                 WarningKind::EmptyIntervals
-                    .says(format!("Some intervals are empty in {}, because {cause}", count(rows, "row"))),
+                    .says(format!("Some intervals are empty in {rows}, because {cause}")),
             );
         }
-        let rows = results.filter(|values| values.contains(&Estimate::default())).count();
-        if rows > 0 {
+        if gaps.undetermined > 0 {
             self.warnings.push(WarningKind::Undetermined.says(format!(
                 "Some results are empty in {}, because the fit does not determine them: they rest on a possibly \
                  infinite coefficient, or lie beyond what the data show.",
-                count(rows, "row")
+                count(gaps.undetermined, "row")
             )));
         }
+        if gaps.unreached > 0 {
+            self.warnings.push(WarningKind::Undetermined.says(format!(
+                "A median is not reached in {}, and is empty: survival stays above one half to the end of follow-up. \
+                 Report survival at a fixed time instead.",
+                count(gaps.unreached, "row")
+            )));
+        }
+    }
+}
+
+/// The numbers of rows in which some result is missing, by cause.
+#[derive(Default)]
+struct Gaps {
+    without_interval: usize,
+    undetermined: usize,
+    unreached: usize,
+}
+
+impl Gaps {
+    fn count(&mut self, row: &[Answer]) {
+        let lacks_interval =
+            |answer: &Answer| answer.value.estimate.is_some() && answer.value.lower.is_none();
+        let is_undetermined =
+            |answer: &Answer| answer.value == Estimate::default() && !answer.is_unreached_median;
+        self.without_interval += usize::from(row.iter().any(lacks_interval));
+        self.undetermined += usize::from(row.iter().any(is_undetermined));
+        self.unreached += usize::from(row.iter().any(|answer| answer.is_unreached_median));
     }
 }
 

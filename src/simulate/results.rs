@@ -182,7 +182,7 @@ impl StudyResult {
             (self.subjects != other.subjects, "their number of subjects"),
             (self.seed != other.seed, "their seed"),
             (
-                (&self.fingerprint, &self.targets) != (&other.fingerprint, &other.targets),
+                self.fingerprint != other.fingerprint || !self.has_targets_of(&other),
                 "their truth, model or times",
             ),
         ];
@@ -197,5 +197,14 @@ impl StudyResult {
             }
             None => Ok(self),
         }
+    }
+
+    /// True values are computed, and the maths libraries of two machines may differ in their last digits.
+    fn has_targets_of(&self, other: &Self) -> bool {
+        const ROUNDING: f64 = 1e-10;
+        let agree = |((name, truth), (other_name, other_truth)): (&(String, f64), &(String, f64))| {
+            name == other_name && (truth - other_truth).abs() <= ROUNDING * truth.abs().max(1.0)
+        };
+        self.targets.len() == other.targets.len() && self.targets.iter().zip(&other.targets).all(agree)
     }
 }

@@ -96,8 +96,8 @@ fn levels_that_differ_in_form_alone() {
     for pair in [["A+", "A-"], ["<40", ">40"], ["A", "A-"], ["dose 1.5", "dose 15"], ["ER-PR+", "ER+PR-"]] {
         assert_quiet(&with_x("factor(x)", |row, _| pair[row % 2]), SimilarLevels);
     }
-    let merged = with_x("factor(x)", |row, _| ["250.1", "250.10", "410"][row % 3]);
-    assert_doubts(&merged, SimilarLevels, &["`250.10`", "one level"]);
+    let one_number = with_x("factor(x)", |row, _| ["250.1", "250.10", "410"][row % 3]);
+    assert_doubts(&one_number, SimilarLevels, &["`250.1` (", "`250.10` (", "different levels"]);
 }
 
 #[test]

@@ -2,24 +2,27 @@
 
 use std::ops::Range;
 
+use super::advice;
 use super::expression::{FUNCTIONS, Step};
+use super::terms::{Formula, Source, Variable, fault};
 use super::token::{Token, tokens};
-use super::{Formula, Source, Variable, advice, fault};
 use crate::error::{Error, Result, excerpt};
 use crate::limits;
 
 /// Terms in order. The empty term is the intercept.
 type Terms = Vec<Vec<usize>>;
 
-pub(super) fn parse(text: &str) -> Result<Formula> {
-    let mut parser = Parser::new(text, false)?;
-    parser.take('~');
-    let mut terms = if parser.peek().is_none() { Vec::new() } else { parser.sum()? };
-    if parser.peek().is_some() {
-        return Err(parser.unexpected());
+impl Formula {
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        let mut parser = Parser::new(text, false)?;
+        parser.take('~');
+        let mut terms = if parser.peek().is_none() { Vec::new() } else { parser.sum()? };
+        if parser.peek().is_some() {
+            return Err(parser.unexpected());
+        }
+        terms.retain(|term| !term.is_empty());
+        Ok(Self { text: text.trim().to_owned(), variables: parser.variables, terms, strata: parser.strata })
     }
-    terms.retain(|term| !term.is_empty());
-    Ok(Formula { text: text.trim().to_owned(), variables: parser.variables, terms, strata: parser.strata })
 }
 
 /// Reads text that is arithmetic throughout, as within `I()`.
@@ -192,7 +195,14 @@ impl<'a> Parser<'a> {
         let has_df = self.take(',') && self.take_name().is_none_or(|name| name == "df" && self.take('='));
         if let Some(&Token::Number(df)) = self.peek().filter(|_| has_df) {
             self.next += 1;
-            if df.fract() == 0.0 && (1.0..=limits::DESIGN_COLUMNS as f64).contains(&df) && self.take(')') {
+            if df > limits::DESIGN_COLUMNS as f64 {
+                let reason = format!(
+                    "too many degrees of freedom in a spline: the limit is {}",
+                    limits::DESIGN_COLUMNS
+                );
+                return Err(fault(self.text, reason));
+            }
+            if df.fract() == 0.0 && df >= 1.0 && self.take(')') {
                 return Ok(Source::Spline(steps, df as usize));
             }
         }

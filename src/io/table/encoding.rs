@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::{refusal, refusal_at, signature};
+use super::refusals::{refusal, refusal_at};
+use super::signature;
 use crate::error::Result;
 
 /// The text in `bytes`, in whatever encoding, without a byte-order mark and with `\n` ending each line.

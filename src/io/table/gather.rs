@@ -44,12 +44,7 @@ impl Gathered {
     /// An empty column that reads cells as this one does, with room for `rows`.
     pub(super) fn fresh(&self, rows: usize) -> Result<Self> {
         let mut fresh = match self {
-            Self::Numbers { thousands, spellings, .. } => Self::Numbers {
-                numbers: Vec::new(),
-                marks: Marks::default(),
-                thousands: *thousands,
-                spellings: spellings.fresh(),
-            },
+            Self::Numbers { thousands, .. } => Self::numbers(*thousands),
             Self::Text { .. } => Self::text(),
             other => other.clone(),
         };

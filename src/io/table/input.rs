@@ -1,18 +1,16 @@
 //! Bytes from a file or a stream, up to a limit.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, BufReader, ErrorKind, Read};
 use std::path::Path;
-
-use flate2::read::MultiGzDecoder;
 
 use super::encoding::{self, decode};
 use super::records::line_breaks;
-use super::{refusal, signature};
+use super::refusals::refusal;
+use super::{gzip, signature};
 use crate::error::{Error, Result};
 use crate::limits::{enforce, file};
 
-const GZIP: &[u8] = b"\x1f\x8b";
 const BLOCK: usize = 1 << 20;
 const TOO_LARGE: &str = "too many bytes in the file";
 
@@ -58,10 +56,10 @@ pub(super) fn read_file(path: &Path, purpose: Purpose) -> Result<Vec<u8>> {
 /// The bytes of a stream, unpacked if they are gzip. The limits hold for what is unpacked.
 pub(super) fn read_stream(mut stream: impl Read, expected: usize, purpose: Purpose) -> Result<Vec<u8>> {
     let mut start = Vec::new();
-    stream.by_ref().take(GZIP.len() as u64).read_to_end(&mut start).map_err(unreadable)?;
+    stream.by_ref().take(gzip::SIGNATURE.len() as u64).read_to_end(&mut start).map_err(unreadable)?;
     let mut whole = start.as_slice().chain(stream);
-    if start == GZIP {
-        read_blocks(&mut MultiGzDecoder::new(whole), expected, purpose)
+    if start == gzip::SIGNATURE {
+        read_blocks(&mut gzip::Unpacked::new(BufReader::with_capacity(1 << 15, whole)), expected, purpose)
     } else {
         read_blocks(&mut whole, expected, purpose)
     }

@@ -6,7 +6,7 @@ use super::header::{self, Kind, Sampled};
 use super::missing::MissingCodes;
 use super::notation::is_number;
 use super::records::{Dialect, Records, line_breaks};
-use super::{refusal, refusal_at};
+use super::refusals::{refusal, refusal_at};
 use crate::error::{Result, count, excerpt};
 use crate::limits::file;
 

@@ -7,6 +7,7 @@ mod body;
 mod doubts;
 mod encoding;
 mod gather;
+mod gzip;
 mod header;
 mod input;
 mod layout;
@@ -14,8 +15,8 @@ mod missing;
 mod notation;
 mod reader;
 mod records;
+mod refusals;
 mod signature;
-
 mod workbook;
 mod writer;
 
@@ -24,14 +25,3 @@ pub use notation::Decimal;
 pub use reader::{TableReader, read_table};
 
 pub use writer::write_csv;
-
-use crate::error::Error;
-
-/// A fault of the file as a whole.
-fn refusal(reason: impl Into<String>) -> Error {
-    Error::file(reason)
-}
-
-fn refusal_at(line: usize, reason: impl Into<String>) -> Error {
-    Error::File { line: Some(line), reason: reason.into() }
-}

@@ -2,7 +2,7 @@
 
 use csv::{Reader, ReaderBuilder, StringRecord};
 
-use super::{refusal, refusal_at};
+use super::refusals::{refusal, refusal_at};
 use crate::error::{Error, Result};
 use crate::limits::{enforce, file};
 

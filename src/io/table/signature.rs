@@ -1,6 +1,6 @@
 //! What a file is, by its first bytes.
 
-use super::refusal;
+use super::refusals::refusal;
 use crate::error::Result;
 
 const EXPORT: &str = "Export the data as CSV";

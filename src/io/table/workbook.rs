@@ -9,7 +9,7 @@ use zip::ZipArchive;
 
 use super::input::out_of_memory;
 use super::notation::is_number;
-use super::refusal;
+use super::refusals::refusal;
 use crate::error::{Error, Result, excerpt, quoted, suggestion};
 use crate::limits::{enforce, file};
 
