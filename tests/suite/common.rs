@@ -67,14 +67,15 @@ pub fn estimates(fit: &Fit) -> Vec<(String, f64, f64)> {
     all
 }
 
-/// Estimates agree to `tolerance` standard errors, and standard errors to that share.
+/// Both fits have estimates. Those agree to `tolerance` standard errors, and their standard errors to that share.
 #[track_caller]
 pub fn assert_same(a: &Fit, b: &Fit, tolerance: f64) {
     let (a, b) = (estimates(a), estimates(b));
+    assert!(!a.is_empty(), "there are no estimates to compare");
     assert_eq!(a.len(), b.len());
     for (a, b) in a.iter().zip(&b) {
         assert!(
-            a.0 == b.0 && (a.1 - b.1).abs().max((a.2 - b.2).abs()) <= tolerance * a.2,
+            a.0 == b.0 && (a.1 - b.1).abs() <= tolerance * a.2 && (a.2 - b.2).abs() <= tolerance * a.2,
             "{a:?} against {b:?}"
         );
     }

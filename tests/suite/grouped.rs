@@ -246,4 +246,22 @@ fn the_tests_of_a_model_keep_their_size() {
             && of_true_models.clone().all(|test| test.tests == 60 && test.rejected <= 0.15),
         "{tests:?}"
     );
+    // Each kind is run at least 180 times, so one that keeps its size rejects now and then.
+    for kind in ["[goodness_of_fit]", "[drift]", "[drift in"] {
+        assert!(
+            tests.iter().any(|test| test.name.contains(kind) && test.rejected > 0.0),
+            "{kind}: {tests:?}"
+        );
+    }
+}
+
+#[test]
+fn the_tests_of_a_model_reject_a_false_one() {
+    let false_model = model(&(GROUPED.to_owned() + &in_months("clayton", 0.5, [1.0; 2])));
+    let study = Study::new(2000, 1..=10, 1).model(false_model).check(true);
+    let tests = study.run(&rounded(1.0, &in_months("gumbel", 0.5, [1.0; 2]))).unwrap().tests();
+    for name in ["a,end[goodness_of_fit]", "a,end[independence]"] {
+        let test = tests.iter().find(|test| test.name == name).unwrap();
+        assert!(test.tests == 10 && test.rejected >= 0.8, "{test:?}");
+    }
 }
