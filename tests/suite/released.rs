@@ -1,4 +1,4 @@
-//! The JSON keys and CSV columns that programs rely on.
+//! The flags, JSON keys and CSV columns that programs rely on.
 
 use std::collections::BTreeSet;
 
@@ -24,23 +24,36 @@ fn shapes(path: &str, value: &Value, found: &mut BTreeSet<String>) {
     found.insert(format!("{path} {kind}"));
 }
 
-/// Each block of the fixture is a command, and then the shapes in its JSON or the header of its CSV.
+/// Each block of the fixture is a command, and then the flags in its help, the shapes in its JSON or the header of its
+/// CSV. `> FILE` keeps the output for a later command, and `< FILE` takes a file that was written as the output.
 #[test]
 fn released_keys_and_columns_remain() {
     let data: String =
         include_str!("../../data/myeloid.csv").lines().take(200).map(|line| format!("{line}\n")).collect();
-    let folder =
-        folder_with(&[("data.csv", data.as_bytes()), ("new.csv", b"trt,sex,crtime,rltime\nA,m,30,NA\n")]);
+    let folder = folder_with(&[
+        ("data.csv", data.as_bytes()),
+        ("new.csv", b"trt,sex,crtime,rltime\nA,m,30,NA\n"),
+        ("pool.toml", include_bytes!("../data/released/pool.toml")),
+    ]);
     let blocks: Vec<&str> = include_str!("../data/released/output.txt").split("$ metic ").skip(1).collect();
-    assert!(blocks.len() >= 12);
+    assert!(blocks.len() >= 25);
     for (command, expected) in blocks.iter().map(|block| block.trim_end().split_once('\n').unwrap()) {
         let (command, file) =
             command.split_once(" < ").map_or((command, None), |(command, file)| (command, Some(file)));
+        let (command, kept) =
+            command.split_once(" > ").map_or((command, None), |(command, file)| (command, Some(file)));
         let found = run(folder.path(), &command.split(' ').collect::<Vec<_>>(), b"");
         assert_eq!(found.code, 0, "{command}: {}", found.err);
+        if let Some(file) = kept {
+            std::fs::write(folder.path().join(file), &found.out).unwrap();
+        }
         let output =
             file.map_or(found.out, |file| std::fs::read_to_string(folder.path().join(file)).unwrap());
-        if command.contains("--json") {
+        if command.ends_with("--help") {
+            let words: BTreeSet<&str> = output.split([' ', ',', '\n', '=', '[']).collect();
+            let lost: Vec<&str> = expected.split_whitespace().filter(|flag| !words.contains(flag)).collect();
+            assert!(lost.is_empty(), "{command} has lost {lost:?}");
+        } else if command.contains("--json") {
             let mut all = BTreeSet::new();
             shapes("", &serde_json::from_str(&output).unwrap(), &mut all);
             let lost: Vec<&str> = expected.lines().filter(|line| !all.contains(*line)).collect();
