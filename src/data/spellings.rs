@@ -69,7 +69,7 @@ fn is_plain(text: &str) -> bool {
     /// No code has so many decimals, and measurements often do.
     const MANY_DECIMALS: usize = 10;
     let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
-    let point = digits.iter().position(|&byte| byte == b'.');
+    let point = digits.iter().rposition(|&byte| byte == b'.');
     if digits.len() > EXACT_DIGITS {
         return point.is_some_and(|point| digits.len() - point > MANY_DECIMALS);
     }

@@ -96,10 +96,11 @@ fn clusters_are_compared_as_written() {
 #[test]
 fn any_number_of_codes_is_kept_apart() {
     let table = preset("paper-1").simulate(12_000, 1).unwrap();
-    let styles: [fn(usize) -> String; 3] = [
+    let styles: [fn(usize) -> String; 4] = [
         |k| format!("900000000000000000000{k:04}"),
         |k| format!("{}.{}", k / 200, k % 200),
         |k| format!("{k}E400"),
+        |k| format!("900.000.000.000.000.{:03}.{:03}", k / 1000, k % 1000),
     ];
     for style in styles {
         let mut text = Vec::new();
@@ -358,4 +359,11 @@ fn a_file_that_is_replaced_keeps_its_group() {
     metic::io::write_whole(&path, b"later").unwrap();
     let about = path.metadata().unwrap();
     assert_eq!((about.gid(), about.mode() & 0o777, about.len()), (group, 0o640, 5));
+}
+
+#[test]
+#[should_panic(expected = "no estimates to compare")]
+fn fits_without_estimates_do_not_pass_as_the_same() {
+    let fit = two_events("").candidates([Independence.into()]).fit(&field("cluster-ids.csv")).unwrap();
+    assert_same(&fit, &fit, 1.0);
 }
