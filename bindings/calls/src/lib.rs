@@ -4,7 +4,11 @@
 //! [`Answer`] or a [`Refusal`]. This crate is internal to the two packages, and computes no statistic.
 
 mod advice;
+mod arguments;
+mod episodes;
+mod reading;
 mod request;
+mod truths;
 mod worker;
 
 use std::sync::Arc;

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::worker::report;
-use crate::{Answer, Refusal, columns_of};
+use crate::{Answer, Columns, Refusal, columns_of, episodes, reading, table_of, truths};
 
 type Result<T> = std::result::Result<T, Refusal>;
 
@@ -26,6 +26,9 @@ pub(crate) struct Request {
     #[serde(default)]
     drop_invalid: bool,
     refine: Option<f64>,
+    /// The names of all the frame's columns, of which only some are sent.
+    #[serde(default)]
+    names: Vec<String>,
     #[serde(flatten)]
     call: Call,
 }
@@ -33,6 +36,8 @@ pub(crate) struct Request {
 #[derive(Deserialize)]
 #[serde(tag = "call", rename_all = "snake_case")]
 enum Call {
+    /// Which of the `names` the model reads.
+    Columns,
     Fit {
         check: bool,
     },
@@ -96,8 +101,27 @@ enum Call {
     },
 }
 
+impl Call {
+    fn predicts(&self) -> bool {
+        matches!(
+            self,
+            Self::Survival { .. }
+                | Self::Incidence { .. }
+                | Self::Median
+                | Self::Landmark { .. }
+                | Self::Association { .. }
+        )
+    }
+}
+
 impl Request {
-    pub(crate) fn answer(self, table: Option<Table>, fit: Option<Arc<Fit>>) -> Result<Answer> {
+    pub(crate) fn answer(self, columns: Option<Columns>, fit: Option<Arc<Fit>>) -> Result<Answer> {
+        let columns = match (columns, &fit) {
+            (Some(columns), Some(fit)) if self.call.predicts() => Some(truths::as_fitted(columns, fit)),
+            (columns, _) => columns,
+        };
+        let table = columns.map(table_of).transpose()?;
+        let suggest = |error: Error| reading::with_suggestion(error, &self.names);
         let (data, fitted) = (
             || table.as_ref().ok_or_else(|| Refusal::invalid("this needs the data")),
             || fit.as_deref().ok_or_else(|| Refusal::invalid("this needs a fit")),
@@ -113,13 +137,17 @@ impl Request {
                 .table(&found.to_table(fitted()?, quantity)?)
         };
         match &self.call {
+            Call::Columns => {
+                Ok(answer.part("value", json!(reading::reading(&self.model_keys()?, &self.names)?)))
+            }
             Call::Fit { check } => {
-                let fit = self.model()?.fit_with(data()?, &options)?.progress(report);
+                episodes::refuse(&self.model_keys()?, data()?)?;
+                let fit = self.model()?.fit_with(data()?, &options).map_err(suggest)?.progress(report);
                 described(if *check { fit.checked()? } else { fit })
             }
             Call::Load { saved } => {
                 let fit = Fit::load(saved, catalog)?.progress(report);
-                described(table.iter().try_fold(fit, Fit::with_data)?)
+                described(table.iter().try_fold(fit, Fit::with_data).map_err(suggest)?)
             }
             Call::Check => described(fitted()?.clone().checked()?),
             Call::Save { estimates_only: true } => Ok(answer.text(fitted()?.save_estimates()?)),
@@ -129,16 +157,19 @@ impl Request {
                 let test = fitted()?.test(hypothesis)?;
                 Ok(answer.text(&test).part("value", json!(test)))
             }
-            Call::Survival { times } => predicted(fitted()?.survival(data()?, times)?, "survival"),
+            Call::Survival { times } => {
+                predicted(fitted()?.survival(data()?, times).map_err(suggest)?, "survival")
+            }
             Call::Incidence { times } => {
-                predicted(fitted()?.cumulative_incidence(data()?, times)?, "incidence")
+                predicted(fitted()?.cumulative_incidence(data()?, times).map_err(suggest)?, "incidence")
             }
-            Call::Median => predicted(fitted()?.medians(data()?)?, "median"),
-            Call::Landmark { landmark, times } => {
-                predicted(fitted()?.landmark_survival(data()?, *landmark, times)?, "survival")
-            }
+            Call::Median => predicted(fitted()?.medians(data()?).map_err(suggest)?, "median"),
+            Call::Landmark { landmark, times } => predicted(
+                fitted()?.landmark_survival(data()?, *landmark, times).map_err(suggest)?,
+                "survival",
+            ),
             Call::Association { times } => {
-                let found = fitted()?.association(table.as_ref(), times.as_deref())?;
+                let found = fitted()?.association(table.as_ref(), times.as_deref()).map_err(suggest)?;
                 answer.warnings(&found.warnings, &found.warning_kinds).table(&found.to_table(fitted()?)?)
             }
             Call::Report => {
@@ -197,6 +228,15 @@ impl Request {
                 .map_err(|error| Refusal::invalid(format!("the model is not valid: {error}"))),
             None => Err(Refusal::invalid("this needs a model")),
         }
+    }
+
+    /// There are none without a model. Text that is not TOML gets the library's own error.
+    fn model_keys(&self) -> Result<toml::Table> {
+        if self.model.is_none() {
+            return Ok(toml::Table::new());
+        }
+        let keys = self.model_text()?.trim_start_matches('\u{feff}').parse();
+        keys.or_else(|_| self.model()?.to_toml().parse().map_err(Refusal::internal))
     }
 
     fn model(&self) -> Result<Model> {

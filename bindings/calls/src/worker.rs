@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use crate::advice::without_flags;
 use crate::request::Request;
-use crate::{Answer, Columns, Refusal, table_of};
+use crate::{Answer, Columns, Refusal, arguments};
 
 const POLL: Duration = Duration::from_millis(50);
 /// A call that ends sooner reports no progress.
@@ -56,13 +56,15 @@ pub fn run<E>(
     (columns, fit): (Option<Columns>, Option<Arc<Fit>>),
     poll: impl FnMut(&str) -> Result<(), E>,
 ) -> Result<Result<Answer, Refusal>, E> {
+    if let Err(refusal) = arguments::check(&request) {
+        return Ok(Err(refusal));
+    }
     let request: Request = match serde_json::from_value(request) {
         Ok(request) => request,
         Err(error) => return Ok(Err(Refusal::invalid(format!("an argument is not valid: {error}")))),
     };
     let threads = request.threads.min(MOST_THREADS);
-    in_background(threads, move || request.answer(columns.map(table_of).transpose()?, fit), poll)
-        .map(without_flags)
+    in_background(threads, move || request.answer(columns, fit), poll).map(without_flags)
 }
 
 fn in_background<T: Send + 'static, E>(
