@@ -4,6 +4,7 @@ import signal
 import tempfile
 import threading
 import warnings
+from decimal import Decimal
 from pathlib import Path
 
 import matplotlib
@@ -168,3 +169,143 @@ def test_a_study_merges_from_parts():
     parts = metic.merge(metic.study(truth, 200, 2, seed=1), metic.study(truth, 200, 2, seed=1, first=3))
     assert_frame_equal(parts.parameters, metic.study(truth, 200, 4, seed=1).parameters)
     assert len(metic.simulate(truth, 50, seed=1)) == 50
+
+
+def kinds(found):
+    return [warning.kind for warning in found.warnings]
+
+
+def test_the_cause_specific_estimate_is_that_of_an_independent_event(colon, fit):
+    beside = fit.summary[["cause_specific", "cause_specific_se"]]
+    np.testing.assert_allclose(beside[:3], fitted(colon, family="independence").summary[["estimate", "se"]][:3], rtol=1e-5)
+    assert beside[3:].isna().all(axis=None) and "cause_specific" in fit._repr_html_()
+
+
+def test_an_intercept_has_a_p_value_only_where_zero_is_independence(colon, fit):
+    assert fit.pvalues.notna().all()
+    assert list(fitted(colon, family="gumbel").pvalues.isna()) == [False] * 6 + [True]
+    gumbel = metic.Family("mine", "exp(-((-log(u))^a + (-log(v))^a)^(1/a))", {"a": "log"})
+    assert fitted(colon, family=gumbel).pvalues.notna().all()
+
+
+def test_predictions_can_keep_the_index_of_the_frame(colon, fit):
+    shuffled = colon[:20].sample(frac=1, random_state=1)
+    found = fit.predict(shuffled, 1825, keep_index=True)
+    shuffled["s"] = found.query("event == 'death'").survival
+    assert list(shuffled.s) == pytest.approx(
+        [fit.predict(colon.loc[[label]], 1825).survival[1] for label in shuffled.index]
+    )
+    assert_frame_equal(found.reset_index(drop=True), fit.predict(shuffled, 1825))
+    assert list(fit.association(shuffled, keep_index=True).index.unique()) == list(shuffled.index)
+    with pytest.raises(metic.InputError, match="pandas frame"):
+        fit.predict(times=1825, keep_index=True)
+
+
+def awkward_columns(rows):
+    return {
+        "email": pd.Series([f"ada{k}@example.org" for k in range(rows)]),
+        "huge": pd.Series([2**80 + k for k in range(rows)], dtype=object),
+        "arrow": pd.Series(pd.arrays.ArrowExtensionArray(pa.array(["a"] * rows).dictionary_encode())),
+        "lists": pd.Series([[k] for k in range(rows)]),
+        "surrogate": pd.Series([f"caf\udce9{k}" for k in range(rows)], dtype=object),
+    }
+
+
+@pytest.mark.parametrize("suffix", ["", " name"])
+def test_a_column_that_the_model_does_not_use_is_neither_read_nor_kept(colon, fit, suffix, tmp_path):
+    frame = colon.assign(**{name + suffix: cells for name, cells in awkward_columns(len(colon)).items()})
+    frame = pd.concat([frame, colon.nodes], axis=1)
+    found = fitted(frame)
+    assert_frame_equal(found.summary, fit.summary)
+    assert_frame_equal(found.predict(frame[:2], 365), fit.predict(colon[:2], 365))
+    found.save(tmp_path / "fit.json")
+    for own in (found, metic.load(tmp_path / "fit.json", frame)):
+        assert b"example.org" not in pickle.dumps(own) and b"email" not in pickle.dumps(own)
+    table = pa.Table.from_pandas(colon).append_column("big" + suffix, pa.array(2**60 + np.arange(len(colon))))
+    assert_frame_equal(fitted(table).summary, fit.summary)
+
+
+def test_an_awkward_column_that_is_used_is_fitted_or_refused_by_name(colon, fit):
+    frame = colon.assign(**awkward_columns(len(colon)))
+    for name in ("lists", "surrogate"):
+        with pytest.raises(metic.InputError, match=f"column `{name}`"):
+            fitted(frame, cluster=name)
+    arrow = pd.arrays.ArrowExtensionArray(pa.Table.from_pandas(colon)["rx"])
+    assert_frame_equal(fitted(colon.assign(rx=arrow)).summary, fit.summary)
+
+
+def test_repeated_identifiers_are_seen_in_a_column_and_in_the_index(colon):
+    twice = colon.assign(id=colon.id.where(colon.id > 5, 1))
+    for frame in (twice, twice.set_index("id"), twice.set_index(["sex", "id"]), pl.from_pandas(twice)):
+        assert "repeated_subjects" in kinds(fitted(frame))
+    unnamed = colon.drop(columns="id")
+    assert "repeated_subjects" in kinds(fitted(pd.concat([unnamed, unnamed[:20]])))
+    assert "repeated_subjects" not in kinds(fitted(unnamed.set_axis(colon.index % 500)))
+
+
+def test_cluster_and_strata_codes_are_compared_as_written(colon):
+    site = colon.id % 20
+    expected = fitted(colon.assign(site=site), formula="age + strata(site)", cluster="site")
+    long = [2**60 + k for k in site]
+    spellings = [
+        long,
+        pd.array(long, dtype="Int64"),
+        pd.arrays.ArrowExtensionArray(pa.array(long)),
+        pd.arrays.ArrowExtensionArray(pa.array(map(Decimal, long))),
+        pd.Series([2**80 + k for k in site], dtype=object),
+        [str(code) for code in long],
+        ["1.1" + "0" * k for k in site],
+    ]
+    for codes in spellings:
+        frame = colon.assign(site=codes)
+        found = fitted(frame, formula="age + strata(site)", cluster="site")
+        assert_frame_equal(found.summary, expected.summary)
+        assert_frame_equal(found.predict(frame[6:7], 900), expected.predict(colon.assign(site=site)[6:7], 900))
+
+
+def test_rows_that_join_end_to_start_are_refused(colon):
+    long = colon[colon.death_days > 500]
+    split = pd.concat([long.assign(start=0, death_days=500, death=0), long.assign(start=500)])
+    with pytest.raises(metic.InputError, match="each row starts where another ends"):
+        fitted(split, entry="start", entered="alive", cluster="id")
+
+
+def test_a_verification_that_fails_is_false():
+    assert not metic.verify([metic.Family("bad", "u * v + a * u", {"a": "log"})])
+    assert metic.verify([metic.Family("amh", "u * v / (1 - a * (1 - u) * (1 - v))", {"a": "tanh"})])
+
+
+def test_a_typed_family_is_a_candidate_wherever_it_is_given(colon):
+    mine = metic.Family("mine", "(u^-a + v^-a - 1)^(-1/a)", {"a": "log"})
+    expected = fitted(colon, family="clayton").summary
+    for changes in [
+        {"family": mine},
+        {"family": ["independence", mine], "families": [mine]},
+        {"edges": [metic.Edge(("recurrence", "death"), family=mine)]},
+    ]:
+        assert_frame_equal(fitted(colon, **changes).summary, expected, atol=1e-5)
+    assert "unused_family" in kinds(fitted(colon, families=[mine], family=None))
+
+
+@pytest.mark.parametrize("formula", ["sex", "age + strata(sex)", "age * sex"])
+def test_zero_and_one_stand_for_booleans_in_new_data_and_the_reverse(colon, formula):
+    numbers = pd.DataFrame({"sex": [0, 1], "age": 60})
+    of_numbers, of_flags = (fitted(frame, formula=formula) for frame in (colon, colon.astype({"sex": bool})))
+    expected = of_numbers.predict(numbers, 900)
+    assert_frame_equal(of_flags.predict(numbers, 900), expected)
+    assert_frame_equal(of_numbers.predict(numbers.astype({"sex": bool}), 900), expected)
+    with pytest.raises(metic.InputError, match="sex"):
+        of_flags.predict(numbers.assign(sex=[1, 2]), 900)
+
+
+def test_an_argument_of_the_wrong_shape_is_refused_by_name(colon, fit):
+    with pytest.raises(metic.InputError, match="`landmark` must be one"):
+        fit.predict(colon[:1], 900, landmark=[100, 200])
+    with pytest.raises(metic.InputError, match="`folds` must be one whole"):
+        fit.evaluate(365, 1825, folds=2.5)
+
+
+def test_the_default_curve_is_at_the_weighted_median(colon):
+    found = fitted(colon.assign(weight=1 + 5 * colon.node4), formula="node4", weights="weight")
+    times, drawn = found.plot().axes[1].lines[0].get_data()
+    np.testing.assert_allclose(drawn, found.predict(pd.DataFrame({"node4": [1]}), times).query("event == 'death'").survival)

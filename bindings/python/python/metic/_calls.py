@@ -79,7 +79,10 @@ def ask(
 ) -> Answer:
     """Makes one call, and raises the warnings that are not `known`. With None it raises none."""
     try:
-        text = json.dumps(without_none(request), allow_nan=False, default=lambda value: value.tolist())
+        text = json.dumps(without_none(request), allow_nan=False, ensure_ascii=False, default=lambda value: value.tolist())
+        text.encode()
+    except UnicodeError:
+        raise InputError("an argument holds text that is not valid Unicode") from None
     except (ValueError, AttributeError) as error:
         raise InputError(f"an argument is not a finite number, a string or a list of them: {error}") from None
     status = Status()
@@ -132,7 +135,12 @@ def numbers(values: Numbers | None) -> list[float] | None:
 
 
 def days(value: float | None) -> float | None:
-    return None if value is None else (numbers([value]) or [])[0]
+    """A landmark."""
+    if value is None:
+        return None
+    if pd.api.types.is_list_like(value):
+        raise InputError(f"`landmark` must be one number, and not {value!r}")
+    return (numbers([value]) or [])[0]
 
 
 def file_text(source: Source) -> str:

@@ -22,8 +22,8 @@ from metic._calls import (
     records,
     without_none,
 )
-from metic._frames import columns_of, typical
-from metic._model import Edge, EventLike, Family, definitions, edge_keys, event_keys
+from metic._frames import columns_of, identifiers_of, names_of, typical, used_by
+from metic._model import Candidates, Edge, EventLike, Family, candidate_names, definitions, edge_keys, event_keys
 from metic._plots import curves
 from metic._results import INTERVAL, Checks, Evaluation, Verification, WaldTest, checks_of, verification_of
 
@@ -37,7 +37,7 @@ class Fit:
     A coefficient is named `event[term]`, or `first,second[term]` on an edge. One that does not exist is NaN. In every
     frame of results, `row` is a position in the data, from 0. `results` has all that the `metic` command prints as JSON.
 
-    **It holds the data that were fitted**, and so does its pickle, which keeps every interval exact. Share it under
+    **It holds the columns that the model uses**, and so does its pickle, which keeps every interval exact. Share it under
     the rules that cover the data, or use `save`.
     """
 
@@ -50,6 +50,10 @@ class Fit:
         self, call: str, columns: list[Column] | None = None, *, known: Sequence[str] = (), **arguments: Any
     ) -> Answer:
         return ask({**self._request, "call": call, **arguments}, columns, self._handle, known=known)
+
+    def _ask_about(self, call: str, data: Any, **arguments: Any) -> pd.DataFrame:
+        """The results for the rows of new `data`."""
+        return self._ask(call, columns_of(data, self._request["model"]), names=names_of(data), **arguments).table
 
     def __reduce__(self) -> tuple[Any, ...]:
         saved = self._ask("save", estimates_only=self._columns is not None).text
@@ -67,16 +71,18 @@ class Fit:
     def summary(self) -> pd.DataFrame:
         """Each coefficient with its standard error, 95% interval and p-value.
 
-        An edge's constant has no p-value where zero does not mean independence.
+        An edge's constant has no p-value where zero does not mean independence. Each effect on a nonterminal event has
+        beside it the `cause_specific` one, from that margin fitted alone, which does not rest on the copula.
         """
-        rows = [
-            {**row, "name": f"{margin['event']}[{row['term']}]"}
-            for margin in self.results["margins"]
-            for row in margin["coefficients"]
-        ]
+        rows = []
+        for margin in self.results["margins"]:
+            for row in margin["coefficients"]:
+                alone = row.get("cause_specific") or {}
+                beside = {"cause_specific": alone.get("estimate"), "cause_specific_se": alone.get("se")}
+                rows.append({**row, **beside, "name": f"{margin['event']}[{row['term']}]"})
         for edge in self.results["edges"]:
             untested = {f"({row['term']})" for row in edge["further_parameters"]}
-            untested |= {"(Intercept)"} if edge["link"] in ("log", "log-1") else set()
+            untested |= set() if edge["independent_at_zero"] else {"(Intercept)"}
             for row in edge["coefficients"]:
                 rows.append(
                     {
@@ -85,7 +91,11 @@ class Fit:
                         "p": None if row["term"] in untested else row["p"],
                     }
                 )
-        return records(rows, ["name"], [*INTERVAL, "p"]).set_index("name").rename_axis(None)
+        return (
+            records(rows, ["name"], [*INTERVAL, "p", "cause_specific", "cause_specific_se"])
+            .set_index("name")
+            .rename_axis(None)
+        )
 
     @property
     def edges(self) -> pd.DataFrame:
@@ -154,12 +164,17 @@ class Fit:
         *,
         kind: Literal["survival", "incidence", "median"] = "survival",
         landmark: float | None = None,
+        keep_index: bool = False,
     ) -> pd.DataFrame:
         """Predictions with 95% intervals, for each row of `data` or else of the fitted data.
 
         For a nonterminal event, `survival` is the chance of being free of it had the terminal event not come first, and
         `incidence` the chance of having it before the terminal event. With a `landmark`, the result is the terminal
         event's survival given survival to then and the events seen by then, which `data` must hold.
+
+        The result has a row for each subject, event and time. With `keep_index` each has its subject's label in the index
+        of `data`. **Without it, assigning a result to a column of `data` puts values on other rows**, unless that index
+        counts from 0.
         """
         if kind not in ("survival", "incidence", "median"):
             raise InputError(f"`kind` is survival, incidence or median, and not {kind!r}")
@@ -167,17 +182,22 @@ class Fit:
             raise InputError('give `times`, except with kind="median"')
         if landmark is not None and kind != "survival":
             raise InputError(f"a landmark gives survival, and not the {kind}")
-        columns = self._columns if data is None else columns_of(data)
-        return self._ask(
-            kind if landmark is None else "landmark", columns, times=numbers(times), landmark=days(landmark)
-        ).table
+        call = kind if landmark is None else "landmark"
+        when: dict[str, Any] = {"times": numbers(times), "landmark": days(landmark)}
+        table = self._ask(call, self._columns, **when).table if data is None else self._ask_about(call, data, **when)
+        return with_index(table, data) if keep_index else table
 
-    def association(self, data: Any = None, times: Numbers | None = None) -> pd.DataFrame:
+    def association(self, data: Any = None, times: Numbers | None = None, *, keep_index: bool = False) -> pd.DataFrame:
         """Each edge's parameter and tau, for each row of `data` or else at the mean covariates.
 
         Two nonterminal events also get their unconditional tau, and their tau within lifetimes of these `times`.
+        `keep_index` is as in `predict`.
         """
-        return self._ask("association", None if data is None else columns_of(data), times=numbers(times)).table
+        if data is None:
+            table = self._ask("association", times=numbers(times)).table
+        else:
+            table = self._ask_about("association", data, times=numbers(times))
+        return with_index(table, data) if keep_index else table
 
     def baselines(self, times: Numbers) -> pd.DataFrame:
         """Each event's cumulative hazard at zero covariates, in each stratum."""
@@ -222,9 +242,12 @@ class Fit:
         """Each event's curve with its 95% band, for each row of `data`, or else at the median covariates."""
         if kind not in ("survival", "incidence"):
             raise InputError(f"a plot shows survival or incidence, and not {kind!r}")
-        columns = columns_of(data) if data is not None else self._columns and list(map(typical, self._columns))
         end = min(margin["follow_up"] for margin in self.results["margins"])
-        table = self._ask(kind, columns, times=[end * k / 100 for k in range(101)]).table
+        times = [end * k / 100 for k in range(101)]
+        if data is None:
+            table = self._ask(kind, self._columns and typical(self._columns, self._request["model"]), times=times).table
+        else:
+            table = self._ask_about(kind, data, times=times)
         labels = data.index if isinstance(data, pd.DataFrame) else table["row"].unique()
         return curves(table, kind, [str(label) for label in labels])
 
@@ -242,6 +265,12 @@ class Fit:
         Path(path).write_text(self._ask("save", estimates_only=False).text, encoding="utf-8")
 
 
+def with_index(table: pd.DataFrame, data: Any) -> pd.DataFrame:
+    if not isinstance(data, pd.DataFrame):
+        raise InputError("`keep_index` needs a pandas frame as `data`")
+    return table.set_axis(data.index[table["row"].to_numpy()])
+
+
 def fit(
     data: Any,
     terminal: EventLike | None = None,
@@ -249,7 +278,7 @@ def fit(
     *,
     formula: str | None = None,
     edge_formula: str | None = None,
-    family: str | Sequence[str] | None = None,
+    family: Candidates | None = None,
     edges: Sequence[Edge] = (),
     transform: str | None = None,
     weights: str | None = None,
@@ -283,7 +312,7 @@ def fit(
         edge_formula: The covariates of every edge's copula parameter.
         family: The candidates of every edge, of which the least AIC wins: `clayton`, `gumbel`, `frank` and `gaussian` by
             default. There are also `joe`, `student-4`, `bb1`, `bb7`, `tawn-1`, `tawn-2`, `independence`, rotations such as
-            `clayton-180`, and the sets `flexible` and `all`.
+            `clayton-180`, and the sets `flexible`, `all` and `every`. A `Family` of your own is a candidate too.
         edges: The `Edge`s that differ from those defaults.
         transform: `ph` by default, or `po`, `box-cox-0.5`, `logarithmic-2` and the like.
         weights: The column of sampling or inverse-probability weights.
@@ -295,7 +324,7 @@ def fit(
         tau: A Kendall's tau at which to hold every edge.
         structure: `c-vine` by default, or `d-vine` or `auto`.
         truncate: The edges past this tree are independent.
-        families: Your own `Family`s.
+        families: Your own `Family`s, for `family` or an edge to name. One that is not named is not tried.
         transforms: Your own transformations by name, each as the text of G in `x`.
         model: The path or the text of a model file, in place of all the above but `data`.
         check: Whether to run all the tests of `Fit.check`.
@@ -303,9 +332,10 @@ def fit(
         refine: A factor by which to tighten the integrals.
         threads: A limit on the threads, which never changes a result.
     """
-    keys = {
+    edges = list(edges)
+    keys: dict[str, Any] = {
         "edge_formula": edge_formula,
-        "candidates": family,
+        "candidates": candidate_names(family),
         "edge": [edge_keys(edge) for edge in edges] or None,
         "weights": weights,
         "cluster": cluster,
@@ -316,7 +346,7 @@ def fit(
         "tau": tau,
         "structure": structure,
         "truncate": truncate,
-        **definitions(families, transforms),
+        **definitions(families, transforms, [family, *(edge.family for edge in edges)]),
     }
     if model is not None:
         if without_none(keys) or any(given is not None for given in (terminal, events, formula, transform)):
@@ -326,22 +356,28 @@ def fit(
     else:
         keys["terminal"] = event_keys(terminal, None, formula, transform)
         keys["event"] = [event_keys(event, name, formula, transform) for name, event in events.items()]
-    request = {
+    request: dict[str, Any] = {
         "model": keys if model is None else file_text(model),
         "drop_invalid": drop_invalid,
         "refine": refine,
         "threads": threads,
     }
-    columns = columns_of(data)
-    return Fit(ask({**request, "call": "fit", "check": check}, columns), request, columns)
+    columns = columns_of(data, request["model"])
+    identifiers = identifiers_of(data, request["model"])
+    answer = ask({**request, "call": "fit", "check": check, "names": names_of(data)}, columns + identifiers)
+    return Fit(answer, request, columns)
 
 
 def load(path: Source, data: Any = None) -> Fit:
     """Opens a fit that `Fit.save` or the command wrote. The `data` that were fitted make every interval exact."""
-    return _restore(file_text(path), None, None if data is None else columns_of(data))
+    saved = file_text(path)
+    opened = _restore(saved, None, None)
+    return opened if data is None else _restore(saved, None, columns_of(data, opened.results["model"]))
 
 
 def _restore(saved: str, request: dict[str, Any] | None, columns: list[Column] | None) -> Fit:
     """Pickles call this by name."""
     answer = ask({"call": "load", "saved": saved}, columns, known=None)
-    return Fit(answer, request or {"model": answer.value["model"]}, columns)
+    request = request or {"model": answer.value["model"]}
+    # An older pickle holds every column of its frame.
+    return Fit(answer, request, columns and used_by(request["model"], columns))

@@ -41,10 +41,13 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Verification:
-    """Exact derivatives against finite differences."""
+    """Exact derivatives against finite differences. It is true only if every check `passed`."""
 
     passed: bool
     checks: pd.DataFrame
+
+    def __bool__(self) -> bool:
+        return self.passed
 
 
 def checks_of(results: dict[str, Any]) -> Checks:
@@ -71,6 +74,6 @@ def verification_of(report: dict[str, Any]) -> Verification:
     return Verification(bool(checks["passed"].all()), checks)
 
 
-def verify(families: Sequence[Family] = (), transforms: Mapping[str, str] | None = None) -> Verification:
+def verify(families: Family | Sequence[Family] = (), transforms: Mapping[str, str] | None = None) -> Verification:
     """Checks your own families and transformations, or with no argument all that are built in."""
     return verification_of(ask({"call": "verify", "model": definitions(families, transforms) or None}).value)
