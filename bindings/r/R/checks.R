@@ -61,7 +61,7 @@ metic_test <- function(fit, hypothesis) {
 #' @param taus The grid. Zero is always added.
 #' @param x The result.
 #' @param terms The terms to draw. By default, all.
-#' @param ... Passed to [plot()].
+#' @param ... Passed to [plot()]. `col`, `lty`, `lwd` and `pch` are for the families, and are recycled over them.
 #' @return A data frame with a row for each event, family, tau and term. Its `plot()` draws each effect against tau.
 #' @examples
 #' fit <- metic(Surv(dtime, death) ~ node4, list(recurrence = Surv(rtime, recur) ~ node4), colon_wide(),
@@ -73,28 +73,6 @@ metic_sensitivity <- function(fit, taus = NULL) {
   refits <- answer$value$values
   answer$table$fixed <- rep(field(refits, "fixed", NA), pmax(1, lengths(lapply(refits, `[[`, "terms"))))
   structure(answer$table, class = c("metic_sensitivity", "data.frame"))
-}
-
-#' Write a fit's report
-#'
-#' The report is one HTML page with the estimates, the tests of the model and their plots.
-#'
-#' @param fit A fit from [metic()].
-#' @param file The path of the page.
-#' @param plots A folder for the plots as single SVG files.
-#' @return The path, invisibly.
-#' @examples
-#' fit <- metic(Surv(dtime, death) ~ rx, list(recurrence = Surv(rtime, recur) ~ rx), colon_wide(), tau = 0.5)
-#' metic_report(fit, tempfile(fileext = ".html"))
-#' @export
-metic_report <- function(fit, file, plots = NULL) {
-  answer <- ask(list(call = "report"), fit$columns, fit)
-  write_text(answer$text, file)
-  if (!is.null(plots)) {
-    dir.create(plots, showWarnings = FALSE, recursive = TRUE)
-    Map(write_text, answer$value, file.path(plots, names(answer$value)))
-  }
-  invisible(file)
 }
 
 #' Check the derivatives

@@ -11,8 +11,8 @@
 #' `metic_rows_missing`, and the field `kind`. Rows that are left out always bring a warning. The option `metic.threads`
 #' limits the threads, and never changes a result.
 #'
-#' **The object holds the data that were fitted**, so that it survives [saveRDS()] with exact intervals. Share it under
-#' the rules that cover the data, or use [metic_save()].
+#' **The object holds the columns that the model uses**, so that it survives [saveRDS()] with exact intervals. Share it
+#' under the rules that cover the data, or use [metic_save()].
 #'
 #' @param formula The terminal event, as `Surv(time, status) ~ covariates`. For delayed entry, write
 #'   `Surv(entry, time, status)` and give `entered`.
@@ -22,7 +22,8 @@
 #' @param edge_formula The covariates of every edge's copula parameter.
 #' @param family The candidate families of every edge, of which the least AIC wins: any of `"clayton"`, `"gumbel"`,
 #'   `"frank"`, `"gaussian"`, `"joe"`, `"student-4"`, `"bb1"`, `"bb7"`, `"tawn-1"`, `"tawn-2"` and `"independence"`,
-#'   or a rotation such as `"clayton-180"`. `"auto"` is the first four, and `"flexible"` adds those of two parameters.
+#'   or a rotation such as `"clayton-180"`. `"auto"` is the first four, `"flexible"` adds those of two parameters,
+#'   and `"every"` is every built-in family and rotation. A [copula_family()] is a candidate too, alone or in a list.
 #' @param edges A list of [vine_edge()]s that differ from those defaults.
 #' @param transform `"ph"`, `"po"`, `"box-cox-0.5"`, `"logarithmic-2"` or the like: one for all events, or by name.
 #' @param weights Sampling or inverse-probability weights.
@@ -35,7 +36,7 @@
 #' @param structure `"c-vine"`, `"d-vine"` or `"auto"`.
 #' @param truncate The edges past this tree are independent.
 #' @param terminal The terminal event's name. By default it is that of its status variable.
-#' @param families A list of [copula_family()]s.
+#' @param families A list of [copula_family()]s, for `family` or an edge to name. One that is not named is not tried.
 #' @param transforms Your own transformations by name, each as the text of G in `x`.
 #' @param model The path or the text of a model file, in place of all the above but `data`.
 #' @param check Whether to run all the tests of [metic_check()].
@@ -58,14 +59,30 @@ metic <- function(formula = NULL, events = NULL, data = NULL, edge_formula = ~1,
                   check = FALSE, drop_invalid = FALSE, refine = 1) {
   call <- match.call()
   settings <- mget(setdiff(names(formals()), c("weights", "cluster", "subset")))
-  made <- if (is.null(model)) model_of_formulas(settings, call, parent.frame()) else model_of_file(settings, call)
+  made <- if (is.null(model)) model_of_formulas(settings, call) else model_of_file(settings, call)
   request <- list(model = made$model, drop_invalid = drop_invalid, refine = refine)
-  fit <- list(
-    call = call, formula = formula, request = request, columns = made$columns, design = made$design,
-    na.action = made$na.action
-  )
   note <- if (is.null(call$subset)) "" else " (Rows are counted within the subset.)"
-  with_answer(fit, ask(c(request, list(call = "fit", check = check)), made$columns, note = note))
+  fitting <- c(request, list(call = "fit", check = check, names = made$names))
+  answer <- ask(fitting, c(made$columns, made$identifiers), note = note)
+  answer <- with_warnings(answer, made$doubts, "outcome_as_covariate")
+  if (!is.null(made$design)) made$design$meanings <- meanings_of(made$design, made$frame, made$scope)
+  # do.call() puts the data themselves in the call.
+  if (is.data.frame(call$data)) call$data <- as.data.frame(data)[names(data) %in% made$variables]
+  fit <- list(
+    call = detached(call, names(data)), formula = detached(formula, names(data)), request = request,
+    columns = made$columns, design = made$design, na.action = attr(made$frame, "na.action")
+  )
+  with_answer(fit, answer)
+}
+
+# Raises warnings of R's own, and records them with the library's.
+with_warnings <- function(answer, texts, kind) {
+  if (!length(texts)) return(answer)
+  kinds <- rep(kind, length(texts))
+  pass_on(texts, kinds)
+  answer$value$warnings <- c(unlist(answer$value$warnings), texts)
+  answer$value$warning_kinds <- c(unlist(answer$value$warning_kinds), kinds)
+  answer
 }
 
 # `fit` with the results and the handle in `answer`. `saved` is what restores the handle.
@@ -103,8 +120,9 @@ metic_save <- function(fit, file) {
 #' @export
 metic_load <- function(file, data = NULL) {
   saved <- file_text(file)
-  columns <- if (!is.null(data)) native_columns(data)
-  answer <- ask(list(call = "load", saved = saved), columns, warn = FALSE)
+  answer <- ask(list(call = "load", saved = saved), warn = FALSE)
+  columns <- if (!is.null(data)) model_columns(data, answer$value$model)
+  if (!is.null(data)) answer <- ask(list(call = "load", saved = saved, names = column_names(data)), columns, warn = FALSE)
   with_answer(list(request = list(model = answer$value$model), columns = columns), answer, saved)
 }
 

@@ -7,7 +7,7 @@
 #'
 #' @param pair The names of its two events.
 #' @param given The names of the events that it is conditional on.
-#' @param family One family, or several candidates.
+#' @param family One family, or several candidates, as in [metic()].
 #' @param formula A one-sided formula for the copula parameter.
 #' @param link `"log"`, `"log-1"`, `"identity"`, `"tanh"` or `"logit"`, in place of the family's own.
 #' @param tau A Kendall's tau at which to hold the edge.
@@ -50,6 +50,24 @@ listed <- function(x, class, maker) {
   lapply(x, unclass)
 }
 
+# Candidates as a list, in which each is a name or a copula_family().
+candidates_of <- function(family) if (inherits(family, "metic_family")) list(family) else as.list(family)
+
+candidate_names <- function(family) {
+  if (is.null(family)) return(NULL)
+  # c("frank", mine) takes a family apart.
+  if (is.list(family) && !inherits(family, "metic_family") && "cdf" %in% names(family)) {
+    refuse("join a copula_family() to other candidates with list(), and not with c()")
+  }
+  unname(lapply(candidates_of(family), function(own) if (inherits(own, "metic_family")) own$name else own))
+}
+
+# The families that are defined in `families`, or where they are named as candidates.
+typed_families <- function(settings, edges) {
+  candidates <- do.call(c, lapply(c(list(settings$family), lapply(edges, `[[`, "family")), candidates_of))
+  unique(c(candidates_of(settings$families), Filter(function(own) inherits(own, "metic_family"), candidates)))
+}
+
 # The keys of a model that define families and transformations.
 definitions <- function(families, transforms) {
   families <- listed(families, "metic_family", "copula_family")
@@ -84,32 +102,45 @@ event_formulas <- function(settings) {
   formulas
 }
 
-# One frame with every variable, under the `subset`, `weights` and `cluster` of `call`.
-whole_frame <- function(parts, settings, call, caller) {
-  data <- settings$data
+# Where the `expressions` are evaluated: the `data`, and the `environment` of the rest, both with plain values. Those
+# `variables` that have a value in each of the `rows` must be given by new data.
+scope_of <- function(expressions, terminal, data, environment) {
+  if (is.environment(data)) data <- mget(intersect(variable_names(expressions), ls(data)), data)
+  if (is.data.frame(data)) data <- as.data.frame(data)
+  variables <- plain_variables(expressions, data, environment)
+  for (name in names(variables)) {
+    if (name %in% names(data)) data[[name]] <- variables[[name]] else assign(name, variables[[name]], environment)
+  }
+  rows <- NROW(eval(time_arguments(terminal)[[1]], data, environment))
+  variables <- Filter(function(x) NROW(x) == rows, variables)
+  list(data = data, environment = environment, rows = rows, variables = variables)
+}
+
+# One frame with every variable, under the `subset` and `weights` of `call`. Its "(row)" is the row of the data.
+whole_frame <- function(parts, cluster, scope, settings, call) {
+  variables <- Filter(Negate(is.null), c(lapply(parts, `[[`, "response"), covariates_of(parts)))
+  request <- as.call(c(
+    quote(stats::model.frame), list(formula = terms_of(variables, scope$environment)),
+    if (!is.null(scope$data)) list(data = quote(.data)),
+    as.list(call)[intersect(c("subset", "weights"), names(call))],
+    list(cluster = cluster, row = call("seq_len", scope$rows), na.action = quote(stats::na.pass))
+  ))
+  frame <- eval(request, list(.data = scope$data), baseenv())
+  if (any(vapply(frame, inherits, NA, "coxph.penalty"))) refuse("metic does not fit penalised terms")
+  frame <- plain_frame(frame)
+  nonterminal <- vapply(parts[seq_along(settings$events)], function(part) deparsed(part$response), "")
+  with_missing(frame, settings$na.action, c("(row)", names(Filter(omits_censored_times, frame[nonterminal]))))
+}
+
+# The expression for the clusters, from cluster() terms or from the argument. NULL if there is none.
+cluster_of <- function(parts, call) {
   clusters <- unique(c(do.call(c, lapply(parts, function(part) lapply(part$cluster, `[[`, 2))), call$cluster))
   if (length(clusters) > 1) refuse("give one cluster variable, and not several")
-  variables <- c(lapply(parts, `[[`, "outcome"), covariates_of(parts))
-  variables <- Filter(Negate(is.null), unname(variables))
-  # An identifier lets the library see that subjects have several rows.
-  identifiers <- grep("^(id|.*[._]id|u?subjid|patid|subject|patient)$", names(data), ignore.case = TRUE, value = TRUE)
-  identifiers <- setdiff(identifiers, vapply(variables, deparsed, ""))
-  request <- as.call(c(
-    quote(stats::model.frame),
-    list(formula = frame_terms(c(variables, lapply(identifiers, as.name)), environment(parts[[1]]$terms))),
-    if (!is.null(data)) list(data = quote(.data)),
-    as.list(call)[intersect(c("subset", "weights"), names(call))],
-    list(cluster = if (length(clusters)) clusters[[1]], na.action = quote(stats::na.pass))
-  ))
-  frame <- eval(request, list(.data = data), caller)
-  if (any(vapply(frame, inherits, NA, "coxph.penalty"))) refuse("metic does not fit penalised terms")
-  nonterminal <- vapply(parts[seq_along(settings$events)], function(part) deparsed(part$outcome), "")
-  ignored <- c(identifiers, names(Filter(omits_censored_times, frame[nonterminal])))
-  structure(with_missing(frame, settings$na.action, ignored), identifiers = identifiers)
+  if (length(clusters)) clusters[[1]]
 }
 
 # The model, the columns, and all that predictions need to make such columns again.
-model_of_formulas <- function(settings, call, caller) {
+model_of_formulas <- function(settings, call) {
   events <- event_formulas(settings)
   edges <- listed(settings$edges, "metic_edge", "vine_edge")
   with_formula <- which(!vapply(edges, function(edge) is.null(edge$formula), NA))
@@ -119,54 +150,73 @@ model_of_formulas <- function(settings, call, caller) {
   if (any(lengths(of_edges) != 2) || !all(field(parts[-seq_along(events)], "has_intercept", NA))) {
     refuse("an edge's formula has an intercept and no left-hand side, as in ~ age", kind = "formula")
   }
-  frame <- whole_frame(parts, settings, call, caller)
+  cluster <- cluster_of(parts, call)
+  written <- lapply(parts[seq_along(events)], `[[`, "outcome")
+  expressions <- c(written, covariates_of(parts), list(call("cluster", cluster), call$weights, call$subset))
+  scope <- scope_of(expressions, written[[length(events)]], settings$data, environment)
+  units <- time_units(written, scope$data, environment)
+  for (k in seq_along(events)) parts[[k]]$response <- in_time_units(written[[k]], units, scope$data, environment)
+  frame <- whole_frame(parts, cluster, scope, settings, call)
   unknown <- setdiff(names(settings$contrasts), names(frame))
   if (length(unknown)) refuse("`contrasts` names `", unknown[1], "`, which is in no formula")
 
-  extras <- intersect(c("(weights)", "(cluster)", attr(frame, "identifiers")), names(frame))
+  extras <- intersect(c("(weights)", "(cluster)"), names(frame))
   columns <- native_columns(frame[extras])
   formulas <- character()
   for (k in seq_along(parts)) {
     own <- names(settings$contrasts) %in% vapply(variables_of(parts[[k]]$terms), deparsed, "")
     parts[[k]]$contrasts <- if (any(own)) settings$contrasts[own]
+    parts[[k]]$spaced_strata <- spaced_strata(parts[[k]], frame)
     design <- design_of(parts[[k]], frame)
     columns <- merge_columns(columns, design$columns)
     parts[[k]]$contrasts <- design$contrasts
     formulas[k] <- design$formula
   }
+  of_design <- names(columns)
   for (k in seq_along(with_formula)) edges[[with_formula[k]]]$formula <- formulas[length(events) + 1 + k]
+  families <- typed_families(settings, edges)
+  for (k in seq_along(edges)) edges[[k]]$family <- candidate_names(edges[[k]]$family)
 
   transforms <- transforms_of(settings$transform, names(events))
   outcomes <- blocks <- list()
   for (k in seq_along(events)) {
-    event <- list(name = names(events)[k], outcome = parts[[k]]$outcome, is_terminal = k == length(events))
-    found <- outcome_of(event$outcome, event$name, frame, event$is_terminal)
+    name <- names(events)[k]
+    found <- outcome_of(parts[[k]], name, frame, k == length(events), columns)
     columns <- merge_columns(columns, found$columns)
-    codes <- status_codes(event$outcome, settings$data, environment)
-    outcomes[[k]] <- c(event, list(keys = found$keys, codes = codes))
+    response <- parts[[k]]$response
+    outcomes[[k]] <- list(
+      name = name, outcome = outcome_for_new_rows(response, scope), is_terminal = k == length(events),
+      keys = found$keys, codes = status_codes(response, scope$data, environment)
+    )
     blocks[[k]] <- list(
-      name = event$name, time = found$keys$time, status = found$keys$status, formula = formulas[k],
-      transform = transforms[[k]]
+      name = name, time = found$keys$time, status = found$keys$status, formula = formulas[k], transform = transforms[[k]]
     )
   }
   model <- c(
     settings[c("structure", "truncate", "tau", "ties", "entered")],
-    definitions(settings$families, settings$transforms),
+    list(candidates = candidate_names(settings$family)),
+    definitions(families, settings$transforms),
     list(
-      candidates = settings$family, edge_formula = formulas[length(events) + 1], entry = found$keys$entry,
+      edge_formula = formulas[length(events) + 1], entry = found$keys$entry,
       weights = if ("(weights)" %in% extras) "(weights)", cluster = if ("(cluster)" %in% extras) "(cluster)",
       terminal = blocks[[length(blocks)]], event = blocks[-length(blocks)], edge = if (length(edges)) edges
     )
   )
-  rows <- NROW(eval(c(outcome_arguments(event$outcome)$time, event$outcome)[[1]], settings$data, environment))
-  variables <- subject_variables(variables_of(attr(frame, "terms")), settings$data, environment, rows)
-  design <- prediction_design(parts, frame, environment)
-  design <- c(design, list(parts = parts, outcomes = outcomes, variables = variables))
-  list(model = model, columns = columns, design = design, na.action = attr(frame, "na.action"))
+  identifiers <- if (NROW(scope$data) == scope$rows) identifier_columns(scope$data, rows = frame[["(row)"]])
+  list(
+    model = model, columns = columns, identifiers = identifiers[!names(identifiers) %in% names(columns)],
+    design = c(prediction_design(parts, outcomes, frame, scope), list(units = units)), frame = frame, scope = scope,
+    variables = variable_names(expressions), doubts = outcomes_as_covariates(parts, outcomes, of_design, scope)
+  )
 }
 
 model_of_file <- function(settings, call) {
   others <- setdiff(names(call)[-1], c("model", "data", "check", "drop_invalid", "refine"))
   if (length(others)) refuse("a model file states the whole model, so leave out `", others[1], "`")
-  list(model = file_text(settings$model), columns = native_columns(settings$data))
+  model <- file_text(settings$model)
+  columns <- model_columns(settings$data, model)
+  list(
+    model = model, columns = columns, identifiers = identifier_columns(settings$data, model),
+    variables = names(columns), names = column_names(settings$data)
+  )
 }

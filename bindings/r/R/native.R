@@ -42,7 +42,10 @@ pass_on <- function(texts, kinds) {
 }
 
 in_utf8 <- function(x) {
-  if (is.list(x)) lapply(x, in_utf8) else if (is.character(x)) enc2utf8(x) else x
+  if (is.list(x)) return(lapply(x, in_utf8))
+  if (!is.character(x)) return(x)
+  if (!all(validEnc(x))) refuse("an argument holds text that is not valid UTF-8: ", printable(x[!validEnc(x)][1]))
+  enc2utf8(x)
 }
 
 # A pointer does not survive saveRDS, so the fit is then restored from its estimates and its data.
@@ -55,9 +58,19 @@ live_handle <- function(fit) {
   state$handle
 }
 
+# What the library reports of a fit. One that an older version stored lacks some of it, and is opened again.
+current_results <- function(fit) {
+  is_current <- vapply(fit$results$edges, function(edge) !is.null(edge$independent_at_zero), NA)
+  if (all(is_current)) return(fit$results)
+  state <- fit$state
+  if (is.null(state$results)) state$results <- ask(list(call = "load", saved = state$saved), warn = FALSE)$value
+  state$results
+}
+
 # Numbers that stay a list even if there is one.
 as_array <- function(x, name) {
   if (is.null(x)) return(NULL)
+  x <- plain_values(x)
   if (!is.numeric(x) || !all(is.finite(x))) refuse("`", name, "` must be finite numbers")
   as.list(as.double(x))
 }
@@ -87,15 +100,47 @@ records_frame <- function(records, text, numbers) {
   list2DF(setNames(columns, c(text, numbers)))
 }
 
-# The columns of a data frame, as the library takes them. Factors keep their levels.
-native_columns <- function(data) {
+# The places in `data` of the columns that `model` has `used`, and of the `identifiers` among the rest.
+reading <- function(data, model = NULL) {
+  places <- ask(list(call = "columns", model = model, names = column_names(data)))$value
+  lapply(places, function(found) as.integer(unlist(found)) + 1)
+}
+
+column_names <- function(data) as.list(printable(as.character(names(data))))
+
+# The columns that a model file uses. No others are read.
+model_columns <- function(data, model) {
   if (!is.data.frame(data)) refuse("the data must be a data frame")
-  columns <- lapply(Filter(function(x) is.atomic(x) && is.null(dim(x)), as.list(data)), native_column)
-  setNames(columns, enc2utf8(names(columns)))
+  columns <- native_columns(as.list(data)[reading(data, model)$used])
+  # A model without covariates still predicts for each row.
+  if (length(columns)) columns else list(`(row)` = as.double(seq_len(nrow(data))))
+}
+
+# Columns in which the library can see that subjects have several rows. Their values become mere codes.
+identifier_columns <- function(data, model = NULL, rows = TRUE) {
+  if (!is.data.frame(data)) return(list())
+  found <- Filter(function(x) is.atomic(x) && is.null(dim(x)), as.list(data)[reading(data, model)$identifiers])
+  names(found) <- trimws(printable(names(found)))
+  coded <- function(x) {
+    x <- plain_values(x, is_code = TRUE)[rows]
+    as.double(replace(match(x, x), is.na(x) | as.vector(unclass(x)) %in% "", NA))
+  }
+  lapply(found[!duplicated(names(found))], coded)
+}
+
+# A list of columns, as the library takes them. Factors keep their levels.
+native_columns <- function(data) {
+  convert <- function(x, name) {
+    x <- as_column(if (inherits(x, "POSIXlt")) as.POSIXct(x) else x)
+    if (!is.atomic(x) || !is.null(dim(x))) refuse("`", name, "` must have one value in each row", kind = "column")
+    check_text(x, name)
+    native_column(plain_values(x, is_code = inherits(x, "integer64")))
+  }
+  names <- printable(names(data))
+  setNames(Map(convert, data, names), names)
 }
 
 native_column <- function(x) {
-  if (inherits(x, "integer64")) x <- factor(as.character(x))
   if (is.factor(x)) {
     if (anyNA(levels(x))) levels(x)[is.na(levels(x))] <- "<NA>"
     structure(as.integer(x), levels = enc2utf8(levels(x)), class = "factor")

@@ -6,9 +6,9 @@
 #'
 #' @param object A fit from [metic()].
 #' @param newdata A data frame of covariates. By default, the rows of the fit's `subset`.
-#' @param times The times, counted from the origin. Medians take none.
+#' @param times The times, counted from the origin. A `difftime` is converted to the fit's unit. Medians take none.
 #' @param type What to predict.
-#' @param landmark If given, the result is the terminal event's survival, given survival to this time and the events
+#' @param landmark One time. If given, the result is the terminal event's survival, given survival to then and the events
 #'   seen by then. `newdata` must hold those events.
 #' @param ... Not used.
 #' @return A data frame with the columns `row`, `event`, `time`, the prediction, and its 95% interval in `lower` and
@@ -25,9 +25,10 @@ predict.metic <- function(object, newdata = NULL, times = NULL, type = c("surviv
   if (...length()) refuse("predict() has no argument `", ...names()[1], "` for a metic fit")
   if (is.null(times) != (type == "median")) refuse("give `times`, except with type = \"median\"")
   if (!is.null(landmark) && type != "survival") refuse("a landmark gives survival, and not the ", type)
-  request <- list(call = if (is.null(landmark)) type else "landmark", times = as_array(times, "times"))
+  request <- list(call = if (is.null(landmark)) type else "landmark", times = as_times(times, object))
+  names <- if (is.null(object$design)) column_names(newdata)
   columns <- new_columns(object, newdata, with_history = !is.null(landmark))
-  ask(c(request, list(landmark = landmark)), columns, object)$table
+  ask(c(request, list(landmark = as_landmark(landmark, object), names = names)), columns, object)$table
 }
 
 #' Association between events
@@ -45,7 +46,7 @@ predict.metic <- function(object, newdata = NULL, times = NULL, type = c("surviv
 #' @export
 metic_association <- function(fit, newdata = NULL, times = NULL) {
   columns <- if (!is.null(newdata)) new_columns(fit, newdata)
-  ask(list(call = "association", times = as_array(times, "times")), columns, fit)$table
+  ask(list(call = "association", times = as_times(times, fit)), columns, fit)$table
 }
 
 #' Baseline cumulative hazards
@@ -58,7 +59,7 @@ metic_association <- function(fit, newdata = NULL, times = NULL) {
 #' metic_baselines(fit, c(365, 1825))
 #' @export
 metic_baselines <- function(fit, times) {
-  points <- ask(list(call = "baselines", times = as_array(times, "times")), fit = fit)$value
+  points <- ask(list(call = "baselines", times = as_times(times, fit)), fit = fit)$value
   table <- records_frame(points, c("event", "stratum"), c("time", "cumulative_hazard", "se", "lower", "upper"))
   table$stratum <- gsub("strata\\((.*?)\\)=", "\\1=", table$stratum, perl = TRUE)
   table
@@ -79,10 +80,25 @@ metic_baselines <- function(fit, times) {
 #' metic_evaluate(fit, landmark = 365, times = 1825)$scores
 #' @export
 metic_evaluate <- function(fit, landmark, times, folds = 5, seed = 1) {
-  answer <- refit(fit, call = "evaluate", landmark = landmark, times = as_array(times, "times"), folds = folds,
-                  seed = seed)
+  answer <- refit(fit, call = "evaluate", landmark = as_landmark(landmark, fit), times = as_times(times, fit),
+                  folds = folds, seed = seed)
   scores <- records_frame(answer$value$scores, "predictor", c("time", "auc", "brier", "cases", "controls"))
   list(scores = scores, predictions = answer$table, subjects = answer$value$subjects)
+}
+
+# Times in the fit's unit.
+as_times <- function(times, fit, name = "times") {
+  if (inherits(times, "difftime")) {
+    if (is.null(fit$design$units)) refuse("the fit has no record of its unit of time, so give `", name, "` as numbers")
+    times <- as.double(times, units = fit$design$units)
+  }
+  as_array(times, name)
+}
+
+as_landmark <- function(landmark, fit) {
+  if (is.null(landmark)) return(NULL)
+  if (length(landmark) != 1) refuse("`landmark` must be one time. For several, make a call for each")
+  as_times(landmark, fit, "landmark")[[1]]
 }
 
 # A call that fits the model again. The warnings that the fit gave are not repeated.

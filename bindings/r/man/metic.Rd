@@ -44,7 +44,8 @@ which is missing if the event was not seen.}
 
 \item{family}{The candidate families of every edge, of which the least AIC wins: any of \code{"clayton"}, \code{"gumbel"},
 \code{"frank"}, \code{"gaussian"}, \code{"joe"}, \code{"student-4"}, \code{"bb1"}, \code{"bb7"}, \code{"tawn-1"}, \code{"tawn-2"} and \code{"independence"},
-or a rotation such as \code{"clayton-180"}. \code{"auto"} is the first four, and \code{"flexible"} adds those of two parameters.}
+or a rotation such as \code{"clayton-180"}. \code{"auto"} is the first four, \code{"flexible"} adds those of two parameters,
+and \code{"every"} is every built-in family and rotation. A \code{\link[=copula_family]{copula_family()}} is a candidate too, alone or in a list.}
 
 \item{edges}{A list of \code{\link[=vine_edge]{vine_edge()}}s that differ from those defaults.}
 
@@ -70,7 +71,7 @@ or a rotation such as \code{"clayton-180"}. \code{"auto"} is the first four, and
 
 \item{terminal}{The terminal event's name. By default it is that of its status variable.}
 
-\item{families}{A list of \code{\link[=copula_family]{copula_family()}}s.}
+\item{families}{A list of \code{\link[=copula_family]{copula_family()}}s, for \code{family} or an edge to name. One that is not named is not tried.}
 
 \item{transforms}{Your own transformations by name, each as the text of G in \code{x}.}
 
@@ -98,8 +99,8 @@ Warnings and errors have the class \code{metic_warning} or \code{metic_error}, a
 \code{metic_rows_missing}, and the field \code{kind}. Rows that are left out always bring a warning. The option \code{metic.threads}
 limits the threads, and never changes a result.
 
-\strong{The object holds the data that were fitted}, so that it survives \code{\link[=saveRDS]{saveRDS()}} with exact intervals. Share it under
-the rules that cover the data, or use \code{\link[=metic_save]{metic_save()}}.
+\strong{The object holds the columns that the model uses}, so that it survives \code{\link[=saveRDS]{saveRDS()}} with exact intervals. Share it
+under the rules that cover the data, or use \code{\link[=metic_save]{metic_save()}}.
 }
 \examples{
 fit <- metic(Surv(dtime, death) ~ rx + ns(age, 3),

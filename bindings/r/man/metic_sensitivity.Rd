@@ -18,7 +18,7 @@ metic_sensitivity(fit, taus = NULL)
 
 \item{terms}{The terms to draw. By default, all.}
 
-\item{...}{Passed to \code{\link[=plot]{plot()}}.}
+\item{...}{Passed to \code{\link[=plot]{plot()}}. \code{col}, \code{lty}, \code{lwd} and \code{pch} are for the families, and are recycled over them.}
 }
 \value{
 A data frame with a row for each event, family, tau and term. Its \code{plot()} draws each effect against tau.

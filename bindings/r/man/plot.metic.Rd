@@ -14,7 +14,7 @@ mean of each column of the design and in the largest stratum. A fit from a model
 
 \item{type}{As in \code{\link[=predict.metic]{predict.metic()}}.}
 
-\item{...}{Passed to \code{\link[=plot]{plot()}}.}
+\item{...}{Passed to \code{\link[=plot]{plot()}}. \code{col}, \code{lty} and \code{lwd} are for the curves, and are recycled over them.}
 }
 \value{
 The predictions, invisibly.

@@ -18,11 +18,11 @@
 
 \item{newdata}{A data frame of covariates. By default, the rows of the fit's \code{subset}.}
 
-\item{times}{The times, counted from the origin. Medians take none.}
+\item{times}{The times, counted from the origin. A \code{difftime} is converted to the fit's unit. Medians take none.}
 
 \item{type}{What to predict.}
 
-\item{landmark}{If given, the result is the terminal event's survival, given survival to this time and the events
+\item{landmark}{One time. If given, the result is the terminal event's survival, given survival to then and the events
 seen by then. \code{newdata} must hold those events.}
 
 \item{...}{Not used.}

@@ -40,9 +40,13 @@ their generics do. \code{\link[=confint]{confint()}}, \code{\link[=AIC]{AIC()}} 
 families and the tests. An estimate that does not exist is \code{NA}. \code{nobs()} counts subjects, and not events.
 }
 \details{
+Beside each effect on a nonterminal event is the \code{cause_specific} one, with its standard error. It is that of the
+margin fitted alone, as by \code{\link[survival:coxph]{survival::coxph()}}, and does not rest on the copula.
+
 An edge's intercept has no p-value where zero does not mean independence. \code{\link[=metic_check]{metic_check()}} tests independence.
 
-\code{residuals()} and \code{fitted()} are errors. Use \code{\link[=metic_check]{metic_check()}} and \code{\link[=predict.metic]{predict.metic()}}.
+\code{residuals()} and \code{fitted()} are errors. Use \code{\link[=metic_check]{metic_check()}} and \code{\link[=predict.metic]{predict.metic()}}. So is \code{lmtest::lrtest()}, which
+is not valid for a fit made in stages. Use \code{\link[=metic_test]{metic_test()}}.
 }
 \examples{
 fit <- metic(Surv(dtime, death) ~ rx, list(recurrence = Surv(rtime, recur) ~ rx), colon_wide(), tau = 0.5)

@@ -14,7 +14,8 @@
 
 \item{conf.int, conf.level}{Whether to give intervals, and their level.}
 
-\item{exponentiate}{Whether to give the exponentials of the estimates and of their intervals.}
+\item{exponentiate}{Whether to give the margins' effects and their intervals as ratios. An edge's coefficients are
+not logarithms of such ratios, and stay as they are. The column \code{exponentiated} tells them apart.}
 
 \item{...}{Not used.}
 }
@@ -23,6 +24,11 @@ A data frame: a row for each coefficient, or one row for the fit.
 }
 \description{
 Methods for the generics of broom, through which \code{mice::pool()} works too.
+}
+\details{
+\code{component} is a coefficient's scale: its margin's transformation, or its edge's family and link. mice pools only rows
+that agree in it. If imputations choose different families, an edge's terms get a row for each family, from some of the
+imputations alone. Name one \code{family} to pool them all.
 }
 \examples{
 \dontshow{if (requireNamespace("broom", quietly = TRUE)) withAutoprint(\{ # examplesIf}

@@ -19,7 +19,7 @@ vine_edge(
 
 \item{given}{The names of the events that it is conditional on.}
 
-\item{family}{One family, or several candidates.}
+\item{family}{One family, or several candidates, as in \code{\link[=metic]{metic()}}.}
 
 \item{formula}{A one-sided formula for the copula parameter.}
 

@@ -144,3 +144,46 @@ test_that("new data are never filled in from the workspace or the fitted data", 
   expect_warning(found <- predict(fit, data.frame(age = NA, sex = 1), 365), class = "metic_rows_without_results")
   expect_true(all(is.na(found$survival)))
 })
+
+test_that("a comparison is one term, on a margin or an edge", {
+  bracketed <- quietly(metic(
+    Surv(dtime, death) ~ node4 + (extent == 4), list(recurrence = Surv(rtime, recur) ~ (sex == 1)), patients,
+    edge_formula = ~ (sex == 1) + (age > 60), family = "frank"
+  ))
+  columns <- transform(patients, beyond = as.numeric(extent == 4), old = as.numeric(age > 60))
+  plain <- quietly(metic(
+    Surv(dtime, death) ~ node4 + beyond, list(recurrence = Surv(rtime, recur) ~ sex), columns,
+    edge_formula = ~ sex + old, family = "frank"
+  ))
+  expect_equal(unname(coef(bracketed)), unname(coef(plain)))
+})
+
+test_that("arithmetic in an outcome is not read as terms", {
+  patients$seen <- ifelse(patients$recur == 1, patients$rtime, NA)
+  days <- silently(metic(Surv(dtime, death) ~ age, list(a = seen ~ age), patients, tau = 0.5))
+  years <- silently(metic(Surv(dtime / 365, death) ~ age, list(a = seen / 365 ~ age), patients, tau = 0.5))
+  expect_equal(coef(years), coef(days))
+})
+
+test_that("an outcome among the covariates is seen through any expression", {
+  count <- function(formula, event = Surv(rtime, recur) ~ 1, ...) {
+    kinds <- warning_kinds(fit <- metic(formula, list(recurrence = event), patients, family = "independence", ...))
+    expect_equal(kinds, as.character(unlist(fit$results$warning_kinds)))
+    sum(kinds == "outcome_as_covariate")
+  }
+  patients$coded <- patients$recur + 1
+  expect_equal(count(Surv(dtime, death) ~ recur), 1)
+  expect_equal(count(Surv(dtime, death) ~ factor(recur)), 1)
+  expect_equal(count(Surv(dtime, death) ~ log(rtime) + strata(recur)), 2)
+  expect_equal(count(Surv(dtime, death) ~ recur, Surv(rtime, recur == 1) ~ 1), 1)
+  expect_equal(count(Surv(dtime, death) ~ coded, Surv(rtime, coded) ~ 1), 1)
+  # The origin of a time is known at the start.
+  patients <- transform(patients, dend = dtime + age, rend = rtime + age)
+  expect_equal(count(Surv(dend - age, death) ~ age, Surv(rend - age, recur) ~ age), 0)
+})
+
+test_that("a repeated identifier is seen, though the fit does not keep it", {
+  names(patients)[1] <- "Patient No"
+  patients[2:3, 1] <- 1
+  expect_true("repeated_subjects" %in% warning_kinds(update(colon_fit, data = patients)))
+})

@@ -16,7 +16,9 @@ test_that("an estimate that does not exist is NA", {
 test_that("broom, lmtest and car work", {
   for (package in c("broom", "lmtest", "car")) skip_if_not_installed(package)
   tidied <- broom::tidy(colon_fit, conf.int = TRUE, exponentiate = TRUE)
-  expect_equal(tidied$conf.high, unname(exp(confint(colon_fit)[, 2])))
+  upper <- unname(confint(colon_fit)[, 2])
+  expect_equal(tidied$conf.high, c(exp(upper[1:6]), upper[7]))
+  expect_equal(tidied$estimate[7], coef(colon_fit)[[7]])
   expect_equal(broom::glance(colon_fit)$nobs, 929)
   expect_equal(unname(lmtest::coeftest(colon_fit)[, 4]), tidied$p.value)
   hypothesis <- "recurrence[rxLev+5FU] = death[rxLev+5FU]"
@@ -109,4 +111,75 @@ test_that("a study merges from parts", {
   parts <- metic_merge(metic_study(truth, 200, 2, seed = 1), metic_study(truth, 200, 2, seed = 1, first = 3))
   expect_equal(parts$parameters, metic_study(truth, 200, 4, seed = 1)$parameters)
   expect_equal(nrow(metic_simulate(truth, 50, seed = 1)), 50)
+})
+
+test_that("the cause-specific estimate is coxph's, and stands beside each effect on a nonterminal event", {
+  cox <- coxph(recurrence$recurrence, patients, ties = "breslow", robust = TRUE)
+  expected <- unname(rbind(cbind(coef(cox), sqrt(diag(vcov(cox)))), matrix(NA, 4, 2)))
+  columns <- c("cause_specific", "cause_specific_se")
+  expect_equal(unname(coef(summary(colon_fit))[, columns]), expected, tolerance = 1e-5)
+  expect_equal(unname(as.matrix(tidy.metic(colon_fit)[columns])), expected, tolerance = 1e-5)
+  expect_equal(tidy.metic(colon_fit, exponentiate = TRUE)$cause_specific, exp(expected[, 1]), tolerance = 1e-5)
+  expect_output(print(colon_fit), sprintf("recurrence\\[rxLev\\+5FU\\][^\n]*%.5f", coef(cox)[2]))
+})
+
+test_that("mice never averages the parameters of different families", {
+  skip_if_not_installed("mice")
+  fits <- lapply(c("frank", "frank", "gaussian", "gaussian"), function(name) silently(update(colon_fit, family = name)))
+  pooled <- suppressWarnings(mice::pool(mice::as.mira(fits)))$pooled
+  expect_equal(pooled$m, rep(c(4, 2), c(6, 2)))
+  expect_equal(pooled$estimate[7:8], c(coef(fits[[1]])[[7]], coef(fits[[3]])[[7]]))
+})
+
+test_that("a likelihood-ratio test is refused", {
+  skip_if_not_installed("lmtest")
+  expect_error(lmtest::lrtest(colon_fit, quietly(update(colon_fit, . ~ rx))), "Wald", class = "metic_error")
+})
+
+test_that("a typed family is a candidate wherever it is given, and one that is never tried brings a warning", {
+  mine <- copula_family("mine", "(u^-a + v^-a - 1)^(-1/a)", c(a = "log"))
+  expected <- coef(silently(update(colon_fit, family = "clayton")))
+  fits <- silently(list(
+    update(colon_fit, family = mine), update(colon_fit, family = list("independence", mine), families = list(mine)),
+    update(colon_fit, edges = vine_edge(c("recurrence", "death"), family = mine))
+  ))
+  for (fit in fits) expect_equal(coef(fit), expected, tolerance = 1e-5)
+  expect_true("unused_family" %in% warning_kinds(update(colon_fit, families = list(mine))))
+})
+
+test_that("an argument of the wrong shape is refused by name", {
+  expect_error(predict(colon_fit, patients[1, ], 900, landmark = 1:2), "`landmark` must be one", class = "metic_error")
+  expect_error(metic_evaluate(colon_fit, 365, 1825, folds = 2.5), "`folds` must be one whole", class = "metic_error")
+  expect_error(metic_simulate(metic_preset("paper-1"), c(5, 6), 1), "`subjects` must be one", class = "metic_error")
+  expect_error(update(colon_fit, check = "yes"), "`check` must be true or false", class = "metic_error")
+})
+
+test_that("plots draw their curves in the colours and lines that are asked for", {
+  drawn <- function(x, ...) {
+    file <- tempfile()
+    grDevices::pdf(file, compress = FALSE)
+    plot(x, ...)
+    grDevices::dev.off()
+    page <- readLines(file, warn = FALSE)
+    dashes <- grepl("^\\[ [0-9.]+ [0-9.]+ [0-9.]+ [0-9.]+\\] 0 d", page, useBytes = TRUE)
+    c(red = any(page == "1.000 0.000 0.000 SCN"), dashed = any(dashes))
+  }
+  expect_false(any(drawn(colon_fit, patients[1:2, ])))
+  expect_true(all(drawn(colon_fit, patients[1:2, ], col = c("blue", "red"), lty = c(1, 4))))
+  expect_true(all(drawn(metic_sensitivity(colon_fit, 0.5), col = "red", lty = 4)))
+})
+
+test_that("the default curve is at the weighted mean", {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  fit <- silently(metic(Surv(dtime, death) ~ node4, list(a = Surv(rtime, recur) ~ 1), patients, weights = 1 + 5 * node4))
+  curves <- plot(fit)
+  mean <- with(patients, weighted.mean(node4, 1 + 5 * node4))
+  expect_equal(curves, predict(fit, data.frame(node4 = mean), unique(curves$time)))
+})
+
+test_that("a typed family that is independent at 1 keeps its intercept's p-value under the log link", {
+  cdf <- "2 * a * u * v / (1 + (a - 1) * (u + v) + sqrt((1 + (a - 1) * (u + v))^2 - 4 * u * v * a * (a - 1)))"
+  fit <- silently(update(colon_fit, family = copula_family("plackett", cdf, c(a = "log"))))
+  expect_false(anyNA(coef(summary(fit))[, "p"]))
 })
