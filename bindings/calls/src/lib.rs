@@ -5,7 +5,6 @@
 
 mod advice;
 mod arguments;
-mod episodes;
 mod reading;
 mod request;
 mod truths;

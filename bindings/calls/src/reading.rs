@@ -56,7 +56,7 @@ fn header(names: &[String]) -> metic::Result<Table> {
     Ok(header)
 }
 
-pub(crate) fn text<'a>(block: &'a toml::Table, key: &str) -> Option<&'a str> {
+fn text<'a>(block: &'a toml::Table, key: &str) -> Option<&'a str> {
     block.get(key)?.as_str()
 }
 
@@ -116,7 +116,7 @@ fn shares_a_time(model: &toml::Table) -> bool {
 }
 
 /// This is wider than the library's own rule, which then decides.
-pub(crate) fn may_identify(name: &str) -> bool {
+fn may_identify(name: &str) -> bool {
     const STARTS: [&str; 4] = ["id", "nr", "no", "num"];
     const ENDS: [&str; 9] = ["id", "nr", "no", "num", "number", "code", "key", "name", "identifier"];
     const WHOLE: [&str; 6] = ["subject", "patient", "participant", "mrn", "upn", "seqn"];

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::worker::report;
-use crate::{Answer, Columns, Refusal, columns_of, episodes, reading, table_of, truths};
+use crate::{Answer, Columns, Refusal, columns_of, reading, table_of, truths};
 
 type Result<T> = std::result::Result<T, Refusal>;
 
@@ -141,7 +141,6 @@ impl Request {
                 Ok(answer.part("value", json!(reading::reading(&self.model_keys()?, &self.names)?)))
             }
             Call::Fit { check } => {
-                episodes::refuse(&self.model_keys()?, data()?)?;
                 let fit = self.model()?.fit_with(data()?, &options).map_err(suggest)?.progress(report);
                 described(if *check { fit.checked()? } else { fit })
             }

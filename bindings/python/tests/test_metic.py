@@ -268,7 +268,7 @@ def test_cluster_and_strata_codes_are_compared_as_written(colon):
 def test_rows_that_join_end_to_start_are_refused(colon):
     long = colon[colon.death_days > 500]
     split = pd.concat([long.assign(start=0, death_days=500, death=0), long.assign(start=500)])
-    with pytest.raises(metic.InputError, match="each row starts where another ends"):
+    with pytest.raises(metic.InputError, match="join end to start"):
         fitted(split, entry="start", entered="alive", cluster="id")
 
 

@@ -113,8 +113,9 @@ test_that("rows that join end to start are refused, and clusters of other rows a
   split <- survSplit(Surv(dtime, death) ~ ., patients, cut = c(500, 1000), start = "from")
   formula <- Surv(from, dtime, death) ~ age
   clustered <- update(formula, . ~ . + cluster(id))
-  expect_error(terminal_fit(clustered, split, entered = "alive"), "clusters.*survSplit", class = "metic_data")
-  expect_error(terminal_fit(update(formula, . ~ . + cluster(age)), split), "`id`.*survSplit", class = "metic_data")
+  expect_error(terminal_fit(clustered, split, entered = "alive"), "cluster.*survSplit", class = "metic_column")
+  by_centre <- update(formula, . ~ . + cluster(age))
+  expect_error(terminal_fit(by_centre, split, entered = "alive"), "`id`.*survSplit", class = "metic_column")
   # In whole years, many a subject enters as another of its cluster leaves.
   years <- transform(patients, from = age, dtime = age + ceiling(dtime / 365), rtime = age + ceiling(rtime / 365))
   for (size in c(2, 50)) {
