@@ -256,7 +256,7 @@ def test_cluster_and_strata_codes_are_compared_as_written(colon):
         pd.arrays.ArrowExtensionArray(pa.array(map(Decimal, long))),
         pd.Series([2**80 + k for k in site], dtype=object),
         [str(code) for code in long],
-        ["1.1" + "0" * k for k in site],
+        [f"{k // 2}.1" + "0" * (k % 2) for k in site],
     ]
     for codes in spellings:
         frame = colon.assign(site=codes)

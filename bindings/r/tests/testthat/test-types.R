@@ -27,7 +27,7 @@ test_that("cluster and strata codes are compared as written", {
   expected <- exp(-predict(cox, type = "expected"))
   spellings <- list(
     bit64::as.integer64("9007199254740992") * 100L + as.integer(patients$site), 1e15 + patients$site,
-    paste0("900719925474099300", patients$site), paste0("1.1", strrep("0", patients$site)),
+    paste0("900719925474099300", patients$site), paste0(patients$site %/% 2, c(".1", ".10")[patients$site %% 2 + 1]),
     paste0("A", strrep(" ", patients$site))
   )
   for (code in spellings) {
