@@ -120,14 +120,17 @@ impl Family {
         })
     }
 
+    #[inline]
+    fn inverse_at_once(&self, side: Side, [log_p, log_given, alpha]: [Batch; 3]) -> Option<Batch> {
+        let at_once = self.at_once.filter(|_| !is_any_certain(log_p))?;
+        let [own, other] = side.ordered(self.flips);
+        let root = at_once.inverse(flip(own, log_p), flip(other, log_given), alpha);
+        Some(flip(own, root))
+    }
+
     /// [`inverse`](Self::inverse).
     pub(crate) fn inverses(&self, side: Side, [log_p, log_given, alpha]: [Batch; 3], count: usize) -> Batch {
-        let at_once = || {
-            let at_once = self.at_once.filter(|_| !is_any_certain(log_p))?;
-            let [own, other] = side.ordered(self.flips);
-            let root = at_once.inverse(flip(own, log_p), flip(other, log_given), alpha);
-            Some(flip(own, root))
-        };
+        let at_once = || self.inverse_at_once(side, [log_p, log_given, alpha]);
         in_lanes(count, at_once, |k| self.inverse(side, log_p.lane(k), log_given.lane(k), alpha.lane(k)))
     }
 }
@@ -204,15 +207,24 @@ mod tests {
         assert!(checked > 55_000, "only {checked} lanes were served at once");
     }
 
+    /// The lanes that the engine would take from a batch, and not compute again alone.
+    fn served<B: Lanewise>(found: &B) -> Vec<usize> {
+        (0..LANES).filter(|&k| found.sum_of_parts().lane(k).is_finite()).collect()
+    }
+
+    /// The batch formulas are called directly, since the engine passes them over on a processor without wide vectors.
     #[test]
     fn derivatives_and_inverses_are_those_of_one_point_at_a_time() {
+        let mut derivatives = 0;
+        let mut inverses = 0;
         for (family, columns) in tables().into_iter().flat_map(|table| table.0) {
             let (alpha, logs) = (columns[0], [columns[1], columns[2]]);
             for part in Part::ALL {
                 let [u, a] = seed::hessian([logs[0], alpha]);
                 let arguments = [u, Sealed::from_plain(logs[1]), a];
-                let found = family.terms(part, arguments, LANES);
-                for k in 0..LANES {
+                let Some(found) = family.term_at_once(part, &arguments) else { continue };
+                for k in served(&found) {
+                    derivatives += 1;
                     let [u, v, a] = arguments.lane(k);
                     let [own, alone] =
                         [found.lane(k), family.term(part, u, v, a)].map(|term| seed::curvatures(&term));
@@ -229,12 +241,17 @@ mod tests {
                 }
             }
             for side in [Side::U, Side::V] {
-                let found = family.inverses(side, [logs[0], logs[1], alpha], LANES);
-                for k in 0..LANES {
+                let Some(found) = family.inverse_at_once(side, [logs[0], logs[1], alpha]) else { continue };
+                for k in served(&found) {
+                    inverses += 1;
                     let alone = family.inverse(side, logs[0].lane(k), logs[1].lane(k), alpha.lane(k));
                     assert_relative_eq!(found.lane(k), alone, epsilon = 0.0, max_relative = 1e-9);
                 }
             }
         }
+        assert!(
+            derivatives > 50_000 && inverses > 25_000,
+            "only {derivatives} and {inverses} lanes were served"
+        );
     }
 }
