@@ -55,8 +55,7 @@ impl Catalog {
     /// If there is none. The error gives the nearest name.
     pub fn family(&self, name: &str) -> Result<Family> {
         let mut known: Vec<Family> = self.families.iter().cloned().flat_map(with_rotations).collect();
-        known.extend(built_in_families());
-        known.extend(flexible_families().into_iter().flat_map(with_rotations));
+        known.extend(every_family());
         let freedom = name.to_lowercase().strip_prefix("student-").and_then(|digits| digits.parse().ok());
         match (find("family", name, known, Family::name), freedom) {
             (Err(_), Some(freedom)) => Ok(Student::new(freedom)?.into()),
@@ -65,7 +64,8 @@ impl Catalog {
     }
 
     /// The candidates that `name` stands for: `auto` for the paper's four families, `all` for every
-    /// built-in one with one parameter, `flexible` for `auto` with BB1, BB7 and Tawn's two, or a single family.
+    /// built-in one with one parameter, `flexible` for `auto` with BB1, BB7 and Tawn's two, `every` for every
+    /// built-in family and rotation, or a single family. A family of your own hides the set `flexible` or `every`.
     ///
     /// # Errors
     /// If there is no such family.
@@ -74,6 +74,7 @@ impl Catalog {
             "auto" => Ok(paper_families()),
             "all" => Ok(built_in_families()),
             "flexible" if self.family(name).is_err() => Ok([paper_families(), flexible_families()].concat()),
+            "every" if self.family(name).is_err() => Ok(every_family()),
             _ => Ok(vec![self.family(name)?]),
         }
     }
@@ -116,6 +117,11 @@ pub(crate) fn with_rotations(family: Family) -> Vec<Family> {
 
 pub(crate) fn paper_families() -> Vec<Family> {
     vec![Clayton.into(), Gumbel.into(), Frank.into(), Gaussian.into()]
+}
+
+/// Every built-in family and rotation.
+fn every_family() -> Vec<Family> {
+    built_in_families().into_iter().chain(flexible_families().into_iter().flat_map(with_rotations)).collect()
 }
 
 /// The built-in families with two parameters.

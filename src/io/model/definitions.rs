@@ -47,7 +47,9 @@ impl Definitions {
             let (name, cdf) = (block.only(&["name", "cdf", "parameters"])?.need("name")?, block.need("cdf")?);
             let is_known =
                 catalog.family(name.text()?).is_ok_and(|known| known.text.as_deref() == cdf.text().ok());
-            if catalog.candidates(name.text()?).is_ok() && !is_known {
+            // Any other name of a set gives way to a family.
+            let is_reserved = ["auto", "all"].contains(&name.text()?.to_lowercase().as_str());
+            if is_reserved || catalog.family(name.text()?).is_ok() && !is_known {
                 return Err(name.fault(format!(
                     "there is a family `{}` already. Give this one another name",
                     name.text()?
