@@ -11,12 +11,14 @@ use crate::dual::{Scalar, value_and_slope};
 
 /// The nodes on each axis that give Kendall's τ to the last digits that matter.
 pub(super) const TAU_NODES: usize = 48;
+/// The share of the square that the integral for τ may go without. It then errs by under 1e-6.
+const MOST_LOST_WEIGHT: f64 = 2.5e-7;
 
 /// The log of the CDF's derivative in one argument, from `log_cdf` as a function of that argument's logarithm.
 #[inline]
 pub(super) fn conditional<S: Scalar>(log_given: S, log_cdf: impl FnOnce(Dual<S>) -> Dual<S>) -> S {
     let (log_cdf, slope) = value_and_slope(log_given, log_cdf);
-    log_cdf - log_given + ln_of_positive(slope)
+    ln_of_positive(log_cdf - log_given, slope)
 }
 
 #[inline]
@@ -26,7 +28,7 @@ pub(super) fn density<S: Scalar>(
     log_cdf: impl FnOnce(HyperDual<S>, HyperDual<S>) -> HyperDual<S>,
 ) -> S {
     let c = log_cdf(HyperDual::from_re(log_u).derivative1(), HyperDual::from_re(log_v).derivative2());
-    c.re - log_u - log_v + ln_of_positive(c.eps1 * c.eps2 + c.eps1eps2)
+    ln_of_positive(c.re - log_u - log_v, c.eps1 * c.eps2 + c.eps1eps2)
 }
 
 /// `1 − 4 ∬ ∂C/∂u ∂C/∂v du dv`, from the logarithm of that product. `log_centre` is `ln C(½, ½)`.
@@ -35,19 +37,29 @@ pub(super) fn kendall_tau(nodes: usize, log_centre: f64, log_product: impl Fn(f6
     let (rule, is_negative) = (graded_with(nodes), log_centre < 0.25_f64.ln());
     let product = |u: f64, v: f64| log_product(u, if is_negative { complement(v) } else { v });
     let mut integral = 0.0;
+    // The product lies between 0 and 1, so a node at which a formula has lost its digits costs at most its weight.
+    let mut lost_weight = 0.0;
     for outer in rule {
         for inner in rule {
             let (high, low) = (outer.log_t, outer.log_t + inner.log_t);
             let log_weight = outer.log_weight + inner.log_weight + high;
-            integral += (log_weight + product(high, low)).exp() + (log_weight + product(low, high)).exp();
+            let mut term = |log_product: f64| {
+                if log_product < 1e-3 {
+                    return (log_weight + log_product).exp();
+                }
+                lost_weight += log_weight.exp();
+                0.0
+            };
+            integral += term(product(high, low)) + term(product(low, high));
         }
     }
-    1.0 - 4.0 * integral
+    if lost_weight < MOST_LOST_WEIGHT { 1.0 - 4.0 * integral } else { f64::NAN }
 }
 
-/// The log of a derivative that is positive, unless it has been lost to rounding in a far tail.
-fn ln_of_positive<S: Scalar>(x: S) -> S {
-    if (-1e-9..-NEAREST_TO_ZERO).contains(&x.re()) { S::from((-NEAREST_TO_ZERO).ln()) } else { ln(x) }
+/// The log of the derivative `exp(log_scale) · x`, which is positive unless it has been lost to rounding in a far tail.
+fn ln_of_positive<S: Scalar>(log_scale: S, x: S) -> S {
+    let is_lost = x.re() < -NEAREST_TO_ZERO && (x.re() >= -1e-9 || x.re() * log_scale.re().exp() >= -1e-6);
+    log_scale + if is_lost { S::from((-NEAREST_TO_ZERO).ln()) } else { ln(x) }
 }
 
 /// Solves `conditional(ln u) = log_p` with both sides as `ln(−ln ·)`, where it is nearly linear.

@@ -158,7 +158,6 @@ impl Family {
     }
 
     /// The name without its rotation.
-    #[cfg(feature = "files")]
     pub(crate) fn base_name(&self) -> &str {
         self.copula.name()
     }

@@ -24,6 +24,7 @@ pub(crate) mod rotation;
 mod student;
 mod tau;
 mod tawn;
+pub(crate) mod validity;
 mod zero;
 
 pub use archimedean::Archimedean;

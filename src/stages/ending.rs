@@ -22,6 +22,10 @@ pub(crate) enum Ending {
     Simpler,
     /// A margin's coefficients grow without bound.
     Runaway,
+    /// A typed family has run to values at which its formula is no copula.
+    NoCopula,
+    /// It has run to values at which its formula has too few digits to give Kendall's τ.
+    LostDigits,
     Undefined,
     Stalled,
     Exhausted,
@@ -59,6 +63,24 @@ impl Ending {
         (both(&|tau| tau.abs() < NO_TAU) && ends_at_independence(family)).then_some(Self::Independent)
     }
 
+    /// The same ending, unless a typed family has come to rest outside its range, or stuck at the edge of it.
+    ///
+    /// The `family` has its fitted constants, and η ranges over `predictor`.
+    pub(super) fn within_range(self, family: &Family, predictor: [f64; 2]) -> Self {
+        let [least, greatest] = predictor;
+        let ends = match self {
+            Self::Converged => predictor,
+            Self::Stalled | Self::Exhausted => [least - 0.01, greatest + 0.01],
+            _ => return self,
+        };
+        if ends.into_iter().any(|eta| family.is_no_copula_at(eta)) { Self::NoCopula } else { self }
+    }
+
+    /// Whether the search gave up on its way, with no maximum and no end of the range in sight.
+    pub(super) fn is_unfinished(self) -> bool {
+        matches!(self, Self::Stalled | Self::Exhausted)
+    }
+
     /// Perfect dependence with the sign of `tau`.
     pub(super) fn perfect(tau: f64) -> Self {
         if tau > 0.0 { Self::Perfect } else { Self::Opposite }
@@ -80,6 +102,14 @@ impl Ending {
             }
             Self::Simpler => "a parameter runs to the end of its range",
             Self::Runaway => "a coefficient of the margin grows without bound",
+            Self::NoCopula => {
+                "the parameter leaves the range in which the formula is a copula; choose a link that keeps it inside, or a \
+                 family that reaches this dependence"
+            }
+            Self::LostDigits => {
+                "the formula gives no Kendall's τ at the estimate, where it is undefined or loses its digits; write it in \
+                 another form, or try another family"
+            }
             Self::Undefined => "the likelihood is not finite at the starting values",
             Self::Stalled => {
                 "no step improves the likelihood, yet this is no maximum; try fewer covariates or another family"

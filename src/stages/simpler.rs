@@ -18,7 +18,9 @@ pub(super) fn has_become(family: &Family, predictors: [f64; 2]) -> Option<Family
     if family.size() == 1 || !is_far {
         return None;
     }
-    let taus = predictors.map(|eta| family.tau_at(eta));
+    let least_tau = family.tau_at(predictors[0]);
+    let greatest_tau = if predictors[1] == predictors[0] { least_tau } else { family.tau_at(predictors[1]) };
+    let taus = [least_tau, greatest_tau];
     let gap = |other: &Family| {
         let mut gaps = Vec::new();
         for (eta, tau) in predictors.into_iter().zip(taus) {

@@ -1,4 +1,7 @@
 //! Numbers kept as `factor · exp(log)`, so that a textbook's powers and products neither overflow nor cancel.
+//!
+//! A number next to a constant is that constant times `exp` of a small `log`, so its distance from the constant keeps
+//! every digit. That is what `1 − (1 − x)^a` needs.
 
 use crate::dual::Scalar;
 use crate::dual::special::{exp_m1, ln, ln_1p};
@@ -120,12 +123,36 @@ impl<S: Scalar> Scaled<S> {
         (if size == 1.0 { 0.0 } else { size.ln() }) + self.log.as_ref().map_or(0.0, S::re)
     }
 
-    /// The larger term times one plus their ratio.
+    /// Its factor and its `log`, if it is next to a constant.
+    fn beside_constant(&self) -> Option<(f64, Option<S>)> {
+        match self.factor {
+            Number(constant) if self.log.is_none_or(|log| log.re().abs() < 0.1) => Some((constant, self.log)),
+            _ => None,
+        }
+    }
+
+    /// The sum of two numbers that are next to constants: the constants and the distances are added apart.
+    fn sum_beside_constants(&self, other: &Self) -> Option<Self> {
+        let ((a, log_a), (b, log_b)) = (self.beside_constant()?, other.beside_constant()?);
+        let constant = a + b;
+        let Some(distance) = plus(log_a.map(|log| exp_m1(log) * a), log_b.map(|log| exp_m1(log) * b)) else {
+            return Some(Self::number(constant));
+        };
+        if distance.re().abs() < 0.5 * constant.abs() {
+            Some(Self { factor: Number(constant), log: Some(ln_1p(distance / constant)) })
+        } else {
+            Some(Self::variable(distance + constant))
+        }
+    }
+
+    /// In general, the larger term times one plus their ratio.
     pub(super) fn sum(&self, other: &Self) -> Self {
+        if let Some(sum) = self.sum_beside_constants(other) {
+            return sum;
+        }
         let (large, small) = if self.log_size() < other.log_size() { (other, self) } else { (self, other) };
         match (large.factor, small.factor) {
             (_, Number(0.0)) => return *large,
-            (Number(a), Number(b)) if large.log.or(small.log).is_none() => return Self::number(a + b),
             _ if large.factor.re() == 0.0 => return Self::variable(large.plain() + small.plain()),
             _ => {}
         }
@@ -141,6 +168,13 @@ impl<S: Scalar> Scaled<S> {
             };
         }
         let ratio = ratio.plain();
-        if ratio.re().abs() < 0.1 { grown(ln_1p(ratio)) } else { shrunk(ratio + 1.0) }
+        if ratio.re().abs() < 0.1 {
+            grown(ln_1p(ratio))
+        } else if large.log.or(small.log).is_none() {
+            // A difference such as `a − 1` is exact, and the ratio is not.
+            Self::variable(large.plain() + small.plain())
+        } else {
+            shrunk(ratio + 1.0)
+        }
     }
 }

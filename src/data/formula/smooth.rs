@@ -66,6 +66,11 @@ impl Smooth {
         self.evaluate(logs, values).ln()
     }
 
+    /// Its value, which may be negative, at the same arguments.
+    pub(crate) fn at_logs<S: Scalar>(&self, logs: &[S], values: &[S]) -> S {
+        self.evaluate(logs, values).plain()
+    }
+
     pub(crate) fn at<S: Scalar>(&self, values: &[S]) -> S {
         self.evaluate(&[], values).plain()
     }
