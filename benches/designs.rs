@@ -1,15 +1,15 @@
-//! Coverage and cost under each study design: `cargo bench --bench designs -- [coverage|strata|cost] [REPLICATIONS]`.
+//! Coverage and cost under each study design: `cargo bench --bench designs -- [coverage|strata|small|cost] [REPLICATIONS]`.
 
 mod shared;
 
 use metic::simulate::Study;
-use metic::{Result, WarningKind};
+use metic::{Result, Ties, WarningKind};
 use rayon::prelude::*;
 use shared::alternatives::{CLUSTERS, ENTRY, SAMPLING, in_months, three_events};
 use shared::{SEED, coverage, in_turn, model, replications, run_asked, truth};
 
 fn main() -> Result<()> {
-    run_asked(&[("coverage", coverages), ("strata", strata), ("cost", costs)])
+    run_asked(&[("coverage", coverages), ("strata", strata), ("small", small_cohorts), ("cost", costs)])
 }
 
 fn coverages() -> Result<()> {
@@ -37,37 +37,86 @@ fn coverages() -> Result<()> {
     Ok(())
 }
 
-/// How far groups that mean nothing move the dependence, as strata and as a factor.
+/// How far groups that mean nothing move the dependence: as strata under both rules for ties, and as a factor.
 fn strata() -> Result<()> {
     println!(
-        "\n| Subjects | Groups | Gumbel | Clayton | Gumbel, as a factor | Warns |\n|---|---|---|---|---|---|"
+        "\n| Subjects | Groups | Gumbel | With mid-ranks | Clayton | With mid-ranks | Gumbel, as a factor | Warns | With mid-ranks |"
     );
+    println!("{}|", "|---".repeat(9));
     for (subjects, groups) in [(500, 2), (500, 5), (500, 20), (4000, 5), (4000, 14), (4000, 56)] {
-        let (gumbel, warned) = shift_by_groups("gumbel", "strata", subjects, groups)?;
-        let clayton = shift_by_groups("clayton", "strata", subjects, groups)?.0;
-        let factor = shift_by_groups("gumbel", "factor", subjects, groups)?.0;
-        println!("| {subjects} | {groups} | {gumbel:.1} | {clayton:.1} | {factor:.1} | {warned:.0}% |");
+        let columns = [
+            ("gumbel", "strata", Ties::Breslow),
+            ("gumbel", "strata", Ties::Midrank),
+            ("clayton", "strata", Ties::Breslow),
+            ("clayton", "strata", Ties::Midrank),
+            ("gumbel", "factor", Ties::Breslow),
+        ];
+        let found =
+            columns.into_iter().map(|(family, role, ties)| with_groups(family, role, ties, subjects, groups));
+        let found = found.collect::<Result<Vec<_>>>()?;
+        let cells: Vec<String> =
+            found.iter().map(|own| format!("{:.1} ({:.0}%)", own.bias, 100.0 * own.coverage)).collect();
+        println!(
+            "| {subjects} | {groups} | {} | {:.0}% | {:.0}% |",
+            cells.join(" | "),
+            100.0 * found[0].warned,
+            100.0 * found[1].warned
+        );
     }
     Ok(())
 }
 
-/// The mean shift of the edge's intercept in standard errors, and the percentage of fits that warn of their strata.
-fn shift_by_groups(family: &str, role: &str, subjects: usize, groups: usize) -> Result<(f64, f64)> {
-    const COHORTS: u64 = 100;
+/// Means over cohorts, for an edge's intercept.
+struct WithGroups {
+    /// In standard errors.
+    bias: f64,
+    coverage: f64,
+    /// The share of fits that warn of their strata.
+    warned: f64,
+}
+
+fn with_groups(family: &str, role: &str, ties: Ties, subjects: usize, groups: usize) -> Result<WithGroups> {
+    const COHORTS: u64 = 200;
     let text = in_months(family, 0.5, [1.0; 2]);
-    let (truth, with_groups) =
-        (truth(&text)?, model(&text.replace("'x + z'", &format!("'x + z + {role}(g)'")))?);
+    let truth = truth(&text)?;
+    let intercept = if family == "clayton" { 2_f64.ln() } else { 0.0 };
+    let grouped = model(&text.replace("'x + z'", &format!("'x + z + {role}(g)'")))?.ties(ties);
     let run = |replication: u64| {
         let labels = (0..subjects).map(|row| (row % groups) as f64);
-        let table = truth.replicate(subjects, SEED, replication)?.with_numbers("g", labels)?;
-        let (plain, fit) = (truth.model().fit(&table)?, with_groups.fit(&table)?);
-        let [from, to] = [&plain, &fit].map(|fit| &fit.edges()[0].coefficients[0]);
-        let shift = (|| Some((to.estimate? - from.estimate?) / to.se?))().unwrap_or(f64::NAN);
-        Ok([shift, f64::from(fit.warning_kinds().contains(&WarningKind::ManyStrata))])
+        let fit = grouped.fit(&truth.replicate(subjects, SEED, replication)?.with_numbers("g", labels)?)?;
+        let found = &fit.edges()[0].coefficients[0];
+        let error =
+            found.estimate.zip(found.se).map_or(f64::NAN, |(estimate, se)| (estimate - intercept) / se);
+        let is_covered = found.lower <= Some(intercept) && Some(intercept) <= found.upper;
+        Ok(WithGroups {
+            bias: error,
+            coverage: is_covered.into(),
+            warned: fit.warning_kinds().contains(&WarningKind::ManyStrata).into(),
+        })
     };
-    let runs: Vec<[f64; 2]> = (1..=COHORTS).into_par_iter().map(run).collect::<Result<_>>()?;
-    let [shift, warned] = [0, 1].map(|k| runs.iter().map(|run| run[k]).sum::<f64>() / COHORTS as f64);
-    Ok((shift, 100.0 * warned))
+    let runs: Vec<WithGroups> = (1..=COHORTS).into_par_iter().map(run).collect::<Result<_>>()?;
+    let mean = |part: fn(&WithGroups) -> f64| runs.iter().map(part).sum::<f64>() / COHORTS as f64;
+    Ok(WithGroups {
+        bias: mean(|run| run.bias),
+        coverage: mean(|run| run.coverage),
+        warned: mean(|run| run.warned),
+    })
+}
+
+/// The coverage of τ in small cohorts, under both rules for ties.
+fn small_cohorts() -> Result<()> {
+    println!("\n| Family | Subjects | Breslow | Mid-ranks |\n|---|---|---|---|");
+    for (family, subjects) in [("gumbel", 80), ("gumbel", 200), ("clayton", 80), ("clayton", 200)] {
+        print!("| {family} | {subjects} |");
+        for ties in ["breslow", "midrank"] {
+            let truth = truth(&format!("ties = '{ties}'\n{}", in_months(family, 0.5, [1.0; 2])))?;
+            let result = Study::new(subjects, 1..=2 * replications(), SEED).times(&[]).run(&truth)?;
+            let tau = result.parameters().into_iter().find(|found| found.name.contains("[tau]"));
+            print!(" {:.1} |", 100.0 * tau.and_then(|tau| tau.coverage).unwrap_or(f64::NAN));
+        }
+        println!();
+    }
+    Ok(())
 }
 
 fn costs() -> Result<()> {

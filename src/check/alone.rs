@@ -19,12 +19,12 @@ pub(crate) struct Alone {
 impl Alone {
     pub(crate) fn new(stages: &Stagewise<'_>, margins: &[MarginAlone], task: &Task<'_>) -> Result<Self> {
         let mut independent = stages.clone();
-        for (event, margin) in margins.iter().enumerate() {
-            independent.adopt_alone(event, margin)?;
+        for margin in margins {
+            independent.adopt_alone(margin)?;
         }
         let sandwich = Sandwich::new(&independent.equations, &independent.estimates);
-        let tested = Tested { earlier: independent.earlier(), sandwich, rules: &[] };
-        let tests = parallel::map(stages.plan.first_tree(), |pair| tested.independence(pair, &[], task));
+        let tested = Tested { earlier: independent.earlier(), sandwich, rules: &independent.equations.rules };
+        let tests = parallel::map(0..margins.len(), |edge| tested.independence(edge, task));
         let independence = tests.into_iter().collect::<Result<_>>()?;
 
         let covariance = match Covariance::of_coefficients(sandwich, task) {

@@ -39,6 +39,10 @@ impl Findings {
         self.edges.get(edge)?.as_ref()
     }
 
+    pub(crate) fn has_first_tree(&self) -> bool {
+        !self.edges.is_empty()
+    }
+
     pub(crate) fn is_complete(&self) -> bool {
         !self.margins.is_empty()
     }
@@ -69,6 +73,7 @@ impl Findings {
         for (edge, found) in edges.iter().enumerate() {
             record.warnings.extend(found.iter().flat_map(|found| found.warnings(tested, edge)));
         }
+        record.warnings.extend(tested.terms_not_in_terminal(task)?);
         Ok(Self { edges, margins: Vec::new(), cause_specific: alone.cause_specific })
     }
 
@@ -85,7 +90,7 @@ impl Findings {
         for (edge, place) in estimates.vine.edges.iter().enumerate() {
             if place.pair.tree() > 1 && record.edges[edge].log_likelihood.is_some() {
                 let found = EdgeFindings {
-                    independence: tested.independence(place.pair, &tested.rules[edge], task)?,
+                    independence: tested.independence(edge, task)?,
                     goodness_of_fit: tested.goodness_of_fit(edge, task)?,
                     drift: tested.edge_drift(edge, task)?,
                 };

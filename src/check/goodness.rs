@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Tested;
-use super::martingale::{Martingale, WINDOWS};
-use super::score::squares;
+use super::martingale::{Count, Martingale};
+use super::score::{Tested, squares};
+use super::windows::WINDOWS;
 use crate::error::Result;
 use crate::progress::Task;
 
@@ -66,17 +66,18 @@ impl Window {
 impl Tested<'_> {
     pub(super) fn goodness_of_fit(self, edge: usize, task: &Task<'_>) -> Result<Option<FitTest>> {
         let martingale = Martingale::new(self, edge);
-        let Some(cuts) = martingale.cuts() else { return Ok(None) };
+        let Some(cuts) = martingale.windows.cuts() else { return Ok(None) };
         let (mut residuals, counts) = martingale.residuals(&cuts, task)?;
         let mut sums = residuals.sums(self.sandwich);
-        let events = martingale.with_both().count();
+        let events = martingale.windows.with_both().count();
         sums.covariance += squares(&residuals.terms) * (REMAINDER / events as f64);
 
-        let start = (martingale.pair.tree() == 1).then_some(0.0);
-        let window = |(k, [seen, expected]): (usize, [f64; 2])| {
+        let start = (martingale.windows.pair.tree() == 1).then_some(0.0);
+        let window = |(k, Count { seen, expected }): (usize, Count)| {
             let ends = &cuts.ends[k / WINDOWS];
             let from = (k % WINDOWS).checked_sub(1).map(|cut| ends[cut]).or(start);
-            let (to, se) = (ends.get(k % WINDOWS).copied(), sums.covariance[(k, k)].sqrt());
+            let to = ends.get(k % WINDOWS).copied();
+            let se = sums.covariance[(k, k)].sqrt();
             Window { early: k < WINDOWS, from, to, seen, expected, se }
         };
         let windows =
@@ -86,8 +87,8 @@ impl Tested<'_> {
             statistic: test.statistic,
             df: test.df,
             p: test.p,
-            event: names[martingale.second].to_owned(),
-            since: names[martingale.first].to_owned(),
+            event: names[martingale.windows.second].to_owned(),
+            since: names[martingale.windows.first].to_owned(),
             early_until: cuts.early_until,
             windows: windows.collect(),
         }))

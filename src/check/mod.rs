@@ -11,10 +11,14 @@ mod alone;
 mod drift;
 mod findings;
 mod goodness;
+mod hazard;
 mod independence;
 mod martingale;
+mod omitted;
 mod score;
 mod sensitivity;
+mod statistics;
+mod windows;
 
 pub(crate) use alone::Alone;
 #[cfg(feature = "report")]

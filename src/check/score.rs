@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::dual::dot;
 use crate::dual::normal::chi_square_p;
 use crate::solver::{Lanes, modes};
-use crate::stages::Earlier;
+use crate::stages::{Block, Earlier};
 use crate::variance::{Sandwich, Vector};
 use crate::vine::Rule;
 
@@ -46,7 +46,7 @@ pub(crate) struct Tested<'a> {
 }
 
 /// L sums over subjects, each with mean zero if the model is right.
-pub(super) struct Residuals<const L: usize> {
+pub(crate) struct Residuals<const L: usize> {
     /// Each subject's terms, times its weight.
     pub terms: Vec<Lanes<L>>,
     /// The slopes of the sums in all parameters.
@@ -69,8 +69,32 @@ impl<const L: usize> Residuals<L> {
         }
     }
 
+    /// Adds each subject's score in a `block`, times a `factor` that does not depend on the parameters.
+    pub(super) fn add_scores(
+        &mut self,
+        tested: Tested<'_>,
+        block: &Block,
+        factor: impl Fn(usize) -> Lanes<L>,
+    ) {
+        let (_, maps) = tested.sandwich.local_maps(block);
+        for (subject, (score, slopes)) in block.subjects().enumerate() {
+            let factor = factor(subject);
+            self.terms[subject] += factor * score;
+            for (map, &slope) in maps.iter().zip(slopes) {
+                map.scatter(subject, factor * slope, &mut self.gradient);
+            }
+        }
+    }
+
+    /// For each sum: its total, and then each independent unit's influence on it.
+    pub(super) fn into_columns(mut self, sandwich: Sandwich<'_>) -> impl Iterator<Item = Vec<f64>> + use<L> {
+        let influences = self.influences(sandwich);
+        let rows = [&[self.terms.iter().sum()], &*sandwich.cohort.by_unit(&influences)].concat();
+        (0..L).map(move |lane| rows.iter().map(|row: &Lanes<L>| row[lane]).collect())
+    }
+
     /// Each subject's influence on the sums, both direct and through the estimates.
-    pub(super) fn influences(&mut self, sandwich: Sandwich<'_>) -> Vec<Lanes<L>> {
+    pub(crate) fn influences(&mut self, sandwich: Sandwich<'_>) -> Vec<Lanes<L>> {
         let (mut influences, _) = sandwich.influence(&mut self.gradient);
         influences.iter_mut().zip(&self.terms).for_each(|(influence, term)| *influence += term);
         influences
@@ -93,6 +117,16 @@ pub(super) fn squares<const L: usize>(rows: &[Lanes<L>]) -> DMatrix<f64> {
 }
 
 impl Sums {
+    /// From what [`Residuals::into_columns`] gives, or from any linear combinations of that.
+    pub(super) fn of_columns(columns: &[Vec<f64>], units: usize) -> Self {
+        let count = columns.len();
+        Self {
+            totals: DVector::from_fn(count, |a, _| columns[a][0]),
+            covariance: DMatrix::from_fn(count, count, |a, b| dot(&columns[a][1..], &columns[b][1..])),
+            units,
+        }
+    }
+
     /// Tests that all have mean zero. Those that follow from the others do not count. There is no test unless
     /// the units outnumber the sums.
     pub(super) fn test(&self) -> Option<ScoreTest> {
@@ -102,7 +136,8 @@ impl Sums {
             .map(|variance| if variance == 0.0 { 0.0 } else { variance.sqrt().recip() });
         let correlations = self.covariance.component_mul(&(&scales * scales.transpose()));
         let scores = self.totals.component_mul(&scales);
-        let (mut statistic, mut df) = (0.0, 0);
+        let mut statistic = 0.0;
+        let mut df = 0;
         for (variance, vector) in
             modes(correlations.as_slice(), scores.len())?.into_iter().filter(|mode| mode.0 > 1e-9)
         {

@@ -117,7 +117,8 @@ impl Sensitivity {
         let mut taus: Vec<f64> = self.taus.iter().map(|tau| tau + 0.0).chain([0.0]).collect();
         taus.sort_by(f64::total_cmp);
         taus.dedup();
-        let (mut edges, mut unreached) = (Vec::new(), Vec::new());
+        let mut edges = Vec::new();
+        let mut unreached = Vec::new();
         for (name, pair) in plan.names.iter().zip(plan.first_tree()) {
             let families = plan.named_families(pair);
             for family in &families {

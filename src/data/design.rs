@@ -3,6 +3,8 @@
 //! Columns are centred and made orthonormal, `z = (x − centre) T` with T upper triangular. Newton's method
 //! then sees the same problem under any shift or scale of a covariate, and the user's coefficients are `T b`.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 
 use super::coding::constant;
@@ -37,6 +39,20 @@ pub(crate) struct Design {
 }
 
 impl Design {
+    /// The rows of these subjects, in this order.
+    pub(crate) fn select(&self, subjects: &[usize]) -> Self {
+        let mut values = Vec::with_capacity(subjects.len() * self.width);
+        subjects.iter().for_each(|&subject| values.extend(self.row(subject).iter().copied()));
+        let strata = subjects.iter().filter_map(|&subject| self.strata.get(subject).copied()).collect();
+        Self { values, width: self.width, strata }
+    }
+
+    /// The rows of a run of subjects, end to end.
+    #[inline]
+    pub(crate) fn rows_of(&self, subjects: Range<usize>) -> &[f64] {
+        &self.values[subjects.start * self.width..subjects.end * self.width]
+    }
+
     /// An edge's covariates.
     #[inline]
     pub(crate) fn row(&self, subject: usize) -> &[f64] {
@@ -203,6 +219,19 @@ impl Covariates {
 
     pub(crate) fn len(&self) -> usize {
         self.centre.len()
+    }
+
+    /// Turns a quantity that is linear in a covariate, from one for each internal column into one for each of the user's.
+    pub(crate) fn for_user_columns(&self, mut quantities: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        for (k, recipe) in self.basis.iter().enumerate() {
+            let (earlier, rest) = quantities.split_at_mut(k);
+            earlier
+                .iter()
+                .zip(recipe)
+                .for_each(|(earlier, &weight)| add_scaled(&mut rest[0], -weight, earlier));
+            rest[0].iter_mut().for_each(|x| *x /= recipe[k]);
+        }
+        quantities
     }
 
     /// The weights on the internal slopes that give the user's coefficient of column `k`.

@@ -57,7 +57,6 @@ impl Sample {
         let sampling = columns.sampling;
         let (weights, entries) =
             (sampling.read_weights(table)?, sampling.read_entries(table, columns.origin)?);
-        long_form::refuse_stretches(table, sampling, &entries, &recorded[events.len() - 1])?;
         let mut used = complete_rows(
             table,
             &columns.covariates.iter().copied().chain(sampling.names()).collect::<Vec<_>>(),
@@ -140,6 +139,16 @@ impl Sample {
 }
 
 impl<'a> ModelColumns<'a> {
+    /// Refuses follow-up that is cut into stretches. Only a new fit does, since a saved one must still take its data.
+    pub(crate) fn refuse_stretches(&self, table: &Table) -> Result<()> {
+        if self.sampling.entry.is_none() || self.sampling.cluster.is_none() || table.rows() == 0 {
+            return Ok(());
+        }
+        let (ends, _) = self.events[self.events.len() - 1].read(table, self.origin, None)?;
+        let entries = self.sampling.read_entries(table, self.origin)?;
+        long_form::refuse_stretches(table, self.sampling, &entries, &ends)
+    }
+
     fn read_outcomes(&self, table: &Table) -> Result<(Vec<Outcome>, Vec<Codes>)> {
         let (others, terminal) = self.events.split_at(self.events.len() - 1);
         let terminal = terminal[0].read(table, self.origin, None)?;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Table, dates};
+use super::{Column, Table, dates};
 use crate::error::Result;
 
 /// The columns that describe the study's design.
@@ -42,7 +42,26 @@ impl SamplingColumns {
 
     pub(super) fn read_clusters(&self, table: &Table, rows: &[usize]) -> Result<Option<Clusters>> {
         let Some(name) = &self.cluster else { return Ok(None) };
-        let column = table.codes(name)?;
+        Clusters::new(table, name, &*table.codes(name)?, rows).map(Some)
+    }
+
+    /// The clusters as some saved fits have them: codes that are one number are one cluster.
+    pub(crate) fn clusters_by_number(&self, table: &Table, rows: &[usize]) -> Result<Option<Clusters>> {
+        let Some(name) = &self.cluster else { return Ok(None) };
+        Clusters::new(table, name, table.column(name)?, rows).map(Some)
+    }
+}
+
+/// Groups of subjects who may depend on each other.
+#[derive(Debug, Clone)]
+pub(crate) struct Clusters {
+    /// Numbered from 0, in the order of their first subjects.
+    pub of_subjects: Vec<u32>,
+    pub count: usize,
+}
+
+impl Clusters {
+    fn new(table: &Table, name: &str, column: &Column, rows: &[usize]) -> Result<Self> {
         let mut known = HashMap::new();
         let number = |&row: &usize| {
             let next = known.len() as u32;
@@ -56,16 +75,8 @@ impl SamplingColumns {
                 "every subject is in this one cluster, and a standard error needs several".into(),
             ));
         }
-        Ok(Some(Clusters { of_subjects, count: known.len() }))
+        Ok(Self { of_subjects, count: known.len() })
     }
-}
-
-/// Groups of subjects who may depend on each other.
-#[derive(Debug, Clone)]
-pub(crate) struct Clusters {
-    /// Numbered from 0, in the order of their first subjects.
-    pub of_subjects: Vec<u32>,
-    pub count: usize,
 }
 
 /// The weights of `rows`, scaled to a mean of one so that nothing depends on their unit.

@@ -4,7 +4,7 @@ use super::inspection::Inspection;
 use crate::copula::Family;
 use crate::data::{Coding, Source};
 use crate::error::{count, listed};
-use crate::model::EdgePlan;
+use crate::model::{EdgePlan, Ties};
 use crate::warning::{Warning, WarningKind};
 
 /// Fewer events than this are a handful.
@@ -147,12 +147,18 @@ pub(super) fn many_strata(data: &Inspection<'_>) -> Vec<Warning> {
         let baseline = &data.baselines[event];
         let strata = baseline.starts.windows(2).filter(|ends| ends[0] < ends[1]).count();
         let events: u32 = baseline.events.iter().sum();
-        let factor = if event == terminal || data.plan.model.is_grouped() { 1.0 } else { 3.0 };
+        let is_breslow = data.plan.model.ties == Ties::Breslow;
+        let factor = if is_breslow && event != terminal { 3.0 } else { 1.0 };
+        let cure = if is_breslow {
+            "Give ties = \"midrank\" or --ties midrank, which removes most of that. Or use"
+        } else {
+            "Use"
+        };
         let shift = factor * (strata as f64 - 1.0) / f64::from(events).sqrt();
         (shift >= LARGE_SHIFT).then(|| {
             WarningKind::ManyStrata.says(format!(
                 "Margin {}: its {events} events fall in {strata} strata. So many baselines can bias the dependence by as much as \
-                 {shift:.1} standard errors, and make a test of fit reject a true model. Use fewer strata, or factor() in \
+                 {shift:.1} standard errors, and make a test of fit reject a true model. {cure} fewer strata, or factor() in \
                  place of strata() in every margin.",
                 data.plan.names[event]
             ))

@@ -101,8 +101,12 @@ pub(super) fn placeholder_dates(data: &Inspection<'_>) -> Vec<Warning> {
 /// Grouped times take the events' hazards as proportional within an interval. That is least true in the first.
 pub(super) fn wide_first_interval(data: &Inspection<'_>) -> Vec<Warning> {
     const LARGE_SHARE: f64 = 0.2;
-    let first =
-        data.baselines.iter().flat_map(|baseline| &baseline.times).copied().fold(f64::INFINITY, f64::min);
+    let first = data
+        .baselines
+        .iter()
+        .flat_map(|baseline| baseline.times.iter())
+        .copied()
+        .fold(f64::INFINITY, f64::min);
     let share = |outcome: &Outcome| {
         let early = data.how_many(|i| outcome.observed[i] && coincide(outcome.times[i], first));
         (early >= 10).then(|| early as f64 / data.how_many(|i| outcome.observed[i]) as f64)

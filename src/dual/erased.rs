@@ -138,12 +138,6 @@ pub(crate) mod seed {
         y.eps.0.map_or([T::zero(); 3], Into::into)
     }
 
-    /// The value, and the slopes in the first two variables.
-    pub(crate) fn with_two_slopes(y: &FirstOrder) -> [f64; 3] {
-        let [first, second, _] = slopes(y);
-        [y.re, first, second]
-    }
-
     #[inline]
     pub(crate) fn hessian<T: Scalar>(x: [T; 2]) -> [Hessian<T>; 2] {
         std::array::from_fn(|k| Hessian::from_re(x[k]).derivative(k))

@@ -17,7 +17,7 @@ mod vector;
 
 pub(crate) use batch::{Batch, LANES, Lanewise};
 pub(crate) use erased::{
-    BatchFn, Batched, ErasedFn, GenericFn, Hessian, Mixed, Operand, Unary, Wide, Working, seed,
+    BatchFn, Batched, ErasedFn, FirstOrder, GenericFn, Hessian, Mixed, Operand, Unary, Wide, Working, seed,
 };
 pub(crate) use plain::{Mask, Plain};
 pub use scalar::Scalar;

@@ -13,12 +13,6 @@ pub(crate) struct Taylor<const N: usize> {
 impl<const N: usize> Taylor<N> {
     pub(crate) const ZERO: Self = Self { value: 0.0, slopes: [0.0; N], curvatures: [[0.0; N]; N] };
 
-    /// Sets the value, and the derivatives in the first variable.
-    #[inline]
-    pub(crate) fn set_first(&mut self, found: num_dual::Dual2_64) {
-        (self.value, self.slopes[0], self.curvatures[0][0]) = (found.re, found.v1, found.v2);
-    }
-
     /// Expands `f` at `point`, with the second derivatives between each of `rows` and each of `columns`.
     #[inline]
     pub(crate) fn of(
@@ -28,6 +22,8 @@ impl<const N: usize> Taylor<N> {
         columns: &[usize],
     ) -> Self {
         let mut taylor = Self::ZERO;
+        // Without rows or columns there are no second derivatives to find, but there are a value and slopes.
+        let columns = if rows.is_empty() || columns.is_empty() { rows } else { columns };
         if columns.len() <= 3 && rows == columns {
             taylor.expand(&f, point, rows);
             return taylor;

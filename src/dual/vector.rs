@@ -13,9 +13,8 @@ pub(crate) fn dots((rows, stride): (&[f64], usize), count: usize, coefficients: 
     let mut sums = vec![0.0; count];
     // Rows are mostly short, so the long loop is the inner one.
     for (column, coefficient) in coefficients.iter().enumerate() {
-        sums.iter_mut()
-            .zip(rows.chunks_exact(stride))
-            .for_each(|(sum, row)| *sum += coefficient * row[column]);
+        let entries = rows[column..].iter().step_by(stride);
+        sums.iter_mut().zip(entries).for_each(|(sum, entry)| *sum += coefficient * entry);
     }
     sums
 }

@@ -3,6 +3,7 @@
 use super::{BaselinePoint, Baselines, Fit};
 use crate::data::Design;
 use crate::error::{Error, Result};
+use crate::margin::Moment;
 use crate::parallel;
 use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::Local;
@@ -71,9 +72,13 @@ impl Fit {
         (event, step): (usize, usize),
         variances: Variances<'_>,
     ) -> Estimate {
-        let Some(s) = self.estimates.log_hazard(event, step, designs, 0) else { return Estimate::exact(0.0) };
+        let moment = Moment { step };
+        let s = self.estimates.map_for(Local::Margin(event), designs).value(0, moment);
+        if s == f64::NEG_INFINITY {
+            return Estimate::exact(0.0);
+        }
         let mut gradient = Gradient::new(&self.estimates);
-        gradient.add((&self.estimates, designs, 0), Local::Margin(event), step, 1.0);
+        gradient.add((&self.estimates, designs, 0), Local::Margin(event), moment, 1.0);
         variances.unbounded(&gradient, 1.0, |variance| {
             Estimate::mapped(s, variance.filter(|_| s.abs() < 700.0), f64::exp, s.exp())
         })

@@ -3,7 +3,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::conclusions::resting_on_copula;
-use super::intervals::VarianceSources;
+use super::sources::VarianceSources;
 use super::summary::{Summariser, infinite_terms};
 use super::{EdgeFit, MarginFit};
 use crate::check::{Alone, Findings, Tested};
@@ -130,7 +130,8 @@ impl Fit {
         if self.findings.is_complete() {
             return Ok(self);
         }
-        let (mut findings, mut record) = (self.findings.clone(), self.record.clone());
+        let mut findings = self.findings.clone();
+        let mut record = self.record.clone();
         // The drift of an infinite coefficient means nothing.
         let is_finite =
             |margin: &MarginFit| margin.coefficients.iter().all(|coefficient| coefficient.se.is_some());
@@ -143,10 +144,32 @@ impl Fit {
         self.with_tested(|tested| {
             findings.complete(tested, &mut record, &is_regular, &self.monitor(1).task("tests of the model"))
         })??;
-        Ok(Self {
+        Ok(self.with_findings(record, findings))
+    }
+
+    /// The same fit with the tests of its first tree, which a fit saved in format 1 lacks. `table` holds its data.
+    pub(super) fn with_first_tests(self, table: &Table) -> Result<Self> {
+        let plan = Plan::new(&self.model)?;
+        let monitor = self.monitor(1);
+        let task = monitor.task("tests of the model");
+        let mut stages =
+            Stagewise::new(&plan, Prepared::new(&plan, table, true)?, &FitOptions::new(), &monitor)?;
+        let margins = stages.margins_alone()?;
+        let alone = Alone::new(&stages, &margins, &task)?;
+        let mut record = self.record.clone();
+        let findings =
+            self.with_tested(|tested| Findings::of_first_tree(tested, &mut record, alone, &task))??;
+        let mut fit = self.with_findings(record, findings);
+        let conclusions = resting_on_copula(&fit.margins, &fit.equations()?.cohort);
+        fit.record.warnings.extend(conclusions);
+        Ok(fit)
+    }
+
+    fn with_findings(self, record: Record, findings: Findings) -> Self {
+        Self {
             callback: self.callback,
             ..Self::assemble(self.model, self.estimates, (record, findings), self.covariance, self.sources)
-        })
+        }
     }
 
     /// Gives `work` the estimates with their subjects.

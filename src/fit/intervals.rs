@@ -1,7 +1,6 @@
 //! Where a fit gets the variances of its predictions: from its subjects, or from a digest.
 
 use std::borrow::Cow;
-use std::sync::OnceLock;
 
 use super::Fit;
 use crate::data::{Formula, Sample, Table};
@@ -9,35 +8,10 @@ use crate::error::{Error, Result};
 use crate::model::{Event, Model};
 
 use crate::stages::{Equations, check_same_subjects, fitted_sample, other_data, restore};
-use crate::variance::{Coordinate, Covariance, Digest, HazardCovariances, Sandwich, Variances};
+use crate::variance::{Coordinate, Covariance, Digest, HazardCovariances, Sandwich, Undigested, Variances};
 
 /// The most intervals for which exact variances cost no more than making the digest.
 const MOST_EXACT: usize = 2000;
-
-#[derive(Clone)]
-pub(crate) struct VarianceSources {
-    /// A loaded fit has none.
-    equations: Option<Equations>,
-    /// Only some models have one. A loaded fit then has it from the start, and a fit in memory makes it when first needed.
-    digest: OnceLock<Digest>,
-    /// Whether each margin has an estimate, in a loaded fit.
-    is_estimated: Vec<bool>,
-    /// Set when a fit is given its data, whose purpose is exact intervals at any cost. It is the covariance of the
-    /// coefficients under the restored equations.
-    restored: Option<Covariance>,
-}
-
-impl VarianceSources {
-    pub(super) fn in_memory(equations: Equations) -> Self {
-        Self { equations: Some(equations), digest: OnceLock::new(), is_estimated: Vec::new(), restored: None }
-    }
-
-    #[cfg(feature = "files")]
-    pub(crate) fn loaded(digest: Option<Digest>, is_estimated: Vec<bool>) -> Self {
-        let digest = digest.map_or_else(OnceLock::new, OnceLock::from);
-        Self { equations: None, digest, is_estimated, restored: None }
-    }
-}
 
 impl Model {
     /// Whether its fits have a digest, which assumes independent, unweighted subjects with exact times, under one baseline.
@@ -49,7 +23,7 @@ impl Model {
 }
 
 impl Fit {
-    /// The same fit, given the table that it was fitted to. Nothing is optimised again.
+    /// The same fit, given the table that it was fitted to. No estimate changes.
     ///
     /// A loaded fit then does all that one in memory does, and every interval is exact. Except in marginal survival,
     /// each takes a pass over all subjects. The order of the rows does not matter.
@@ -70,8 +44,9 @@ impl Fit {
                 return Err(other_data(format!("it gives {name} another standard error")));
             }
         }
-        (self.sources.equations, self.sources.restored) = (Some(equations), Some(covariance));
-        Ok(self)
+        self.sources.equations = Some(equations);
+        self.sources.restored = Some(covariance);
+        if self.findings.has_first_tree() { Ok(self) } else { self.with_first_tests(table) }
     }
 
     /// The fit with its equations, and its subjects in `table`.
@@ -94,6 +69,11 @@ impl Fit {
         }
     }
 
+    #[cfg(feature = "files")]
+    pub(crate) fn flat_baselines(&self) -> crate::variance::FlatBaselines {
+        self.sandwich().map_or_else(|| self.sources.flat_baselines.clone(), Sandwich::flat_baselines)
+    }
+
     /// Why some estimates may come without their intervals, if they may.
     pub(crate) fn empty_intervals(&self) -> Option<&'static str> {
         self.sources.equations.is_none().then_some(match self.has_digest() {
@@ -110,9 +90,12 @@ impl Fit {
             Some(sandwich) if intervals <= MOST_EXACT || self.is_always_exact() => {
                 Ok(Variances::Exact(sandwich))
             }
-            None if !self.has_digest() => {
-                Ok(Variances::Unknown(&self.covariance, &self.sources.is_estimated))
-            }
+            None if !self.has_digest() => Ok(Variances::Unknown(Undigested {
+                estimates: &self.estimates,
+                covariance: &self.covariance,
+                is_estimated: &self.sources.is_estimated,
+                flat_baselines: &self.sources.flat_baselines,
+            })),
             sandwich => Ok(Variances::Digest(self.digest()?, &self.covariance, sandwich)),
         }
     }

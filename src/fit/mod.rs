@@ -13,12 +13,13 @@ mod fitted;
 mod hypothesis;
 mod intervals;
 mod results;
+mod sources;
 mod summary;
 mod ties;
 mod wald;
 
 pub(crate) use baselines::check_times;
 pub use fitted::Fit;
-#[cfg(feature = "files")]
-pub(crate) use intervals::VarianceSources;
 pub use results::{BaselinePoint, Baselines, Coefficient, EdgeFit, MarginFit, WaldTest};
+#[cfg(feature = "files")]
+pub(crate) use sources::VarianceSources;

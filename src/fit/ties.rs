@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::model::{Model, Plan, Ties, coefficient_name};
 use crate::progress::Monitor;
 use crate::stages::{FitOptions, Prepared, Stagewise};
+use crate::variance::{Covariance, Sandwich};
 use crate::vine::Local;
 use crate::warning::{Warning, WarningKind};
 
@@ -70,12 +71,17 @@ impl Fit {
     }
 }
 
-/// The coefficients of the margins and of the first tree, by name.
+/// The coefficients of the margins and of the first tree, by name. One that `table` does not determine is left out: a
+/// sample may hold no event of a rare group.
 fn first_tree(model: &Model, table: &Table, monitor: &Monitor) -> Result<Vec<(String, f64)>> {
     let plan = Plan::new(model)?;
     let mut stages = Stagewise::new(&plan, Prepared::new(&plan, table, false)?, &FitOptions::new(), monitor)?;
     let alone = stages.margins_alone()?;
     stages.first_tree(&plan.groups(&plan.first_tree()), &alone)?;
+    let covariance = Covariance::of_coefficients(
+        Sandwich::new(&stages.equations, &stages.estimates),
+        &monitor.task("ties"),
+    )?;
     let margins = plan.names.iter().enumerate().map(|(event, name)| (Local::Margin(event), name.clone()));
     // An edge that has become another family has other coefficients.
     let is_same = |&(index, edge): &(usize, &crate::model::Edge)| {
@@ -96,6 +102,7 @@ fn first_tree(model: &Model, table: &Table, monitor: &Monitor) -> Result<Vec<(St
             .estimates
             .terms(local)
             .into_iter()
+            .filter(|(_, functional)| covariance.variance(&functional.weights).is_some())
             .map(move |(term, functional)| (coefficient_name(&owner, &term), functional.value))
     };
     Ok(margins.chain(edges).flat_map(named).collect())

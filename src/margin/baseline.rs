@@ -1,4 +1,5 @@
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Times that differ by less than this share of their size differ by rounding alone, and are tied.
 const TIE_TOLERANCE: f64 = 1e-9;
@@ -9,21 +10,30 @@ pub(crate) fn not_after(a: f64, b: f64) -> bool {
     a <= b + TIE_TOLERANCE * b.abs()
 }
 
+/// A place on a margin's axis of time.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Moment {
+    /// A step of the whole baseline.
+    pub step: usize,
+}
+
 /// An event's cumulative hazards, one for each stratum, which jump at the distinct event times.
 ///
 /// The strata's jumps stand end to end. A *step* is 0 before a stratum's first jump, where Λ = 0 and survival is
 /// exactly one. Otherwise it is the place, from 1, of the stratum's latest jump among them all.
+///
+/// Its parameters are the values of `ln Λ` at the steps. It is cheap to clone.
 #[derive(Debug, Clone)]
 pub(crate) struct Baseline {
-    pub times: Vec<f64>,
+    pub times: Arc<Vec<f64>>,
     /// The number of events at each time.
-    pub events: Vec<u32>,
+    pub events: Arc<Vec<u32>>,
     /// Where each stratum's jumps begin, and where the last one's end.
     pub starts: Vec<usize>,
     /// The latest time at which anyone was followed, in each stratum.
     pub ends: Vec<f64>,
-    jumps: Vec<f64>,
-    cumulative: Vec<f64>,
+    jumps: Arc<Vec<f64>>,
+    cumulative: Arc<Vec<f64>>,
 }
 
 /// The jump times of one stratum. Its own steps count its jumps, from 0.
@@ -37,18 +47,27 @@ pub(crate) struct Stratum<'a> {
 impl Baseline {
     /// The jumps are not yet set.
     pub(crate) fn new(times: Vec<f64>, events: Vec<u32>, starts: Vec<usize>, ends: Vec<f64>) -> Self {
-        Self { times, events, starts, ends, jumps: Vec::new(), cumulative: Vec::new() }
+        Self {
+            times: times.into(),
+            events: events.into(),
+            starts,
+            ends,
+            jumps: Arc::default(),
+            cumulative: Arc::default(),
+        }
     }
 
     /// Adds a stratum, from its event times in order and the end of its follow-up.
     pub(crate) fn push_stratum(&mut self, sorted: impl Iterator<Item = f64>, end: f64) {
         let first = self.times.len();
+        let times = Arc::make_mut(&mut self.times);
+        let events = Arc::make_mut(&mut self.events);
         for time in sorted {
-            match (self.times[first..].last(), self.events.last_mut()) {
-                (Some(&last), Some(events)) if not_after(time, last) => *events += 1,
+            match (times[first..].last(), events.last_mut()) {
+                (Some(&last), Some(tied)) if not_after(time, last) => *tied += 1,
                 _ => {
-                    self.times.push(time);
-                    self.events.push(1);
+                    times.push(time);
+                    events.push(1);
                 }
             }
         }
@@ -82,8 +101,8 @@ impl Baseline {
     }
 
     pub(crate) fn set_jumps(&mut self, jumps: Vec<f64>) {
-        self.cumulative = running_sums(&jumps, &self.starts);
-        self.jumps = jumps;
+        self.cumulative = running_sums(&jumps, &self.starts).into();
+        self.jumps = jumps.into();
     }
 
     pub(crate) fn jumps(&self) -> &[f64] {
@@ -95,7 +114,28 @@ impl Baseline {
         &self.cumulative
     }
 
+    /// Λ at a step. Its logarithm is the baseline's part of s.
+    #[inline]
+    pub(crate) fn level(&self, step: usize) -> f64 {
+        if step == 0 { 0.0 } else { self.cumulative[step - 1] }
+    }
+
+    /// `λ / Λ` at a step. Its logarithm is t, so that an event which is seen there adds `s + t = ln λ + β′L`.
+    #[inline]
+    pub(crate) fn share(&self, step: usize) -> f64 {
+        if step == 0 { 0.0 } else { self.jumps[step - 1] / self.cumulative[step - 1] }
+    }
+
+    /// The same strata with only these of its jump times, if it has one stratum. The jumps are not yet set.
+    pub(crate) fn thinned(&self, kept: &[usize]) -> Self {
+        let times = kept.iter().map(|&jump| self.times[jump]).collect();
+        let events = kept.iter().map(|&jump| self.events[jump]).collect();
+        Self::new(times, events, vec![0, kept.len()], self.ends.clone())
+    }
+
     /// `Λ_(k−1) / λ_k` for the jump that begins step k. It is zero at a stratum's first jump, and before it.
+    ///
+    /// It is the slope of t in `ln Λ_k`, and the negative of its slope in `ln Λ_(k−1)`.
     #[inline]
     pub(crate) fn lag(&self, step: usize) -> f64 {
         if step == 0 {

@@ -55,6 +55,17 @@ impl<'a, S: Working> Interval<'a, S> {
         Self { transform, level: exp(s), jump: exp(s + t), log_jump: s + t }
     }
 
+    /// Whether Λ grows here.
+    #[inline]
+    pub(crate) fn grows(&self) -> bool {
+        self.log_jump.re().is_finite()
+    }
+
+    /// The hazard that the interval adds, and that as a share of all the hazard so far.
+    pub(crate) fn size(&self) -> (f64, f64) {
+        (self.jump.re(), self.jump.re() / self.level.re())
+    }
+
     /// Whether Λ starts from zero here.
     #[inline]
     fn is_first(&self) -> bool {

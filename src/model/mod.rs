@@ -6,6 +6,7 @@ mod event;
 mod plan;
 mod typed;
 
+pub use crate::margin::observation::Ties;
 pub use catalog::Catalog;
 pub use edge::Edge;
 pub use event::Event;
@@ -35,17 +36,6 @@ pub struct Model {
     pub(crate) ties: Ties,
     /// The families that its file defined, and that no edge names.
     pub(crate) unused_families: Vec<String>,
-}
-
-/// What a recorded time stands for.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Ties {
-    /// The exact time. Equal times share a jump, by Breslow's rule.
-    #[default]
-    Breslow,
-    /// An interval, such as a month, that is the same for all events. A time in a result is that interval's end.
-    Grouped,
 }
 
 /// What a subject had to be at the time of entry, to be in the cohort.
@@ -174,7 +164,7 @@ impl Model {
     }
 
     pub(crate) fn is_grouped(&self) -> bool {
-        self.ties == Ties::Grouped
+        self.ties.gives_ranges()
     }
 
     /// Every family that it names, with repeats.

@@ -7,8 +7,10 @@ use serde::Serialize;
 
 use super::subjects::{Subject, Subjects, room_for};
 use crate::data::Table;
+use crate::dual::LANES;
 use crate::error::Result;
 use crate::fit::{Fit, check_times};
+use crate::margin::Observation;
 use crate::parallel;
 use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::concordance::{Concordance, Tau};
@@ -199,20 +201,21 @@ fn concordance(
     lifetime: Option<f64>,
     variances: Variances<'_>,
 ) -> Option<(Estimate, f64)> {
-    let Subject { estimates, designs, index } = subject;
-    let (vine, mut inputs, mut steps) =
-        (&estimates.vine, Inputs::default(), vec![0; estimates.margins.len()]);
+    let estimates = subject.estimates;
+    let vine = &estimates.vine;
+    let mut inputs = Inputs::default();
+    let mut steps = vec![0; estimates.margins.len()];
     let program = match lifetime {
         None => Concordance::unconditional(vine, edge),
         Some(time) => {
             for event in vine.edges[edge].pair.events.into_iter().chain([estimates.terminal()]) {
                 steps[event] = Some(subject.step_at(event, time)).filter(|&step| step > 0)?;
-                inputs.log_u[event] = subject.log_survival(event, steps[event]);
+                inputs.log_u[event] = subject.log_u(event, Observation::Censored, [steps[event]; LANES]);
             }
             Concordance::within_lifetime(vine, edge)
         }
     };
-    estimates.set_parameters(program.locals(), designs, index, &mut inputs);
+    subject.set_parameters(program.locals(), &mut inputs);
     let estimate = |tau: &Tau| {
         let mut gradient = Gradient::new(estimates);
         subject.add_all(&mut gradient, program.locals(), &steps, tau.slopes.iter().copied());

@@ -4,19 +4,20 @@
 //! event's survival just before that jump. For grouped times, both move through the interval together, and the
 //! gain is an integral over the position.
 
-use num_dual::Dual64;
+use std::array::from_fn;
 
+use super::Predictions;
 use super::many_incidences::ManyIncidences;
+use super::pair::{Chance, FirstPair};
+use super::scales::with_interval_of_incidence;
 use super::subjects::{Subject, Subjects, grid};
-use super::{Predictions, probability};
-use crate::copula::Part;
 use crate::data::Table;
-use crate::dual::seed;
+use crate::dual::{LANES, Lanewise};
 use crate::error::Result;
 use crate::fit::{Fit, check_times};
-use crate::margin::Interval;
+use crate::margin::Observation;
 use crate::variance::{Estimate, Gradient, Variances};
-use crate::vine::{Local, Set};
+use crate::vine::OfMargin;
 
 /// The incidence that `event` gains between two steps of its baseline, times `share`. Its slopes are added to
 /// `gradient`.
@@ -29,88 +30,125 @@ pub(crate) fn gain(
     share: f64,
     gradient: &mut Gradient,
 ) -> f64 {
-    let (estimates, terminal) = (subject.estimates, subject.estimates.terminal());
-    let edge = estimates.vine.spanning(Set::of([event, terminal]));
-    let (family, side) =
-        (&estimates.vine.edges[edge].family, estimates.vine.edges[edge].pair.seen_from(event).0);
-    let time = subject.stratum(event).times[from.midpoint(to - 1)];
-    let alpha = family
-        .link()
-        .apply(Dual64::new(estimates.predictor(Local::Edge(edge), subject.designs, subject.index), 1.0));
-    // Adds `factor · exp(term + log_density)`, for the two events at their steps. Each quantity has its slopes in s and t.
-    let mut add = |factor: f64, is_at: bool, steps: [usize; 2], [u, v, log_density]: [[f64; 3]; 3]| {
-        let part = Part::observed(side.ordered([is_at, false]));
-        let (value, slopes, of_edge) =
-            family.term_with_slopes(part, side.ordered([u[0], v[0]]), (alpha.re, alpha.eps));
-        let (size, [in_u, in_v]) = (factor * (value + log_density[0]).exp(), side.ordered(slopes));
-        if size != 0.0 {
-            for (k, (own, other)) in
-                (1..).zip(estimates.vine.margin_locals(event).zip(estimates.vine.margin_locals(terminal)))
-            {
-                subject.add(gradient, own, steps[0], size * (in_u * u[k] + log_density[k]));
-                subject.add(gradient, other, steps[1], size * in_v * v[k]);
-            }
-            estimates
-                .vine
-                .edge_locals(edge)
-                .zip(of_edge)
-                .for_each(|(local, slope)| subject.add(gradient, local, 0, size * slope));
-        }
-        size
-    };
-    let alive = subject.stratum(terminal).step_before(time);
-    if estimates.vine.is_grouped && from + 1 == to && subject.stratum(terminal).jumps_at(time) {
-        let steps = [to, alive + 1];
-        let [own, other] = [(event, to), (terminal, alive + 1)].map(|(event, step)| {
-            let [s, t] = subject.interval(event, step, true);
-            let [s, t, _] = seed::gradient([s, t, 0.0]);
-            Interval::new(&estimates.margins[event].event.transform, s, t)
-        });
-        let at = |&(r, log_weight): &(f64, f64)| {
-            let (log_u, log_density) = own.at(r, true);
-            add(
-                share * log_weight.exp(),
-                true,
-                steps,
-                [log_u, other.at(r, false).0, log_density].map(|x| seed::with_two_slopes(&x)),
-            )
-        };
-        return own
-            .rule(subject.points(event, to).max(subject.points(terminal, alive + 1)))
-            .iter()
-            .map(at)
-            .sum();
-    }
-    let at_end = |event: usize, step: usize| {
-        let (log_u, slope) = subject.log_survival(event, step);
-        [log_u, slope, 0.0]
-    };
-    let log_v = at_end(terminal, alive);
-    [(from, share), (to, -share)]
-        .into_iter()
-        .map(|(step, factor)| add(factor, false, [step, alive], [at_end(event, step), log_v, [0.0; 3]]))
-        .sum()
+    let mut gains = Gains::new(subject, event, gradient);
+    gains.add(from, to, share);
+    gains.total()
 }
 
-/// The interval is that of the chance of staying free.
-pub(super) fn with_interval(incidence: f64, variance: Option<f64>) -> Estimate {
-    let incidence = incidence.clamp(0.0, 1.0 - f64::EPSILON);
-    let free =
-        probability((-incidence).ln_1p(), variance.map(|variance| variance / (1.0 - incidence).powi(2)));
-    let [lower, upper] = [free.upper, free.lower].map(|end| end.map(|end| 1.0 - end));
-    Estimate { estimate: free.estimate.map(|_| incidence), se: free.se, lower, upper }
+/// A sum of chances that is being gathered, a batch at a time.
+struct Gains<'a> {
+    subject: Subject<'a>,
+    event: usize,
+    pair: FirstPair<'a>,
+    gradient: &'a mut Gradient,
+    waiting: Vec<Corner>,
+    sum: f64,
+}
+
+/// The steps of the two events, and what the chance there is multiplied by.
+#[derive(Clone, Copy)]
+struct Corner {
+    own: usize,
+    terminal: usize,
+    factor: f64,
+}
+
+impl<'a> Gains<'a> {
+    fn new(subject: Subject<'a>, event: usize, gradient: &'a mut Gradient) -> Self {
+        Self { subject, event, pair: FirstPair::new(subject, event), gradient, waiting: Vec::new(), sum: 0.0 }
+    }
+
+    /// Adds `share` times the gain between two steps.
+    fn add(&mut self, from: usize, to: usize, share: f64) {
+        let time = self.subject.stratum(self.event).times[from.midpoint(to - 1)];
+        let terminal = self.subject.stratum(self.subject.estimates.terminal());
+        let alive = terminal.step_before(time);
+        let shares_interval =
+            self.subject.estimates.vine.ties.gives_ranges() && from + 1 == to && terminal.jumps_at(time);
+        if shares_interval {
+            return self.add_interval(to, alive + 1, share);
+        }
+        self.waiting.push(Corner { own: from, terminal: alive, factor: share });
+        self.waiting.push(Corner { own: to, terminal: alive, factor: -share });
+        if self.waiting.len() == LANES {
+            self.add_waiting();
+        }
+    }
+
+    fn add_waiting(&mut self) {
+        let corners = std::mem::take(&mut self.waiting);
+        let Some(last) = corners.last() else { return };
+        let lanes: [&Corner; LANES] = from_fn(|lane| corners.get(lane).unwrap_or(last));
+        let log_u = self.subject.log_u(self.event, Observation::Censored, lanes.map(|corner| corner.own));
+        let log_v = self.subject.log_u(
+            self.subject.estimates.terminal(),
+            Observation::Censored,
+            lanes.map(|corner| corner.terminal),
+        );
+        self.add_chances(&self.pair.chance(log_u, log_v, None, corners.len()), &corners);
+    }
+
+    /// Both events move through one interval, so the gain is an integral over the position.
+    fn add_interval(&mut self, own: usize, terminal: usize, share: f64) {
+        let subject = self.subject;
+        let end = subject.estimates.terminal();
+        let of_own = subject.interval(self.event, own);
+        let of_terminal = subject.interval(end, terminal);
+        let rule = of_own.rule(subject.points(self.event, own).max(subject.points(end, terminal)));
+        for points in rule.chunks(LANES) {
+            let positions: [f64; LANES] = from_fn(|lane| points[lane.min(points.len() - 1)].0);
+            let at_own = positions.map(|position| of_own.at(position, true));
+            let log_u = OfMargin::from_lanes(at_own.map(|(log_u, _)| log_u.into()));
+            let log_density = OfMargin::from_lanes(at_own.map(|(_, log_density)| log_density.into()));
+            let log_v =
+                OfMargin::from_lanes(positions.map(|position| of_terminal.at(position, false).0.into()));
+            let corners: Vec<Corner> = points
+                .iter()
+                .map(|(_, log_weight)| Corner { own, terminal, factor: share * log_weight.exp() })
+                .collect();
+            self.add_chances(&self.pair.chance(log_u, log_v, Some(log_density), points.len()), &corners);
+        }
+    }
+
+    fn add_chances(&mut self, chance: &Chance, corners: &[Corner]) {
+        let estimates = self.subject.estimates;
+        let vine = &estimates.vine;
+        for (lane, corner) in corners.iter().enumerate() {
+            self.sum += corner.factor * chance.value.lane(lane);
+            let of_own = vine
+                .margin_locals(self.event)
+                .zip(chance.in_own)
+                .map(|(local, slope)| (local, corner.own, slope));
+            let of_terminal = vine
+                .margin_locals(estimates.terminal())
+                .zip(chance.in_terminal)
+                .map(|(local, slope)| (local, corner.terminal, slope));
+            let of_edge =
+                vine.edge_locals(self.pair.edge).zip(chance.in_edge).map(|(local, slope)| (local, 0, slope));
+            for (local, step, slope) in of_own.chain(of_terminal).chain(of_edge) {
+                self.subject.add(self.gradient, local, step, corner.factor * slope.lane(lane));
+            }
+        }
+    }
+
+    fn total(mut self) -> f64 {
+        self.add_waiting();
+        self.sum
+    }
 }
 
 /// A subject's incidence at rising `times`, summed jump by jump.
 fn curve(subject: Subject<'_>, variances: Variances<'_>, event: usize, times: &[f64]) -> Vec<Estimate> {
-    let (mut gradient, mut reached, mut incidence) = (Gradient::new(subject.estimates), 0, 0.0);
+    let mut gradient = Gradient::new(subject.estimates);
+    let mut reached = 0;
+    let mut incidence = 0.0;
     let at_time = |&time: &f64| {
         let step = subject.step_at(event, time);
-        incidence += (reached..step)
-            .map(|from| gain(subject, event, [from, from + 1], 1.0, &mut gradient))
-            .sum::<f64>();
+        let mut gains = Gains::new(subject, event, &mut gradient);
+        (reached..step).for_each(|from| gains.add(from, from + 1, 1.0));
+        incidence += gains.total();
         reached = step;
-        variances.bounded(&gradient, |variance| with_interval(incidence, variance))
+        variances.bounded(&gradient, |variance| with_interval_of_incidence(incidence, variance))
     };
     times.iter().map(at_time).collect()
 }

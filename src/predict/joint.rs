@@ -1,13 +1,16 @@
 //! The joint distribution of several events.
 
+use super::Predictions;
+use super::scales::probability;
 use super::subjects::{Subject, Subjects};
-use super::{Predictions, probability};
 use crate::data::Table;
+use crate::dual::LANES;
 use crate::error::{Error, Result};
 use crate::fit::{Fit, check_times};
+use crate::margin::Observation;
 use crate::variance::{Estimate, Gradient};
 use crate::vine::positions::GroupedTimes;
-use crate::vine::{Integrand, Local, Set, Top, Vine, Workspace, log_integral};
+use crate::vine::{Integrand, Local, OwnCopula, Set, Tolerance, Vine, Workspace, log_integral};
 
 /// The copula part of the likelihood of some events, of which those in `observed` are seen and the rest censored.
 pub(super) struct Likelihood {
@@ -15,13 +18,20 @@ pub(super) struct Likelihood {
     integrand: Integrand,
     /// For a history of grouped times. Without it, each time is the end of its interval.
     pub times: Option<GroupedTimes>,
+    /// The events that the copulas see halfway up their jumps.
+    pub at_midrank: Set,
 }
 
 impl Likelihood {
     /// `span` is all events, or one with the terminal event.
     pub(super) fn new(vine: &Vine, span: Set, observed: Set) -> Self {
         let edge = vine.spanning(span);
-        Self { edge, integrand: Integrand::new(vine, vine.edges[edge].pair, observed.and(span)), times: None }
+        Self {
+            edge,
+            integrand: Integrand::new(vine, vine.edges[edge].pair, observed.and(span)),
+            times: None,
+            at_midrank: Set::default(),
+        }
     }
 
     /// Its logarithm with each event at its entry in `steps`.
@@ -34,44 +44,59 @@ impl Likelihood {
         steps: &[usize],
         gradient: Option<(&mut Gradient, f64)>,
     ) -> f64 {
-        let (Subject { estimates, designs, index }, integrand) = (subject, &self.integrand);
-        let (vine, own, mut work) = (&estimates.vine, Local::Edge(self.edge), Workspace::default());
+        let Subject { estimates, designs, index } = subject;
+        let integrand = &self.integrand;
+        let vine = &estimates.vine;
+        let mut work = Workspace::default();
         for event in vine.edges[self.edge].pair.span().iter() {
-            work.inputs.log_u[event] = subject.log_survival(event, steps[event]);
+            let observation =
+                if self.at_midrank.contains(event) { Observation::Midrank } else { Observation::Censored };
+            work.inputs.log_u[event] = subject.log_u(event, observation, [steps[event]; LANES]);
         }
         if let Some(times) = &self.times {
             estimates.set_positions(
                 times,
-                |event| subject.stratum(event).among_all(steps[event]),
+                |event| subject.moment(event, steps[event]),
                 (designs, index),
                 &mut work.inputs,
             );
         }
-        estimates.set_parameters(integrand.locals(), designs, index, &mut work.inputs);
-        let top = Top::new(&vine.edges[self.edge].family, estimates.predictor(own, designs, index));
-        let tolerance = [1e-8_f64, 1e-8, 1e-7, 1e-6].get(integrand.dimension()).unwrap_or(&1e-4);
-        let tolerance = if gradient.is_some() { *tolerance } else { (1e3 * tolerance).min(1e-2) };
-        let rule = integrand.choose_rule(vine, top, (tolerance, 100.0), 0, &mut work);
-        let Some((gradient, factor)) = gradient else {
-            return log_integral(integrand.nodes(vine, rule, &mut work), &top.member(|x| x), integrand.part);
-        };
-        for (free, further) in vine.edge_locals(self.edge).enumerate().skip(1) {
-            subject.add(
-                gradient,
-                further,
-                0,
-                factor * integrand.derivatives(vine, Top { free, ..top }, rule, &mut work).score,
-            );
-        }
-        let found = integrand.derivatives(vine, top, rule, &mut work);
-        subject.add_all(
-            gradient,
-            integrand.locals(),
-            steps,
-            found.gradient.iter().map(|slope| factor * slope),
+        subject.set_parameters(integrand.locals(), &mut work.inputs);
+        let copula = OwnCopula::new(
+            &vine.edges[self.edge].family,
+            estimates.predictor(Local::Edge(self.edge), designs, index),
         );
-        subject.add(gradient, own, 0, factor * found.score);
-        found.value
+        let tolerance: f64 = match integrand.dimension() {
+            0 | 1 => 1e-8,
+            2 => 1e-7,
+            3 => 1e-6,
+            _ => 1e-4,
+        };
+        let of_value = if gradient.is_some() { tolerance } else { (1e3 * tolerance).min(1e-2) };
+        let rule =
+            integrand.choose_rule(vine, copula, Tolerance { of_value, score_scale: 100.0 }, 0, &mut work);
+        let Some((gradient, factor)) = gradient else {
+            return log_integral(
+                integrand.nodes(vine, rule, &mut work),
+                &copula.member(|x| x),
+                integrand.part,
+            );
+        };
+        let mut value = f64::NAN;
+        for (free, own) in vine.edge_locals(self.edge).enumerate() {
+            let found = integrand.derivatives(vine, OwnCopula { free, ..copula }, rule, &mut work);
+            subject.add(gradient, own, 0, factor * found[0].eps2);
+            if free == 0 {
+                subject.add_all(
+                    gradient,
+                    integrand.locals(),
+                    steps,
+                    found.iter().map(|dual| factor * dual.eps1),
+                );
+                value = found[0].re;
+            }
+        }
+        value
     }
 }
 
@@ -117,15 +142,15 @@ impl Fit {
             let mut log_density = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
             for (event, &time) in times.iter().enumerate() {
                 let ends = [time - 0.5 * window, time + 0.5 * window];
-                let [early, late] = ends
-                    .map(|end| subject.step_at(event, end))
-                    .map(|step| (step, subject.log_survival(event, step)));
-                let mass = early.1.0.exp() - late.1.0.exp();
+                let [early, late] = ends.map(|end| subject.step_at(event, end));
+                let survival = |step: usize| subject.log_survival(event, step).0.exp();
+                let mass = survival(early) - survival(late);
                 if mass <= 0.0 {
                     return Some(vec![Estimate { estimate: Some(0.0), ..Estimate::default() }]);
                 }
                 log_density += (mass / (ends[1] - ends[0].max(0.0))).ln();
-                for ((step, (log_u, slope)), sign) in [(early, 1.0), (late, -1.0)] {
+                for (step, sign) in [(early, 1.0), (late, -1.0)] {
+                    let (log_u, slope) = subject.log_survival(event, step);
                     subject.add(&mut gradient, Local::Margin(event), step, sign * log_u.exp() * slope / mass);
                 }
             }

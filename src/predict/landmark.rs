@@ -1,12 +1,13 @@
 //! The terminal event's survival given a subject's history up to a landmark m: `L(t) / L(m)`.
 
+use super::Predictions;
 use super::joint::Likelihood;
+use super::scales::probability;
 use super::subjects::{Subject, Subjects, grid, places};
-use super::{Predictions, probability};
 use crate::data::{Impossible, ModelColumns, Outcome, Table, precedes};
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::fit::{Fit, check_times};
-use crate::margin::Cell;
+use crate::margin::{Cell, Observation};
 use crate::model::Model;
 use crate::vine::positions::GroupedTimes;
 
@@ -110,7 +111,16 @@ impl Histories {
         };
         let steps = (0..terminal).map(step).chain([subject.step_at(terminal, self.landmark)]).collect();
         let mut likelihood = Likelihood::new(&subject.estimates.vine, span, observed);
-        if subject.estimates.vine.is_grouped {
+        let ties = subject.estimates.vine.ties;
+        // A time between two jumps is at a mid-rank already.
+        let is_at_jump = |&event: &usize| {
+            subject.stratum(event).jumps_at(self.outcomes[event].times[row])
+                || subject.step_at(event, self.outcomes[event].times[row]) == 0
+        };
+        if ties.observation(true, || Cell::END) == Observation::Midrank {
+            likelihood.at_midrank = Set::of(observed.and(span).iter().filter(is_at_jump));
+        }
+        if ties.gives_ranges() {
             let mut cells = [Cell::END; _];
             for (event, outcome) in self.outcomes[..terminal].iter().enumerate() {
                 // Follow-up that reaches the landmark covers the whole of that interval.

@@ -3,17 +3,18 @@
 //! The jumps are cut into [stretches](super::stretch). Each gives its gain, and slopes in functionals that all subjects
 //! share, whose covariances are found once.
 
-use num_dual::{Dual, Dual64, DualNum};
+use num_dual::Dual;
 
-use super::incidence::with_interval;
+use super::pair::FirstPair;
+use super::scales::with_interval_of_incidence;
 use super::stretch::{Nodes, Path, Stretch};
 use super::subjects::Subject;
-use crate::copula::Part;
+use crate::copula::MOST_PARAMETERS;
 use crate::dual::{Batch, LANES, Lanewise, Sealed, add_scaled};
 use crate::parallel;
 use crate::stages::Estimates;
 use crate::variance::{Basis, Estimate, Gradient, Variances};
-use crate::vine::{Local, Set};
+use crate::vine::{Local, OfMargin, Set};
 
 /// With fewer rows, or fewer jumps to a stretch, it is as quick to sum jump by jump.
 const FEWEST_ROWS: usize = 20;
@@ -39,8 +40,10 @@ pub(super) struct ManyIncidences<'a> {
 struct Gain {
     value: f64,
     error: f64,
-    /// In the two events' s, and in the edge's local variables.
-    slopes: [f64; 5],
+    /// The slopes in the two events' s, and in the edge's local variables.
+    in_own: f64,
+    in_terminal: f64,
+    in_edge: [f64; MOST_PARAMETERS],
     /// The slope of `C(U, V)` in the event's own s, at the end.
     at_end: f64,
 }
@@ -63,7 +66,9 @@ impl<'a> ManyIncidences<'a> {
             Path::new(events, baselines),
             estimates.vine.edges[estimates.vine.spanning(Set::of(events))].strength,
         );
-        let (mut cuts, mut ends, mut reached) = (Vec::new(), Vec::new(), 0);
+        let mut cuts = Vec::new();
+        let mut ends = Vec::new();
+        let mut reached = 0;
         for step in times.iter().map(|&time| baselines[0].stratum(0).step_at(time)) {
             cuts.extend(path.cut(reached..step, (0.4 * (1.0 - tau)).clamp(0.03, 0.2)));
             ends.push(cuts.len());
@@ -86,8 +91,12 @@ impl<'a> ManyIncidences<'a> {
         let (edge, gain) = (estimates.vine.spanning(Set::of(events)), self.gain(subject));
         let locals: Vec<Local> =
             events.map(Local::Margin).into_iter().chain(estimates.vine.edge_locals(edge)).collect();
-        let (mut gradient, mut weights, mut curve) = (Gradient::new(estimates), Vec::new(), Vec::new());
-        let (mut incidence, mut reached, mut at_end) = (0.0, 0, 0.0);
+        let mut gradient = Gradient::new(estimates);
+        let mut weights = Vec::new();
+        let mut curve = Vec::new();
+        let mut incidence = 0.0;
+        let mut reached = 0;
+        let mut at_end = 0.0;
         for &end in &self.ends {
             let stretches = &self.stretches[reached..end];
             let gains: Vec<Gain> = stretches.iter().map(|stretch| gain(&stretch.rule)).collect();
@@ -98,17 +107,21 @@ impl<'a> ManyIncidences<'a> {
             for (stretch, found) in stretches.iter().zip(gains) {
                 (found.error <= TOO_ROUGH * whole || stretch.jumps.len() == 1).then_some(())?;
                 let found = self.refined(stretch, found, &gain, TOLERANCE * whole.abs());
-                for (&local, slope) in locals.iter().zip(found.slopes) {
+                for (&local, slope) in
+                    locals.iter().zip([found.in_own, found.in_terminal].into_iter().chain(found.in_edge))
+                {
                     gradient.add_to_coefficients((estimates, designs, index), local, slope);
                 }
                 // The slopes at the ends of neighbouring stretches cancel.
-                weights.extend([found.slopes[0] - at_end + found.at_end, found.slopes[1]]);
+                weights.extend([found.in_own - at_end + found.at_end, found.in_terminal]);
                 (incidence, at_end) = (incidence + found.value, found.at_end);
             }
             weights.extend((reached < end).then_some(-at_end));
             reached = end;
             curve.push(
-                self.basis.bounded(&gradient, &weights, |variance| with_interval(incidence, variance))?,
+                self.basis.bounded(&gradient, &weights, |variance| {
+                    with_interval_of_incidence(incidence, variance)
+                })?,
             );
         }
         incidence.is_finite().then_some(curve)
@@ -129,8 +142,13 @@ impl<'a> ManyIncidences<'a> {
                 .iter()
                 .map(|part| self.refined(part, gain(&part.rule), gain, tolerance));
             return parts.fold(Gain::default(), |sum, mut part| {
-                add_scaled(&mut part.slopes, 1.0, &sum.slopes);
-                Gain { value: sum.value + part.value, ..part }
+                add_scaled(&mut part.in_edge, 1.0, &sum.in_edge);
+                Gain {
+                    value: sum.value + part.value,
+                    in_own: sum.in_own + part.in_own,
+                    in_terminal: sum.in_terminal + part.in_terminal,
+                    ..part
+                }
             });
         }
         found
@@ -138,47 +156,34 @@ impl<'a> ManyIncidences<'a> {
 
     /// What a rule gives for a subject.
     fn gain<'s>(&self, subject: Subject<'s>) -> impl Fn(&[Nodes]) -> Gain + use<'s> {
-        let (Subject { estimates, designs, index }, events) = (subject, self.path.events);
-        let edge = estimates.vine.spanning(Set::of(events));
-        let (family, side) =
-            (&estimates.vine.edges[edge].family, estimates.vine.edges[edge].pair.seen_from(events[0]).0);
-        let alpha =
-            family.link().apply(Dual64::new(estimates.predictor(Local::Edge(edge), designs, index), 1.0));
+        let Subject { estimates, designs, index } = subject;
+        let events = self.path.events;
+        let pair = FirstPair::new(subject, events[0]);
         let risks = events.map(|event| estimates.predictor(Local::Margin(event), designs, index).exp());
         move |rule| {
-            let (zero, mut sums) = (Batch::from(0.0), [Batch::from(0.0); 8]);
+            let mut gain = Gain::default();
             for Nodes { levels, weight, in_error, at_end } in rule {
-                let [u, v] = [0, 1].map(|k| {
+                let [log_u, log_v] = [0, 1].map(|k| {
                     let x = levels[k] * risks[k];
                     let log_u =
                         || estimates.margins[events[k]].event.transform.terms_at(Dual::new(x, x), false).0;
-                    Dual::either(levels[k].is(|level| level == 0.0), || Dual::from_re(zero), log_u)
+                    let log_u = Dual::either(
+                        levels[k].is(|level| level == 0.0),
+                        || Dual::from_re(Batch::ZERO),
+                        log_u,
+                    );
+                    OfMargin { value: log_u.re, in_s: log_u.eps, in_t: Batch::ZERO }
                 });
-                let [log_cdf, in_u, in_v, first, second, third] = family.terms_with_slopes(
-                    Part::Cdf,
-                    side.ordered([u.re, v.re]),
-                    [alpha.re.into(), alpha.eps.into()],
-                    LANES,
-                );
-                let (cdf, [in_u, in_v]) = (log_cdf.exp(), side.ordered([in_u, in_v]));
-                let in_s = in_u * u.eps;
-                let terms = [
-                    *weight,
-                    *in_error,
-                    *weight * in_s,
-                    *weight * in_v * v.eps,
-                    *weight * first,
-                    *weight * second,
-                    *weight * third,
-                    *at_end * in_s,
-                ];
-                let is_positive = cdf.is(|cdf| cdf != 0.0);
-                sums.iter_mut()
-                    .zip(terms)
-                    .for_each(|(sum, term)| *sum += Batch::either(is_positive, || cdf * term, || zero));
+                let chance = pair.chance(log_u, log_v, None, LANES);
+                let sum = |weights: &Batch, values: Batch| (values * weights).sum_of_lanes();
+                gain.value += sum(weight, chance.value);
+                gain.error += sum(in_error, chance.value);
+                gain.in_own += sum(weight, chance.in_own[0]);
+                gain.in_terminal += sum(weight, chance.in_terminal[0]);
+                add_scaled(&mut gain.in_edge, 1.0, &chance.in_edge.map(|slopes| sum(weight, slopes)));
+                gain.at_end += sum(at_end, chance.in_own[0]);
             }
-            let [value, error, slopes @ .., at_end] = sums.sum_of_lanes();
-            Gain { value, error: error.abs(), slopes, at_end }
+            Gain { error: gain.error.abs(), ..gain }
         }
     }
 }

@@ -1,6 +1,5 @@
 //! Each event's own survival curve.
 
-use super::median::Band;
 use super::subjects::{Subject, Subjects, grid, room_for};
 use super::{Prediction, Predictions};
 use crate::data::Table;
@@ -50,23 +49,6 @@ impl Fit {
                 };
                 Some(events.clone().flat_map(curve).collect())
             })
-        })
-    }
-
-    /// Every event's marginal median time, for each row of `table`.
-    ///
-    /// The median and the ends of its interval are the first times at which the survival curve and the ends of
-    /// its band are at most one half. Each is `None` if that never happens.
-    ///
-    /// # Errors
-    /// As [`survival`](Self::survival).
-    pub fn medians(&self, table: &Table) -> Result<Predictions> {
-        let (subjects, events) = (Subjects::new(self, table, 0)?, 0..self.margins().len());
-        let layout: Vec<_> = events.clone().map(|event| (Some(event), None)).collect();
-        self.with_marginal_variances(None, |variances| {
-            let bands: Vec<Band> = events.map(|event| Band::new(self, variances, event)).collect();
-            subjects
-                .predict(&layout, |subject, _| Some(bands.iter().map(|band| band.median(subject)).collect()))
         })
     }
 }

@@ -4,9 +4,12 @@ use std::cell::Cell;
 use std::f64::consts::LN_2;
 use std::sync::OnceLock;
 
+use super::Predictions;
 use super::marginal::survival;
-use super::subjects::{Answer, Subject};
+use super::subjects::{Answer, Subject, Subjects};
+use crate::data::Table;
 use crate::dual::normal::Z_95;
+use crate::error::Result;
 use crate::fit::Fit;
 use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::Local;
@@ -14,8 +17,27 @@ use crate::vine::Local;
 /// What is allowed for the errors of the standard errors that bound another.
 const SLACK: f64 = 0.05;
 
+impl Fit {
+    /// Every event's marginal median time, for each row of `table`.
+    ///
+    /// The median and the ends of its interval are the first times at which the survival curve and the ends of
+    /// its band are at most one half. Each is `None` if that never happens.
+    ///
+    /// # Errors
+    /// As [`survival`](Self::survival).
+    pub fn medians(&self, table: &Table) -> Result<Predictions> {
+        let (subjects, events) = (Subjects::new(self, table, 0)?, 0..self.margins().len());
+        let layout: Vec<_> = events.clone().map(|event| (Some(event), None)).collect();
+        self.with_marginal_variances(None, |variances| {
+            let bands: Vec<Band> = events.map(|event| Band::new(self, variances, event)).collect();
+            subjects
+                .predict(&layout, |subject, _| Some(bands.iter().map(|band| band.median(subject)).collect()))
+        })
+    }
+}
+
 /// The bands of one event's curves.
-pub(super) struct Band<'a> {
+struct Band<'a> {
     fit: &'a Fit,
     variances: Variances<'a>,
     event: usize,
@@ -26,13 +48,13 @@ pub(super) struct Band<'a> {
 }
 
 impl<'a> Band<'a> {
-    pub(super) fn new(fit: &'a Fit, variances: Variances<'a>, event: usize) -> Self {
+    fn new(fit: &'a Fit, variances: Variances<'a>, event: usize) -> Self {
         let margin = &fit.estimates.margins[event];
         let errors = vec![OnceLock::new(); margin.baseline.times.len() + 1];
         Self { fit, variances, event, half: margin.event.transform.inverse(LN_2).ln(), errors }
     }
 
-    pub(super) fn median(&self, subject: Subject<'_>) -> Answer {
+    fn median(&self, subject: Subject<'_>) -> Answer {
         let (event, resolved) = (self.event, Cell::new(true));
         let band = |step: usize| {
             let value = survival(subject, self.variances, event, step);

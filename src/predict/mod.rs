@@ -15,48 +15,13 @@ mod landmark;
 mod many_incidences;
 pub(crate) mod marginal;
 mod median;
+mod pair;
+mod results;
+mod scales;
 mod stretch;
+mod subject;
 pub(crate) mod subjects;
 
 pub use association::{Association, Associations, Measure};
 pub use evaluation::{CrossValidation, Evaluation, Score};
-
-use serde::Serialize;
-
-use crate::variance::Estimate;
-use crate::warning::WarningKind;
-
-/// One predicted quantity.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Prediction {
-    /// The subject's row, from 1.
-    pub row: usize,
-    /// The event's index in [`Fit::margins`](crate::Fit::margins). Joint quantities have none.
-    pub event: Option<usize>,
-    /// The time that it is for. Medians and joint quantities have none.
-    pub time: Option<f64>,
-    /// The value. It is empty for a row that lacks what the prediction needs.
-    pub value: Estimate,
-}
-
-/// Predictions by row, then event, then time.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Predictions {
-    /// The predictions.
-    pub values: Vec<Prediction>,
-    /// What should be known before they are used.
-    pub warnings: Vec<String>,
-    /// The kind of each warning.
-    pub warning_kinds: Vec<WarningKind>,
-}
-
-/// A probability from its logarithm, with the interval formed on the scale of `ln(−ln p)`.
-fn probability(log_p: f64, variance: Option<f64>) -> Estimate {
-    if log_p >= 0.0 {
-        return variance.map_or_else(Estimate::default, |_| Estimate::exact(1.0));
-    }
-    let variance = variance.map(|variance| variance / log_p / log_p);
-    Estimate::mapped((-log_p).ln(), variance, |x| (-x.exp()).exp(), log_p * log_p.exp())
-}
+pub use results::{Prediction, Predictions};

@@ -3,15 +3,14 @@
 use crate::progress::Monitor;
 use std::collections::{BTreeMap, BTreeSet};
 
+pub(crate) use super::subject::Subject;
 use super::{Prediction, Predictions};
 use crate::data::{Design, Table, complete_rows};
 use crate::error::{Error, Result, count, listed};
 use crate::fit::Fit;
-use crate::margin::Stratum;
 use crate::parallel;
-use crate::stages::{Estimates, grouping};
-use crate::variance::{Estimate, Gradient};
-use crate::vine::Local;
+use crate::stages::Estimates;
+use crate::variance::Estimate;
 use crate::warning::{WarningKind, Warnings};
 
 /// The rows of a table that have all their covariates.
@@ -28,14 +27,6 @@ pub(crate) struct Subjects<'a> {
     pub(super) monitor: Monitor,
 }
 
-/// One of the [`Subjects`].
-#[derive(Clone, Copy)]
-pub(crate) struct Subject<'a> {
-    pub estimates: &'a Estimates,
-    pub designs: &'a [Design],
-    pub index: usize,
-}
-
 /// One result for one subject.
 pub(super) struct Answer {
     pub value: Estimate,
@@ -46,56 +37,6 @@ pub(super) struct Answer {
 impl From<Estimate> for Answer {
     fn from(value: Estimate) -> Self {
         Self { value, is_unreached_median: false }
-    }
-}
-
-impl<'a> Subject<'a> {
-    /// The jump times of its stratum. The steps below are those of that stratum.
-    pub(crate) fn stratum(self, event: usize) -> Stratum<'a> {
-        self.estimates.stratum(event, self.designs, self.index)
-    }
-
-    /// `s` of an event at a step, or `None` before the first jump.
-    pub(crate) fn log_hazard(self, event: usize, step: usize) -> Option<f64> {
-        self.estimates.log_hazard(event, self.stratum(event).among_all(step), self.designs, self.index)
-    }
-
-    /// `ln U` of an event at a step, and its slope in s.
-    pub(crate) fn log_survival(self, event: usize, step: usize) -> (f64, f64) {
-        self.estimates.log_survival(event, self.stratum(event).among_all(step), self.designs, self.index)
-    }
-
-    /// The Gauss points for a grouped time in the interval that begins `step`.
-    pub(crate) fn points(self, event: usize, step: usize) -> u8 {
-        let [s, t] = self.interval(event, step, true);
-        grouping::points((s + t).exp(), t.exp()).max(2)
-    }
-
-    /// s of an event at a step, and t if Λ `grows` there.
-    pub(crate) fn interval(self, event: usize, step: usize, grows: bool) -> [f64; 2] {
-        self.estimates.interval(event, (self.stratum(event).among_all(step), grows), self.designs, self.index)
-    }
-
-    pub(crate) fn step_at(self, event: usize, time: f64) -> usize {
-        self.stratum(event).step_at(time)
-    }
-
-    pub(crate) fn add(self, gradient: &mut Gradient, local: Local, step: usize, slope: f64) {
-        let step = local.event().map_or(0, |event| self.stratum(event).among_all(step));
-        gradient.add((self.estimates, self.designs, self.index), local, step, slope);
-    }
-
-    /// Adds slopes in `locals`, with each event's margin at its entry in `steps`.
-    pub(crate) fn add_all(
-        self,
-        gradient: &mut Gradient,
-        locals: &[Local],
-        steps: &[usize],
-        slopes: impl IntoIterator<Item = f64>,
-    ) {
-        for (&local, slope) in locals.iter().zip(slopes) {
-            self.add(gradient, local, local.event().map_or(0, |event| steps[event]), slope);
-        }
     }
 }
 

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::model::{EdgePlan, INTERCEPT, Plan, coefficient_name};
 
 use crate::vine::concordance::Concordance;
-use crate::vine::{Inputs, Vine, VineEdge, event_index};
+use crate::vine::{Inputs, OfEdge, Vine, VineEdge, event_index};
 
 /// The true regression of one margin or edge.
 pub(super) struct TrueRegression {
@@ -71,7 +71,7 @@ impl<'a> Generator<'a> {
         let codings = codings(truth, &plan)?;
         check_design(truth, &plan, &codings)?;
 
-        let mut vine = Vine::new(&plan.names, truth.model.is_grouped());
+        let mut vine = Vine::new(&plan.names, truth.model.ties);
         let mut owners: Vec<_> =
             plan.names.iter().zip(&plan.margin_formulas).map(|(name, &f)| (name.clone(), f, None)).collect();
         for edge in plan.default_trees()?.concat().into_iter().map(|pair| plan.edge(pair)) {
@@ -175,7 +175,7 @@ impl<'a> Generator<'a> {
                     format!("the true parameter {alpha} is outside the range of `{}`", edge.family.name());
                 return Err(Error::Edge { edge: edge.pair.label(&self.names), reason });
             }
-            inputs.alpha[index] = (alpha, 0.0);
+            inputs.alpha[index] = OfEdge::known(alpha);
         }
         Ok(inputs)
     }

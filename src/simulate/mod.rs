@@ -20,6 +20,7 @@
 //! # Ok::<(), metic::Error>(())
 //! ```
 
+mod calls;
 mod design;
 mod distribution;
 mod drawing;

@@ -10,5 +10,7 @@
 mod bordered;
 mod newton;
 
-pub(crate) use bordered::{Expansion, Factorisation, Lanes, Sums, combine, modes, row};
-pub(crate) use newton::{Objective, Point, Solution, Stop, examine, maximise, polish, stride};
+pub(crate) use bordered::{Expansion, Factorisation, Lanes, Sums, modes, row};
+pub(crate) use newton::{
+    Limit, NO_LIMIT, Objective, Point, Solution, Stop, examine, maximise, polish, stride,
+};

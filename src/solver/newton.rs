@@ -16,10 +16,9 @@ const MOST_ITERATIONS: u64 = 150;
 const RUNAWAY: f64 = 500.0;
 
 /// The unknowns.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Point {
     pub log_jumps: Vec<Vec<f64>>,
-
     pub border: Vec<f64>,
 }
 
@@ -30,11 +29,14 @@ pub(crate) trait Objective: Sync {
     /// The largest [`stride`] of any subject's linear predictor when the coefficients move by `change`.
     fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64;
 
-    /// Whether the coefficients, or the least and greatest of the watched predictor, have gone so far that the search should end.
-    fn is_at_limit(&self, border: &[f64], predictor: [f64; 2]) -> bool;
-
     fn subjects(&self) -> usize;
 }
+
+/// Whether the border, or the least and greatest of the watched predictor, have gone so far that a search should end.
+pub(crate) type Limit<'a> = &'a dyn Fn(&[f64], [f64; 2]) -> bool;
+
+/// For a search that goes on to the maximum, wherever that is.
+pub(crate) const NO_LIMIT: Limit<'static> = &|_, _| false;
 
 /// A change as a share of the most that one step may make: 3, and more for a value that is far out already.
 #[inline]
@@ -46,7 +48,7 @@ pub(crate) fn stride(value: f64, change: f64) -> f64 {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stop {
     Converged,
-    /// See [`Objective::is_at_limit`].
+    /// See [`Limit`].
     Limit,
     /// The jumps grow or shrink without bound.
     Runaway,
@@ -76,6 +78,7 @@ impl Solution {
 /// The solver keeps the iterate itself. argmin's state would hold several copies, each of the size of the data.
 struct Newton<'a> {
     task: &'a Task<'a>,
+    is_at_limit: Limit<'a>,
     current: Solution,
     /// The objective's derivatives at the current point, until a step is taken from it.
     expansion: Option<Expansion>,
@@ -96,7 +99,7 @@ impl<'o> Solver<&'o dyn Objective, NewtonState> for Newton<'_> {
     ) -> Result<(NewtonState, Option<KV>), argmin::core::Error> {
         self.task.check()?;
         if let (Some(objective), Some(expansion)) = (problem.problem, self.expansion.take()) {
-            match advance(objective, &mut self.current, expansion)? {
+            match advance(objective, self.is_at_limit, &mut self.current, expansion)? {
                 ControlFlow::Continue(next) => self.expansion = Some(next),
                 ControlFlow::Break(stop) => self.current.stop = stop,
             }
@@ -116,7 +119,12 @@ impl<'o> Solver<&'o dyn Objective, NewtonState> for Newton<'_> {
 }
 
 /// Maximises `objective`. The only error is cancellation: [`Solution::stop`] tells how it went.
-pub(crate) fn maximise(objective: &dyn Objective, start: Point, task: &Task<'_>) -> Result<Solution> {
+pub(crate) fn maximise(
+    objective: &dyn Objective,
+    start: Point,
+    is_at_limit: Limit<'_>,
+    task: &Task<'_>,
+) -> Result<Solution> {
     let expansion = objective.evaluate(&start)?;
     let stop = if expansion.is_finite() { Stop::Exhausted } else { Stop::Undefined };
     let current = Solution {
@@ -126,7 +134,8 @@ pub(crate) fn maximise(objective: &dyn Objective, start: Point, task: &Task<'_>)
         predictor: expansion.sums.predictor,
         factor: None,
     };
-    let solver = Newton { task, current, expansion: Some(expansion).filter(Expansion::is_finite) };
+    let solver =
+        Newton { task, is_at_limit, current, expansion: Some(expansion).filter(Expansion::is_finite) };
     let run = Executor::new(objective, solver).configure(|state| state.max_iters(MOST_ITERATIONS)).run();
     let failure = |error: argmin::core::Error| {
         error.downcast().unwrap_or_else(|other| Error::failed(&task.name, other.to_string()))
@@ -174,11 +183,12 @@ fn farthest_jump(point: &Point) -> f64 {
 /// Moves `current` one step, and gives the expansion there, or else the reason for stopping.
 fn advance(
     objective: &dyn Objective,
+    is_at_limit: Limit<'_>,
     current: &mut Solution,
     expansion: Expansion,
 ) -> Result<ControlFlow<Stop, Expansion>> {
     let point = &current.point;
-    if objective.is_at_limit(&point.border, expansion.sums.predictor) {
+    if is_at_limit(&point.border, expansion.sums.predictor) {
         return Ok(ControlFlow::Break(Stop::Limit));
     }
     if farthest_jump(point) > RUNAWAY {

@@ -1,14 +1,17 @@
-//! The first two steps: the terminal margin, and then each other margin with its edge to the terminal event.
+//! The paper's stage 1: the terminal margin, and then each other margin with its edge to the terminal event.
 
-use super::first_objective::FirstStage;
-use super::selection::{Candidates, Selection};
-use super::timeline::{EdgeData, Timeline};
-use super::{Ending, Stagewise, warnings};
+use std::slice;
+
+use super::objective::{StageObjective, Timeline, solve_first};
+use super::selection::{Candidates, Ending, Selection};
+use super::stagewise::Stagewise;
+use super::state::EdgeCopula;
+use super::warnings;
 use crate::error::{Error, Result};
 use crate::model::EdgePlan;
 use crate::parallel;
-use crate::solver::{Factorisation, Point, Solution, maximise};
-use crate::vine::{Pair, Set};
+use crate::solver::{Factorisation, NO_LIMIT, Point, Solution, maximise};
+use crate::vine::Set;
 
 /// A margin fitted as if it were independent of the terminal event.
 pub(crate) struct MarginAlone {
@@ -21,43 +24,59 @@ impl Stagewise<'_> {
     /// Fits every margin alone. That is final for the terminal event, and a start for the others, which it returns.
     pub(crate) fn margins_alone(&mut self) -> Result<Vec<MarginAlone>> {
         let mut all = Vec::new();
-        for (event, result) in
-            parallel::map(0..self.plan.names.len(), |event| self.fit_alone(event)).into_iter().enumerate()
-        {
+        for result in parallel::map(0..self.plan.names.len(), |event| self.fit_alone(event)) {
             let (timeline, Solution { mut point, factor, .. }) = result?;
             if factor.is_none() {
-                self.record.warnings.push(warnings::runaway(&self.estimates, event, &point.border));
-                self.unestimated.push(Set::of([event]));
-                point = timeline.start();
+                self.record.warnings.push(warnings::runaway(&self.estimates, timeline.event, &point.border));
+                self.unestimated.push(Set::of([timeline.event]));
+                point = timeline.start(&self.estimates);
             }
             all.push(MarginAlone { timeline, point, factor });
         }
         if let Some(terminal) = all.pop() {
-            self.adopt_alone(self.estimates.terminal(), &terminal)?;
+            self.adopt_alone(&terminal)?;
         }
-        if self.estimates.vine.is_grouped {
-            all = parallel::map(self.plan.first_tree().into_iter().zip(all), |(pair, alone)| {
-                self.beside_terminal(pair, alone)
-            })
-            .into_iter()
-            .collect::<Result<_>>()?;
+        if self.equations.cohort.ties.gives_ranges() {
+            all =
+                parallel::map(all, |alone| self.beside_terminal(alone)).into_iter().collect::<Result<_>>()?;
         }
         self.monitor.advance(1);
         Ok(all)
     }
 
-    /// With grouped times, the terminal margin says where in an interval an event is likely to be censored.
-    fn beside_terminal(&self, pair: Pair, alone: MarginAlone) -> Result<MarginAlone> {
-        if self.is_unfounded(pair) {
-            return Ok(alone);
+    /// An event's edge to the terminal one. The terminal event has none.
+    fn edge_of(&self, event: usize) -> Option<EdgePlan> {
+        self.plan.first_tree().get(event).map(|&pair| self.plan.edge(pair))
+    }
+
+    /// The nonterminal event of an edge in the first tree.
+    fn event_of(&self, edge: &EdgePlan) -> usize {
+        edge.pair.seen_from(self.estimates.terminal()).1
+    }
+
+    fn fit_alone(&self, event: usize) -> Result<(Timeline, Solution)> {
+        let task = self.monitor.task(format!("margin {}", self.plan.names[event]));
+        let edge_formula = self.edge_of(event).map(|edge| edge.formula);
+        let timeline = Timeline::new(&self.equations.cohort, &self.estimates, event, edge_formula);
+        let (trial, unknowns) = self.estimates.with_stage(&[event], &[], EdgeCopula::independence());
+        let solution = solve_first(&trial, &unknowns, &[&timeline], timeline.start(&trial), NO_LIMIT, &task)?;
+        match Ending::of(&solution, None) {
+            Ending::Converged | Ending::Runaway => Ok((timeline, solution)),
+            ending => Err(Error::failed(task.name, ending.reason())),
         }
-        let task = self.monitor.task(format!("edge {}", pair.label(&self.plan.names)));
-        let data = EdgeData::new(self.earlier(), pair, self.plan.edge(pair).formula, &alone.timeline);
-        let solution = maximise(
-            &FirstStage { members: &[(&alone.timeline, Some(&data))], copula: None },
-            alone.point,
-            &task,
-        )?;
+    }
+
+    /// In a range of time, the terminal margin says where even an independent event is likely to be censored.
+    fn beside_terminal(&self, alone: MarginAlone) -> Result<MarginAlone> {
+        let event = alone.timeline.event;
+        let Some(edge) = self.edge_of(event).filter(|edge| !self.is_unfounded(edge.pair)) else {
+            return Ok(alone);
+        };
+        let task = self.monitor.task(self.name(slice::from_ref(&edge)));
+        let (trial, unknowns) = self.estimates.with_stage(&[event], &[edge], EdgeCopula::independence());
+        let objective = StageObjective::of_margins(&trial, &unknowns, &[&alone.timeline], &task);
+        let solution = maximise(&objective, alone.point, NO_LIMIT, &task)?;
+        drop(objective);
         match Ending::of(&solution, None) {
             Ending::Converged => {
                 Ok(MarginAlone { timeline: alone.timeline, point: solution.point, factor: solution.factor })
@@ -66,26 +85,12 @@ impl Stagewise<'_> {
         }
     }
 
-    fn fit_alone(&self, event: usize) -> Result<(Timeline, Solution)> {
-        let timeline = Timeline::new(&self.equations.cohort, event, &self.estimates.margins[event]);
-        let task = self.monitor.task(format!("margin {}", self.plan.names[event]));
-        let solution =
-            FirstStage { members: &[(&timeline, None)], copula: None }.solve(timeline.start(), &task)?;
-        match Ending::of(&solution, None) {
-            Ending::Converged | Ending::Runaway => Ok((timeline, solution)),
-            ending => Err(Error::failed(task.name, ending.reason())),
-        }
-    }
-
-    /// Takes a margin's fit alone as its estimate.
-    pub(crate) fn adopt_alone(&mut self, event: usize, alone: &MarginAlone) -> Result<()> {
-        let coefficients = self.adopt_point(&[event], &alone.point);
-        self.adopt_stage((&[event], &[]), coefficients, alone.factor.clone(), "margins")
-    }
-
-    /// The nonterminal event of an edge in the first tree.
-    fn event_of(&self, edge: &EdgePlan) -> usize {
-        edge.pair.seen_from(self.estimates.terminal()).1
+    /// Takes a margin's fit alone as its estimate. A nonterminal margin gets an independent edge.
+    pub(crate) fn adopt_alone(&mut self, alone: &MarginAlone) -> Result<()> {
+        let event = alone.timeline.event;
+        let edge = self.edge_of(event);
+        let unknowns = self.adopt_point(&[event], edge.as_slice(), EdgeCopula::independence(), &alone.point);
+        self.adopt_equations(unknowns, alone.factor.clone(), "margins")
     }
 
     /// Fits these groups of the first tree, all at once.
@@ -93,27 +98,18 @@ impl Stagewise<'_> {
         let (unfounded, groups) = self.split_off_unfounded(groups);
         let fitted = parallel::map(&groups, |group| self.fit_first(group, alone));
         for edge in &unfounded {
-            let event = self.event_of(edge);
-            self.adopt_point(&[event], &alone[event].point);
+            self.keep_start(edge, alone);
             self.adopt_unestimated(edge, Vec::new());
         }
         for (group, result) in groups.iter().zip(fitted) {
-            let events: Vec<usize> = group.iter().map(|edge| self.event_of(edge)).collect();
             match result {
                 Ok((selection, values)) => {
-                    let coefficients = self.adopt_point(&events, &selection.solution.point);
-                    let edges = self.adopt_edges(group, &selection, &values);
-                    self.adopt_stage(
-                        (&events, &edges),
-                        coefficients,
-                        selection.solution.factor,
-                        &self.name(group),
-                    )?;
+                    let events: Vec<usize> = group.iter().map(|edge| self.event_of(edge)).collect();
+                    let unknowns = self.adopt_selection(&events, group, &selection, &values);
+                    self.adopt_equations(unknowns, selection.solution.factor, &self.name(group))?;
                 }
                 Err(error) => {
-                    for &event in &events {
-                        self.adopt_point(&[event], &alone[event].point);
-                    }
+                    group.iter().for_each(|edge| self.keep_start(edge, alone));
                     self.adopt_failed(group, error)?;
                 }
             }
@@ -121,54 +117,60 @@ impl Stagewise<'_> {
         Ok(())
     }
 
-    /// The edges that rest on something without an estimate, and the groups of the others.
-    pub(super) fn split_off_unfounded(
-        &self,
-        groups: &[Vec<EdgePlan>],
-    ) -> (Vec<EdgePlan>, Vec<Vec<EdgePlan>>) {
-        let (mut unfounded, mut kept) = (Vec::new(), groups.to_vec());
-        for group in &mut kept {
-            unfounded.extend(group.extract_if(.., |edge| self.is_unfounded(edge.pair)));
-        }
-        kept.retain(|group| !group.is_empty());
-        (unfounded, kept)
+    /// Gives values to the margin of an edge that has no estimate. They have no equations, and so are never shown.
+    fn keep_start(&mut self, edge: &EdgePlan, alone: &[MarginAlone]) {
+        let event = self.event_of(edge);
+        self.adopt_point(&[event], &[], EdgeCopula::independence(), &alone[event].point);
     }
 
     /// A group's selection, and the log-likelihood of each of its edges.
     fn fit_first(&self, group: &[EdgePlan], alone: &[MarginAlone]) -> Result<(Selection, Vec<f64>)> {
         let task = self.monitor.task(self.name(group));
         task.check()?;
-        let margins: Vec<&MarginAlone> = group.iter().map(|edge| &alone[self.event_of(edge)]).collect();
-        let data: Vec<EdgeData> = group
-            .iter()
-            .zip(&margins)
-            .map(|(edge, margin)| EdgeData::new(self.earlier(), edge.pair, edge.formula, &margin.timeline))
-            .collect();
-        let members: Vec<_> =
-            margins.iter().zip(&data).map(|(margin, edge)| (&margin.timeline, Some(edge))).collect();
+        let events: Vec<usize> = group.iter().map(|edge| self.event_of(edge)).collect();
+        let timelines: Vec<&Timeline> = events.iter().map(|&event| &alone[event].timeline).collect();
         let start = Point {
-            log_jumps: margins.iter().flat_map(|margin| margin.point.log_jumps.clone()).collect(),
-            border: margins.iter().flat_map(|margin| margin.point.border.clone()).collect(),
+            log_jumps: events.iter().flat_map(|&event| alone[event].point.log_jumps.clone()).collect(),
+            border: events.iter().flat_map(|&event| alone[event].point.border.clone()).collect(),
+        };
+        let under = |copula: Option<EdgeCopula<'_>>| {
+            self.estimates.with_stage(&events, group, copula.unwrap_or_else(EdgeCopula::independence))
         };
         let candidates = Candidates {
             families: &group[0].candidates,
             fixed_tau: group[0].tau,
             margins: &start,
-            width: data[0].width,
+            width: self.equations.cohort.designs[group[0].formula].width(),
             earlier: None,
             maximise: &|copula, start| {
-                let stage = FirstStage { members: &members, copula };
-                // Under independence the start is the maximum already.
-                if copula.is_some() { stage.solve(start, &task) } else { maximise(&stage, start, &task) }
+                let (trial, unknowns) = under(copula);
+                match copula {
+                    Some(copula) => solve_first(
+                        &trial,
+                        &unknowns,
+                        &timelines,
+                        start,
+                        &|border, etas| copula.is_at_limit(border, etas),
+                        &task,
+                    ),
+                    // Under independence the start is the maximum already.
+                    None => maximise(
+                        &StageObjective::of_margins(&trial, &unknowns, &timelines, &task),
+                        start,
+                        NO_LIMIT,
+                        &task,
+                    ),
+                }
             },
         };
         let selection = candidates.select(&task.name)?;
-        let stage = FirstStage { members: &members, copula: selection.copula() };
-        let value = |member| match members.len() {
-            1 => selection.solution.value,
-            _ => stage.evaluate_member(member, &selection.solution.point).0.value,
+        let values = if group.len() == 1 {
+            vec![selection.solution.value]
+        } else {
+            let (chosen, unknowns) = under(selection.copula());
+            StageObjective::of_margins(&chosen, &unknowns, &timelines, &task)
+                .values(&selection.solution.point)?
         };
-        let values = (0..members.len()).map(value).collect();
         self.monitor.advance(group.len());
         Ok((selection, values))
     }

@@ -1,7 +1,8 @@
-//! The last step: each later tree, edge by edge, with everything earlier held fixed.
+//! The paper's stage k: each later tree, edge by edge, with everything earlier held fixed.
 
-use super::refine::{LaterFit, fit_later};
-use super::{Stagewise, warnings};
+use super::later_edge::{LaterEdge, LaterFit};
+use super::stagewise::Stagewise;
+use super::warnings;
 use crate::error::{Error, Result};
 use crate::model::{EdgePlan, Structure};
 use crate::vine::Pair;
@@ -12,7 +13,8 @@ type Tried = (Pair, Result<LaterFit>);
 impl Stagewise<'_> {
     /// Fits the tree that follows `previous`, and returns it.
     pub(super) fn later_tree(&mut self, previous: &[Pair]) -> Result<Vec<Pair>> {
-        let (mut ranked, mut tried) = (self.plan.preferred_after(previous), Vec::new());
+        let mut ranked = self.plan.preferred_after(previous);
+        let mut tried = Vec::new();
         let has_choice = ranked.len() >= previous.len() && !self.plan.is_truncated(ranked[0]);
         if self.plan.model.structure == Structure::Auto && has_choice {
             tried = self.try_all(&ranked)?;
@@ -35,7 +37,8 @@ impl Stagewise<'_> {
     }
 
     fn fit_group(&self, group: &[EdgePlan]) -> Result<LaterFit> {
-        fit_later(self.earlier(), group, self.tightening, &self.monitor.task(self.name(group)))
+        LaterEdge { earlier: self.earlier(), group, task: &self.monitor.task(self.name(group)) }
+            .fit(self.tightening)
     }
 
     /// Fits each of `pairs` that could be fitted on its own.
@@ -72,16 +75,18 @@ impl Stagewise<'_> {
     }
 
     fn adopt_later(&mut self, group: &[EdgePlan], fit: LaterFit) -> Result<()> {
-        let (name, coefficients) = (self.name(group), self.adopt_point(&[], &fit.selection.solution.point));
-        let (values, rules): (Vec<f64>, Vec<_>) = fit.members.into_iter().unzip();
-        let edges = self.adopt_edges(group, &fit.selection, &values);
-        for (&edge, rules) in edges.iter().zip(rules) {
-            self.record.edges[edge].integration_error = (!coefficients.is_empty()).then_some(fit.error);
-            self.record.edges[edge].log_likelihood_error = Some(fit.log_likelihood_error);
-            self.equations.rules[edge] = rules;
+        let name = self.name(group);
+        let values: Vec<f64> = fit.members.iter().map(|member| member.log_likelihood).collect();
+        let unknowns = self.adopt_selection(&[], group, &fit.selection, &values);
+        for (&edge, member) in unknowns.edges.iter().zip(fit.members) {
+            let record = &mut self.record.edges[edge];
+            record.integration_error = (!unknowns.is_empty()).then_some(fit.error);
+            record.log_likelihood_error = Some(fit.log_likelihood_error);
+            record.rules = member.choice;
+            self.equations.rules[edge] = member.rules;
         }
         self.record.warnings.extend(warnings::integration(&name, fit.error));
-        self.adopt_stage((&[], &edges), coefficients, fit.selection.solution.factor, &name)?;
+        self.adopt_equations(unknowns, fit.selection.solution.factor, &name)?;
         self.monitor.advance(group.len());
         Ok(())
     }

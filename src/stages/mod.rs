@@ -3,53 +3,48 @@
 //! In: a model and a table. Out: the [`Estimates`], a [`Record`] of how each edge fared, and the [`Equations`] from
 //! which `variance` gets every standard error.
 //!
-//! - A *stage* is one maximisation: the terminal margin, then each other margin with its edge to the terminal
-//!   event (`first_tree`), then each later edge (`later_trees`). Pooled edges are a *group*, and share a stage.
+//! The top level is the order of the stages: `order`, which calls `first_tree`, `later_trees` and `later_edge`.
+//!
+//! - A *stage* is one maximisation, over any set of margins and edges: its [`Unknowns`](state::Unknowns). In the paper's
+//!   order they are the terminal margin, each other margin with its edge to the terminal event, and each later edge.
+//!   The edges of a *pool* share a stage.
 //! - A *local variable* is a number through which one subject's term depends on the parameters: a margin's
-//!   `s = ln Λ + β′L`, or an edge's `η = γ′W`. Grouped times add a margin's share t, and a family with
-//!   several parameters adds the edge's *constants*. Dual numbers differentiate in these alone.
-//! - The [`Cohort`] is the subjects: their outcomes, covariates, weights and clusters.
-//! - A [`Selection`](selection::Selection) is the trial of each candidate family on a group, and the choice.
-//! - A [`Block`] is every subject's score in one local variable, with its slopes in those of earlier stages.
+//!   `s = ln Λ + β′L` and its share `t = ln(λ/Λ)`, an edge's `η = γ′W`, and any further parameters of its family.
+//!   Dual numbers differentiate in these alone.
+//!
+//! Each folder imports only from those above it here.
+//!
+//! | Folder | Job |
+//! |---|---|
+//! | `state` | The subjects, the estimates, and the map from each local variable to the parameters |
+//! | `likelihood` | One subject's term: of a margin, a first edge and a later edge |
+//! | `objective` | From terms to the gradient, the information and each subject's scores |
+//! | `integration` | Each subject's rule, and its refinement |
+//! | `selection` | Candidate families, boundaries and simpler families |
 
-mod blocks;
-mod cohort;
-mod ending;
-mod equations;
-mod estimates;
-mod finer;
-mod first_objective;
-mod first_pass;
 mod first_tree;
-pub(crate) mod grouping;
-mod integrals;
-mod joint;
-mod lanes;
-mod later_objective;
+mod integration;
+mod later_edge;
 mod later_trees;
+pub(crate) mod likelihood;
+pub(crate) mod objective;
 mod options;
+mod order;
 mod prepare;
-mod rebuild;
 mod record;
-mod refine;
 mod restore;
 mod selection;
-mod shares;
-mod simpler;
 mod stagewise;
-mod timeline;
+pub(crate) mod state;
 mod warnings;
 
-pub(crate) use cohort::Cohort;
-pub(crate) use ending::{Ending, ends_at_independence};
-pub(crate) use equations::{Block, Equations, Stage};
-pub(crate) use estimates::{Estimates, Margin, Regression};
 pub(crate) use first_tree::MarginAlone;
-pub(crate) use integrals::{Earlier, Integrals, log_survival};
+pub(crate) use objective::{Block, Equations, Stage};
 pub use options::FitOptions;
 pub(crate) use prepare::Prepared;
-pub(crate) use rebuild::StageLayout;
 pub(crate) use record::Record;
 pub use record::{Candidate, EdgeStatus};
 pub(crate) use restore::{check_same_subjects, fitted_sample, other_data, restore};
+pub(crate) use selection::{Ending, ends_at_independence};
 pub(crate) use stagewise::Stagewise;
+pub(crate) use state::{Cohort, Earlier, Estimates, Margin, Regression, grouping, log_survival};

@@ -1,6 +1,6 @@
 //! From a table to all that the stages need, with the doubts about it.
 
-use super::cohort::Cohort;
+use super::state::Cohort;
 use crate::data::{Covariates, Sample, Table};
 use crate::doubts::Inspection;
 use crate::error::{Error, Result};
@@ -22,12 +22,12 @@ pub(crate) struct Prepared {
 impl Prepared {
     pub(crate) fn new(plan: &Plan<'_>, table: &Table, drop_invalid: bool) -> Result<Self> {
         let columns = plan.columns();
+        columns.refuse_stretches(table)?;
         let sample = Sample::new(table, &columns, drop_invalid)?;
         let learn = |formula| Covariates::learn(Clone::clone(formula), table, &sample.rows, &sample.weights);
         let learnt = parallel::map(&plan.formulas, learn);
         let (covariates, designs): (Vec<Covariates>, _) = learnt.into_iter().collect::<Result<_>>()?;
-        let (cohort, baselines) =
-            Cohort::new(&sample, designs, &plan.margin_formulas, plan.model.is_grouped());
+        let (cohort, baselines) = Cohort::new(&sample, designs, &plan.margin_formulas, plan.model.ties);
         if let Some((name, _)) =
             plan.names.iter().zip(&baselines).find(|(_, baseline)| baseline.times.is_empty())
         {

@@ -33,6 +33,19 @@ pub(crate) struct EdgeRecord {
     pub candidates: Vec<Candidate>,
     pub integration_error: Option<f64>,
     pub log_likelihood_error: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rules: Option<RuleChoice>,
+}
+
+/// How a later edge's rules were chosen. With it, a saved fit that is given its data has the very same integrals.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct RuleChoice {
+    /// The edge's coefficients and the variance of its intercept, as they were known then.
+    pub coefficients: Vec<f64>,
+    pub variance: f64,
+    pub tightening: f64,
+    /// What finer rules added to the edge's log-likelihood.
+    pub correction: f64,
 }
 
 /// How an edge's fit ended.

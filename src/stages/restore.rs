@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::integrals::{Earlier, Integrals, log_survival};
-use super::refine::{Accuracy, Guide};
-use super::selection::EdgeCopula;
-use super::{Cohort, Equations, Estimates, Record, Stage, StageLayout};
+use super::integration::{Accuracy, Guide};
+use super::likelihood::Integrals;
+use super::objective::{Equations, Stage};
+use super::record::Record;
+use super::state::{Cohort, Earlier, EdgeCopula, Estimates, Unknowns, log_survival};
 use crate::data::{Covariates, Design, Sample, Table};
 use crate::error::{Error, Result, count};
 use crate::model::Model;
@@ -13,7 +14,7 @@ use crate::progress::Task;
 use crate::solver::examine;
 use crate::vine::Rule;
 
-/// Rules are chosen this much more finely than a fit first chooses them, in place of its rounds of refinement.
+/// Where a saved fit does not say how its rules were chosen, they are chosen this much more finely than a fit first chooses them, in place of its rounds of refinement.
 const TIGHTENING: f64 = 4.0;
 /// What those rules may then leave in each subject's log-likelihood.
 const SUBJECT_ERROR: f64 = 5e-5;
@@ -32,7 +33,7 @@ pub(crate) fn fitted_sample(
     table: &Table,
 ) -> Result<(Sample, Cohort)> {
     let columns = model.columns(estimates.covariates.iter().map(|covariates| &covariates.coding.formula));
-    let sample = Sample::new(table, &columns, true).map_err(other_data)?;
+    let mut sample = Sample::new(table, &columns, true).map_err(other_data)?;
     if sample.rows.len() != record.subjects {
         return Err(other_data(format!(
             "it has {}, not {}",
@@ -45,13 +46,16 @@ pub(crate) fn fitted_sample(
         check_moments(covariates, &design, &sample.weights).map(|()| design)
     };
     let designs = estimates.covariates.iter().map(design).collect::<Result<_>>()?;
+    if sample.clusters.as_ref().map(|clusters| clusters.count) > record.clusters {
+        sample.clusters = columns.sampling.clusters_by_number(table, &sample.rows).map_err(other_data)?;
+    }
     if sample.clusters.as_ref().map(|clusters| clusters.count) != record.clusters {
         return Err(other_data("it has another number of clusters"));
     }
-    let (cohort, baselines) = Cohort::new(&sample, designs, &estimates.margin_formulas(), model.is_grouped());
+    let (cohort, baselines) = Cohort::new(&sample, designs, &estimates.margin_formulas(), model.ties);
     for (margin, found) in estimates.margins.iter().zip(&baselines) {
         let fitted = &margin.baseline;
-        let same_times = found.times.iter().zip(&fitted.times).all(|(a, b)| (a - b).abs() <= 1e-9 * b);
+        let same_times = found.times.iter().zip(fitted.times.iter()).all(|(a, b)| (a - b).abs() <= 1e-9 * b);
         if !same_times || found.events != fitted.events || found.starts != fitted.starts {
             return Err(other_data(format!("the times of `{}` differ", margin.event.name())));
         }
@@ -127,12 +131,12 @@ pub(crate) fn restore(
         .map(|edge| rules(earlier, record, edge, task))
         .collect::<Result<Vec<_>>>()?;
     let mut stages = Vec::new();
-    for layout in layouts(estimates, record, is_estimated) {
-        let (solution, distance) = layout.with_objective(&cohort, estimates, &rules, task, examine)?;
-        let is_same = is_as_fitted(&layout, record, solution.value, distance);
+    for unknowns in all_unknowns(estimates, record, is_estimated) {
+        let (solution, distance) = unknowns.with_objective(&cohort, estimates, &rules, task, examine)?;
+        let is_same = is_as_fitted(&unknowns, record, solution.value, distance);
         let Some(factor) = solution.factor.filter(|_| is_same) else {
             let names = estimates.names();
-            let stage = match layout.edges.first() {
+            let stage = match unknowns.edges.first() {
                 Some(&edge) => format!("edge {}", estimates.vine.edges[edge].pair.label(&names)),
                 None => format!("margin {}", names[estimates.terminal()]),
             };
@@ -140,24 +144,19 @@ pub(crate) fn restore(
                 "it gives {stage} another likelihood, so some times or covariates differ"
             )));
         };
-        let blocks = earlier.blocks(&layout.margins, &layout.edges, &rules, task)?;
-        stages.push(Arc::new(Stage {
-            margins: layout.margins,
-            coefficients: layout.coefficients,
-            factor,
-            blocks,
-        }));
+        stages.push(Arc::new(Stage::new(earlier, unknowns, factor, &rules, task)?));
     }
     Ok(Equations { cohort: Arc::new(cohort), stages, rules })
 }
 
 /// Whether a stage's objective has its recorded `value`, and a small squared `distance` to its maximum.
-fn is_as_fitted(layout: &StageLayout, record: &Record, value: f64, distance: f64) -> bool {
-    let edges = || layout.edges.iter().map(|&edge| &record.edges[edge]);
-    let gap = (value - edges().filter_map(|edge| edge.log_likelihood).sum::<f64>()).abs();
+fn is_as_fitted(unknowns: &Unknowns, record: &Record, value: f64, distance: f64) -> bool {
+    let edges = || unknowns.edges.iter().map(|&edge| &record.edges[edge]);
+    let corrections: f64 = edges().filter_map(|edge| Some(edge.rules.as_ref()?.correction)).sum();
+    let gap = (value + corrections - edges().filter_map(|edge| edge.log_likelihood).sum::<f64>()).abs();
     match edges().next() {
         None => distance < 1e-8,
-        Some(_) if !layout.margins.is_empty() => distance < 1e-8 && gap < 1e-6 + 1e-11 * value.abs(),
+        Some(_) if !unknowns.margins.is_empty() => distance < 1e-8 && gap < 1e-6 + 1e-11 * value.abs(),
         // Other rules give other integrals, within the errors that the fit estimated.
         Some(edge) => {
             let [error, value_error] =
@@ -174,21 +173,31 @@ fn rules(earlier: Earlier<'_>, record: &Record, edge: usize, task: &Task<'_>) ->
     if pair.tree() == 1 || record.edges[edge].log_likelihood.is_none() {
         return Ok(Vec::new());
     }
-    let guide = Guide {
-        copula: estimates.copula(edge).unwrap_or_else(EdgeCopula::independence),
-        gamma: &estimates.coefficients[estimates.edges[edge].range.clone()],
-        variance: 0.0,
-    };
     let integrals = Integrals::new(earlier, pair, estimates.edges[edge].formula);
-    guide.choose_rules(&integrals, Accuracy::new(pair, earlier.cohort.len(), TIGHTENING), task)
+    let copula = estimates.copula(edge);
+    let gamma = &estimates.coefficients[estimates.edges[edge].range.clone()];
+    let accuracy = Accuracy::new(pair, earlier.cohort.len(), TIGHTENING);
+    let size = estimates.edge_coefficients(edge).len();
+    let Some(choice) = record.edges[edge].rules.as_ref().filter(|choice| choice.coefficients.len() == size)
+    else {
+        return Guide { copula, gamma, variance: 0.0 }.choose_rules(&integrals, accuracy, task);
+    };
+    let family = &copula.family.with_constants(&choice.coefficients);
+    let guide = Guide {
+        copula: EdgeCopula { family, ..copula },
+        gamma: &choice.coefficients[..gamma.len()],
+        variance: choice.variance,
+    };
+    guide.choose_rules(&integrals, Accuracy { tightening: choice.tightening, ..accuracy }, task)
 }
 
 /// The stages that gave estimates, in the order of fitting.
-fn layouts(estimates: &Estimates, record: &Record, is_estimated: &[bool]) -> Vec<StageLayout> {
-    let (terminal, mut layouts) = (estimates.terminal(), Vec::new());
+fn all_unknowns(estimates: &Estimates, record: &Record, is_estimated: &[bool]) -> Vec<Unknowns> {
+    let terminal = estimates.terminal();
+    let mut all_unknowns = Vec::new();
     let slopes = |event: usize| estimates.margins[event].regression.range.clone();
     if is_estimated[terminal] {
-        layouts.push(StageLayout {
+        all_unknowns.push(Unknowns {
             margins: vec![terminal],
             edges: Vec::new(),
             coefficients: slopes(terminal).collect(),
@@ -210,8 +219,8 @@ fn layouts(estimates: &Estimates, record: &Record, is_estimated: &[bool]) -> Vec
             .chain(estimates.edge_coefficients(edges[0]))
             .collect();
         if !margins.is_empty() || !coefficients.is_empty() {
-            layouts.push(StageLayout { margins, edges: edges.to_vec(), coefficients });
+            all_unknowns.push(Unknowns { margins, edges: edges.to_vec(), coefficients });
         }
     }
-    layouts
+    all_unknowns
 }

@@ -1,22 +1,20 @@
-//! A fit in the making: the stages in order, and what each adds to the estimates.
+//! A fit in the making: what each stage adds to the estimates, the record and the equations.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use super::integrals::{Earlier, LogSurvival, log_survival};
-use super::record::EdgeRecord;
+use super::objective::{Equations, Stage};
+use super::options::FitOptions;
+use super::prepare::Prepared;
+use super::record::{Candidate, EdgeRecord, Record};
 use super::selection::Selection;
-use super::{
-    Candidate, Equations, Estimates, FitOptions, Margin, MarginAlone, Prepared, Record, Regression, Stage,
-    warnings,
-};
-use crate::copula::{Family, Independence};
+use super::state::{Earlier, EdgeCopula, Estimates, LogSurvival, Margin, Regression, Unknowns, log_survival};
+use super::warnings;
+use crate::copula::Family;
 use crate::error::{Error, Result};
 use crate::model::{Edge, EdgePlan, Model, Plan, Structure};
-use crate::parallel;
 use crate::progress::Monitor;
 use crate::solver::{Factorisation, Point};
-use crate::vine::{Pair, Set, Vine, VineEdge};
+use crate::vine::{Pair, Set, Vine};
 
 #[derive(Clone)]
 pub(crate) struct Stagewise<'a> {
@@ -63,7 +61,7 @@ impl<'a> Stagewise<'a> {
             warnings,
             ..Record::default()
         };
-        let vine = Vine::new(&plan.names, plan.model.is_grouped());
+        let vine = Vine::new(&plan.names, plan.model.ties);
         Ok(Self {
             plan,
             monitor,
@@ -74,36 +72,18 @@ impl<'a> Stagewise<'a> {
                 tau: None,
                 ..plan.model.clone()
             },
-            estimates: Estimates { covariates, margins, vine, edges: Vec::new(), coefficients: Vec::new() },
+            estimates: Estimates {
+                covariates: covariates.into(),
+                margins,
+                vine,
+                edges: Vec::new(),
+                coefficients: Vec::new(),
+            },
             record,
             equations: Equations { cohort: Arc::new(cohort), stages: Vec::new(), rules: Vec::new() },
             survival: vec![LogSurvival::default(); plan.names.len()],
             unestimated: Vec::new(),
         })
-    }
-
-    /// Fits every tree in the paper's order, once the margins have been fitted [alone](Self::margins_alone).
-    pub(crate) fn trees(&mut self, alone: Vec<MarginAlone>) -> Result<()> {
-        let mut tree = self.plan.first_tree();
-        self.first_tree(&self.plan.groups(&tree), &alone)?;
-        drop(alone);
-        while tree.len() > 1 {
-            tree = self.later_tree(&tree)?;
-        }
-        self.record.log_likelihood = self.log_likelihood();
-        Ok(())
-    }
-
-    /// The last edge's log-likelihood, with the margins' densities that it lacks, given survival to entry.
-    fn log_likelihood(&self) -> Option<f64> {
-        let terminal = self.estimates.terminal();
-        // A first-tree edge's objective already holds its nonterminal margin's density, and one for grouped times holds all.
-        let margins = (usize::from(terminal == 1)..=terminal).filter(|_| !self.estimates.vine.is_grouped);
-        let last = self.record.edges.last()?.log_likelihood?;
-        Some(
-            last + margins.map(|event| self.earlier().log_densities(event)).sum::<f64>()
-                - self.earlier().log_survival_to_entry(),
-        )
     }
 
     pub(crate) fn earlier(&self) -> Earlier<'_> {
@@ -120,82 +100,96 @@ impl<'a> Stagewise<'a> {
         self.unestimated.iter().any(|&events| pair.span().includes(events))
     }
 
-    /// Takes a stage's whole border from `point`, and the parameters of its margins. It returns the border's places.
-    pub(super) fn adopt_point(&mut self, events: &[usize], point: &Point) -> Range<usize> {
-        let first = self.estimates.coefficients.len();
-        self.estimates.coefficients.extend(&point.border);
-        let mut next = first;
-        for (&event, log_jumps) in events.iter().zip(&point.log_jumps) {
-            let margin = &mut self.estimates.margins[event];
-            margin.regression.range = next..next + self.estimates.covariates[margin.regression.formula].len();
-            next = margin.regression.range.end;
-            margin
-                .baseline
-                .set_jumps(parallel::tabulate(log_jumps.len(), 4096, |jump| log_jumps[jump].exp()));
-            self.survival[event] = log_survival(&self.equations.cohort, &self.estimates, event);
+    /// The edges that rest on something without an estimate, and the groups of the others.
+    pub(super) fn split_off_unfounded(
+        &self,
+        groups: &[Vec<EdgePlan>],
+    ) -> (Vec<EdgePlan>, Vec<Vec<EdgePlan>>) {
+        let mut unfounded = Vec::new();
+        let mut kept = groups.to_vec();
+        for group in &mut kept {
+            unfounded.extend(group.extract_if(.., |edge| self.is_unfounded(edge.pair)));
         }
-        first..self.estimates.coefficients.len()
+        kept.retain(|group| !group.is_empty());
+        (unfounded, kept)
     }
 
-    /// Adds the equations of a stage whose margins and edges have been adopted.
-    pub(super) fn adopt_stage(
+    /// Adds some margins and edges to the estimates, with the values in `point`.
+    pub(super) fn adopt_point(
         &mut self,
-        (margins, edges): (&[usize], &[usize]),
-        coefficients: Range<usize>,
+        margins: &[usize],
+        edges: &[EdgePlan],
+        copula: EdgeCopula<'_>,
+        point: &Point,
+    ) -> Unknowns {
+        let unknowns = self.estimates.add_stage(margins, &places(edges), copula);
+        self.estimates.set_point(&unknowns, point);
+        for &event in margins {
+            self.survival[event] = log_survival(&self.equations.cohort, &self.estimates, event);
+        }
+        self.equations.rules.resize(self.estimates.edges.len(), Vec::new());
+        unknowns
+    }
+
+    /// Adds the equations of a stage whose point has been adopted. There are none without its information, the `factor`.
+    pub(super) fn adopt_equations(
+        &mut self,
+        unknowns: Unknowns,
         factor: Option<Factorisation>,
         name: &str,
     ) -> Result<()> {
-        let Some(factor) = factor.filter(|_| !margins.is_empty() || !coefficients.is_empty()) else {
-            return Ok(());
-        };
-        let blocks =
-            self.earlier().blocks(margins, edges, &self.equations.rules, &self.monitor.task(name))?;
-        let stage = Stage { margins: margins.to_vec(), coefficients: coefficients.collect(), factor, blocks };
-        self.equations.stages.push(Arc::new(stage));
+        if let Some(factor) = factor.filter(|_| !unknowns.is_empty()) {
+            let stage = Stage::new(
+                self.earlier(),
+                unknowns,
+                factor,
+                &self.equations.rules,
+                &self.monitor.task(name),
+            )?;
+            self.equations.stages.push(Arc::new(stage));
+        }
         Ok(())
     }
 
-    /// Adds a group's edges, whose γ and constants are the last of the coefficients, and returns their indices.
-    pub(super) fn adopt_edges(
+    /// Adopts the chosen candidate of a group, with the `margins` that were fitted with it and each edge's log-likelihood.
+    pub(super) fn adopt_selection(
         &mut self,
+        margins: &[usize],
         group: &[EdgePlan],
         selection: &Selection,
         values: &[f64],
-    ) -> Vec<usize> {
-        let (name, design) = (self.name(group), &self.equations.cohort.designs[group[0].formula]);
-        let constants = selection.copula().map_or(0, |copula| copula.family.size() - 1);
-        let end = self.estimates.coefficients.len() - constants;
-        let regression = Regression {
-            formula: group[0].formula,
-            range: end - selection.gamma().len()..end,
-            offset: selection.copula().map_or(0.0, |copula| copula.offset),
-        };
-        let family = selection.copula().map_or_else(|| Independence.into(), |copula| copula.family.clone());
+    ) -> Unknowns {
+        let copula = selection.copula().unwrap_or_else(EdgeCopula::independence);
+        let unknowns = self.adopt_point(margins, group, copula, &selection.solution.point);
+        let name = self.name(group);
+        let design = &self.equations.cohort.designs[group[0].formula];
         let strength = selection.strength(design);
         self.record.warnings.extend(warnings::selection(&name, selection));
         if selection.is_partly_perfect(design) && group[0].pair.span().len() < self.plan.names.len() {
             self.record.warnings.push(warnings::partly_perfect(&name));
             self.unestimated.extend(group.iter().map(|edge| edge.pair.span()));
         }
-        let first = self.estimates.edges.len();
-        for (edge, &value) in group.iter().zip(values) {
+        for ((planned, &edge), &value) in group.iter().zip(&unknowns.edges).zip(values) {
+            self.estimates.vine.edges[edge].strength = strength;
             let record = EdgeRecord {
                 boundary: selection.chosen().boundary,
                 log_likelihood: Some(value),
                 candidates: selection.trials.iter().map(|trial| trial.summary()).collect(),
                 ..EdgeRecord::default()
             };
-            let placed = VineEdge { pair: edge.pair, family: family.clone(), strength };
-            self.push_edge(edge, selection.chosen().fitted(), placed, regression.clone(), record);
+            self.list_edge(planned, selection.chosen().fitted(), record);
         }
-        (first..self.estimates.edges.len()).collect()
+        unknowns
     }
 
     /// Adds an edge that has no estimate, with the `candidates` that were tried.
     pub(super) fn adopt_unestimated(&mut self, edge: &EdgePlan, candidates: Vec<Candidate>) {
-        let placed = VineEdge { pair: edge.pair, family: Independence.into(), strength: 0.0 };
-        let record = EdgeRecord { boundary: true, candidates, ..EdgeRecord::default() };
-        self.push_edge(edge, &edge.candidates[0], placed, Regression::of(edge.formula), record);
+        self.adopt_point(&[], std::slice::from_ref(edge), EdgeCopula::independence(), &Point::default());
+        self.list_edge(
+            edge,
+            &edge.candidates[0],
+            EdgeRecord { boundary: true, candidates, ..EdgeRecord::default() },
+        );
         self.unestimated.push(edge.pair.span());
         self.monitor.advance(1);
     }
@@ -213,23 +207,32 @@ impl<'a> Stagewise<'a> {
     }
 
     /// `named` is the family that the chosen model lists, which at a boundary is not the one in the vine.
-    fn push_edge(
-        &mut self,
-        edge: &EdgePlan,
-        named: &Family,
-        placed: VineEdge,
-        regression: Regression,
-        record: EdgeRecord,
-    ) {
-        let (names, pair) = (&self.plan.names, edge.pair);
-        let listed = Edge::new(&names[pair.events[0]], &names[pair.events[1]])
-            .given(pair.given.iter().map(|event| &names[event]))
+    fn list_edge(&mut self, edge: &EdgePlan, named: &Family, record: EdgeRecord) {
+        let names = &self.plan.names;
+        let listed = Edge::new(&names[edge.pair.events[0]], &names[edge.pair.events[1]])
+            .given(edge.pair.given.iter().map(|event| &names[event]))
             .family(named.clone())
             .formula(&self.plan.formulas[edge.formula].text);
         self.model.edges.push(Edge { pool: edge.pool.clone(), tau: edge.tau, ..listed });
-        self.estimates.vine.edges.push(placed);
-        self.estimates.edges.push(regression);
         self.record.edges.push(record);
-        self.equations.rules.push(Vec::new());
+    }
+}
+
+/// Each edge's place in the vine, and its formula.
+fn places(edges: &[EdgePlan]) -> Vec<(Pair, usize)> {
+    edges.iter().map(|edge| (edge.pair, edge.formula)).collect()
+}
+
+impl Estimates {
+    /// A copy with one more stage, in which to try a `copula`.
+    pub(super) fn with_stage(
+        &self,
+        margins: &[usize],
+        edges: &[EdgePlan],
+        copula: EdgeCopula<'_>,
+    ) -> (Self, Unknowns) {
+        let mut trial = self.clone();
+        let unknowns = trial.add_stage(margins, &places(edges), copula);
+        (trial, unknowns)
     }
 }

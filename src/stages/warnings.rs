@@ -1,8 +1,8 @@
 //! What the stages have to tell the user.
 
-use super::refine::ACCEPTABLE_ERROR;
-use super::selection::Selection;
-use super::{Ending, Estimates};
+use super::integration::ACCEPTABLE_ERROR;
+use super::selection::{Ending, Selection};
+use super::state::Estimates;
 use crate::dual::dot;
 use crate::error::quoted;
 use crate::warning::{Warning, WarningKind};

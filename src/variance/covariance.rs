@@ -3,10 +3,11 @@
 use nalgebra::DMatrix;
 
 use super::passes::{Covariances, FEW, MANY};
-use super::sandwich::{Coordinate, Sandwich};
+use super::sandwich::Sandwich;
 use crate::error::{Error, Result};
 use crate::progress::Task;
 use crate::stages::Stage;
+use crate::stages::state::Coordinate;
 
 /// A linear functional, as weights on rows of a [`Covariance`].
 pub(crate) type Weights = Vec<(usize, f64)>;
@@ -56,7 +57,8 @@ impl Covariance {
         task: &Task<'_>,
     ) -> Result<Self> {
         // Only the lower triangle is needed, so a pass ends at the last stage that holds one of its rows.
-        let needed = |index: usize, stage: &Stage| all[..=index].iter().any(|&other| stage.holds(other));
+        let needed =
+            |index: usize, stage: &Stage| all[..=index].iter().any(|&other| stage.unknowns.holds(other));
         let read = |index: usize, row: Covariances<'_, LANES>| {
             (all[..=index].iter().map(|&other| row.at(other)).collect::<Vec<f64>>(), row.flat_changes())
         };

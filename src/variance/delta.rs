@@ -4,7 +4,7 @@
 //! a saved fit holds.
 
 use super::covariance::determined;
-use super::{Covariance, Digest, Estimate, Gradient, HazardCovariances, Sandwich, Vector};
+use super::{Covariance, Digest, Estimate, Gradient, HazardCovariances, Sandwich, Undigested, Vector};
 
 /// An error of this size in the width of an interval for a probability or a τ is of no account.
 pub(super) const NEGLIGIBLE: f64 = 1e-8;
@@ -17,8 +17,8 @@ pub(crate) enum Variances<'a> {
     /// For quantities that involve one value of one baseline.
     OneHazard(&'a HazardCovariances<'a>),
     Exact(Sandwich<'a>),
-    /// For a loaded fit that has no digest. It holds whether each margin has an estimate.
-    Unknown(&'a Covariance, &'a [bool]),
+    /// For a loaded fit that has no digest.
+    Unknown(Undigested<'a>),
     /// With the sandwich, if it is at hand, for what the digest does not resolve.
     Digest(&'a Digest, &'a Covariance, Option<Sandwich<'a>>),
 }
@@ -53,9 +53,7 @@ impl Variances<'_> {
             Self::Coefficients(covariance) => return make(covariance.variance(&gradient.weights())),
             Self::OneHazard(hazards) => return make(hazards.variance(gradient)),
             Self::Exact(sandwich) => return make(exact(sandwich, gradient)),
-            Self::Unknown(covariance, is_estimated) => {
-                return without_baselines(covariance, is_estimated, gradient, make);
-            }
+            Self::Unknown(undigested) => return undigested.estimate(gradient, make),
             Self::Digest(digest, covariance, sandwich) => (digest, covariance, sandwich),
         };
         let Some((variance, error)) = digest.variance(covariance, gradient) else { return make(None) };
@@ -79,24 +77,6 @@ pub(super) fn resolved(
     match width(wider) <= 1.01 * width(found) + negligible {
         true => Ok(found),
         false => Err(Estimate { estimate: found.estimate, ..Estimate::default() }),
-    }
-}
-
-/// An estimate that has its interval only if it involves no baseline.
-fn without_baselines(
-    covariance: &Covariance,
-    is_estimated: &[bool],
-    gradient: &Gradient,
-    make: impl Fn(Option<f64>) -> Estimate,
-) -> Estimate {
-    let mut events = (0..is_estimated.len()).filter(|&event| !gradient.of_event(event).is_empty());
-    let found = make(covariance.variance(&gradient.weights()));
-    match events.clone().next() {
-        None => found,
-        Some(_) => Estimate {
-            estimate: found.estimate.filter(|_| events.all(|event| is_estimated[event])),
-            ..Estimate::default()
-        },
     }
 }
 

@@ -3,6 +3,7 @@ use std::collections::BTreeMap;
 use super::Coordinate;
 use super::covariance::Weights;
 use crate::data::Design;
+use crate::margin::Moment;
 use crate::stages::Estimates;
 use crate::vine::Local;
 
@@ -24,28 +25,24 @@ impl Gradient {
         Self { hazards: BTreeMap::from([((event, step), 1.0)]), ..Self::new(estimates) }
     }
 
-    /// Adds a slope in one of a subject's local variables. A margin's is taken at `step`.
+    /// Adds a slope in one of a subject's local variables. A margin's is taken at `moment`.
     pub(crate) fn add(
         &mut self,
         (estimates, designs, subject): (&Estimates, &[Design], usize),
         local: Local,
-        step: usize,
+        moment: Moment,
         slope: f64,
     ) {
-        if let Some(event) = local.event() {
-            if step == 0 {
-                return;
-            }
-            let mut add = |step: usize, slope: f64| *self.hazards.entry((event, step)).or_default() += slope;
-            match (local == Local::Share(event)).then(|| estimates.margins[event].baseline.lag(step)) {
-                None => add(step, slope),
-                Some(0.0) => {}
-                Some(lag) => {
-                    [(step, lag), (step - 1, -lag)].into_iter().for_each(|(step, lag)| add(step, lag * slope))
+        estimates.map_for(local, designs).for_each_slope(
+            subject,
+            moment,
+            |coordinate, own| match coordinate {
+                Coordinate::Coefficient(index) => self.coefficients[index] += slope * own,
+                Coordinate::LogHazard(event, step) => {
+                    *self.hazards.entry((event, step)).or_default() += slope * own
                 }
-            }
-        }
-        self.add_to_coefficients((estimates, designs, subject), local, slope);
+            },
+        );
     }
 
     /// The part of that which concerns the coefficients.

@@ -52,7 +52,7 @@ impl<'a> HazardCovariances<'a> {
                 .collect(),
             flat_changes: row.flat_changes(),
         };
-        let needed = |_, stage: &Stage| !stage.margins.is_empty();
+        let needed = |_, stage: &Stage| !stage.unknowns.margins.is_empty();
         let found =
             self.sandwich.rows(places.len(), task, |index| vec![(coordinate(index), 1.0)], needed, read);
         let found = places.iter().copied().zip(found?.into_iter().map(Arc::new));

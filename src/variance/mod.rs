@@ -19,6 +19,7 @@ mod gradient;
 mod hazards;
 mod passes;
 mod sandwich;
+mod undigested;
 
 pub(crate) use covariance::Covariance;
 #[cfg(feature = "report")]
@@ -32,4 +33,7 @@ pub(crate) use estimate::finite;
 pub(crate) use functional::Functional;
 pub(crate) use gradient::Gradient;
 pub(crate) use hazards::HazardCovariances;
-pub(crate) use sandwich::{Coordinate, Sandwich, Vector};
+pub(crate) use sandwich::Sandwich;
+pub(crate) use undigested::{FlatBaselines, Undigested};
+
+pub(crate) use crate::stages::state::{Coordinate, Vector};

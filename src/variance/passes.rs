@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::sandwich::{Coordinate, Sandwich, Vector};
+use super::sandwich::Sandwich;
 use crate::error::Result;
 use crate::parallel;
 use crate::progress::Task;
 use crate::solver::Lanes;
 use crate::stages::Stage;
+use crate::stages::state::{Coordinate, Vector};
 
 /// The functionals that one pass carries: few where few are needed, and many where the passes are the main cost.
 pub(super) const FEW: usize = 4;

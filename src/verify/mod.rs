@@ -94,7 +94,8 @@ pub fn transform(transform: &Transform) -> Report {
 }
 
 /// Checks a fit on its own data: each stage's score, information and cross-stage blocks against finite
-/// differences, and three subjects' influence on the estimates against refits with a changed weight.
+/// differences, and three subjects' influence on the estimates and on the tests of the model
+/// against refits with a changed weight.
 ///
 /// It costs some tens of fits.
 ///
@@ -116,7 +117,7 @@ fn stagewise(fit: &Fit, equations: &Equations) -> Result<Report> {
     let (stages, influence) = rayon::join(stages, || influence::check(fit, replica));
     // A refit that was cancelled must not read as a failed check.
     task.check()?;
-    Ok(Report::new(stages?.into_iter().flatten().chain([influence])))
+    Ok(Report::new(stages?.into_iter().flatten().chain(influence?)))
 }
 
 fn copula(family: &Family, reach: Reach) -> Vec<Check> {

@@ -1,10 +1,11 @@
 //! A fit's stages, rebuilt at other parameters or weights. Families and integration rules stay as fitted.
 
+use crate::check::Tested;
 use crate::error::{Error, Result};
 use crate::progress::Task;
-use crate::solver::{Objective, Point, Stop, maximise, polish};
-use crate::stages::{Cohort, Ending, Equations, Estimates, Stage, StageLayout};
-use crate::variance::Vector;
+use crate::solver::{NO_LIMIT, Objective, Point, Stop, maximise, polish};
+use crate::stages::{Cohort, Earlier, Ending, Equations, Estimates, Stage, log_survival};
+use crate::variance::{Sandwich, Vector};
 use crate::vine::Local;
 
 #[derive(Clone, Copy)]
@@ -60,7 +61,7 @@ impl Replica<'_> {
         (cohort, estimates): (&Cohort, &Estimates),
         work: impl FnOnce(&dyn Objective, Point) -> Result<T>,
     ) -> Result<T> {
-        StageLayout::of(stage).with_objective(cohort, estimates, &self.equations.rules, self.task, work)
+        stage.unknowns.with_objective(cohort, estimates, &self.equations.rules, self.task, work)
     }
 
     /// A stage's objective, and its slope in each coefficient and in each Λ as a share of the fitted one.
@@ -68,11 +69,12 @@ impl Replica<'_> {
         let expansion = self.with_objective(stage, at, |objective, point| objective.evaluate(&point))?;
         let mut slopes = Vector::<1>::zeros(self.estimates);
         stage
+            .unknowns
             .coefficients
             .iter()
             .zip(&expansion.sums.gradient)
             .for_each(|(&index, &slope)| slopes.coefficients[index].x = slope);
-        for (chain, &event) in stage.margins.iter().enumerate() {
+        for (chain, &event) in stage.unknowns.margins.iter().enumerate() {
             let [fitted, here] =
                 [self.estimates, at.1].map(|estimates| estimates.margins[event].baseline.cumulative());
             for (k, slope) in expansion.chain_gradient(chain).into_iter().enumerate() {
@@ -82,29 +84,37 @@ impl Replica<'_> {
         Ok((expansion.sums.value, slopes))
     }
 
-    /// The estimates when one subject's weight is multiplied by `weight`, to nearly the last digit.
-    pub(super) fn refit(self, subject: usize, weight: f64) -> Result<Estimates> {
-        let cohort = reweighted(&self.equations.cohort, subject, weight);
+    /// The estimates for a `cohort` with other weights, to nearly the last digit.
+    pub(super) fn refit(self, cohort: &Cohort) -> Result<Estimates> {
         let mut estimates = self.estimates.clone();
         for stage in &self.equations.stages {
-            let point = self.with_objective(stage, (&cohort, &estimates), |objective, start| {
-                let solution = maximise(objective, start, self.task)?;
+            let point = self.with_objective(stage, (cohort, &estimates), |objective, start| {
+                let solution = maximise(objective, start, NO_LIMIT, self.task)?;
                 if solution.stop == Stop::Converged {
                     polish(objective, solution.point)
                 } else {
                     Err(Error::failed("refit", Ending::of(&solution, None).reason()))
                 }
             })?;
-            stage
-                .coefficients
-                .iter()
-                .zip(point.border)
-                .for_each(|(&index, value)| estimates.coefficients[index] = value);
-            estimates.set_constants();
-            for (&event, log_jumps) in stage.margins.iter().zip(point.log_jumps) {
-                estimates.margins[event].baseline.set_jumps(log_jumps.into_iter().map(f64::exp).collect());
-            }
+            estimates.set_point(&stage.unknowns, &point);
         }
         Ok(estimates)
+    }
+
+    /// Gives `work` these estimates with their subjects. Its sandwich is of use only at the fit itself.
+    pub(super) fn with_tested<T>(
+        self,
+        cohort: &Cohort,
+        estimates: &Estimates,
+        work: impl FnOnce(Tested<'_>) -> T,
+    ) -> T {
+        let survival: Vec<_> =
+            (0..estimates.margins.len()).map(|event| log_survival(cohort, estimates, event)).collect();
+        let sandwich = Sandwich { cohort, estimates, stages: &self.equations.stages };
+        work(Tested {
+            earlier: Earlier { cohort, estimates, survival: &survival },
+            sandwich,
+            rules: &self.equations.rules,
+        })
     }
 }

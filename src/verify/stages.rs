@@ -60,11 +60,11 @@ impl Replica<'_> {
     /// Each of a stage's coefficients, and two ways of changing each of its baselines.
     fn directions(self, stage: &Stage) -> Vec<Direction> {
         let mut directions: Vec<Direction> = Vec::new();
-        for (place, &index) in stage.coefficients.iter().enumerate() {
+        for (place, &index) in stage.unknowns.coefficients.iter().enumerate() {
             directions.push((format!("coefficient {}", place + 1), Vector::zeros(self.estimates)));
             directions[place].1.coefficients[index].x = 1.0;
         }
-        for &event in &stage.margins {
+        for &event in &stage.unknowns.margins {
             let jumps = self.estimates.margins[event].baseline.times.len() as f64;
             let shares: [(&str, &dyn Fn(usize) -> f64); 2] =
                 [("trend", &|k| 1.0 - k as f64 / jumps), ("ripple", &scattered)];
@@ -161,23 +161,24 @@ impl Replica<'_> {
                 });
             }
         }
-        let checks = [score, information]
-            .into_iter()
-            .chain((!used.is_empty() || stage.margins != [self.estimates.terminal()]).then_some(cross));
+        let checks = [score, information].into_iter().chain(
+            (!used.is_empty() || stage.unknowns.margins != [self.estimates.terminal()]).then_some(cross),
+        );
         Ok(checks.map(Worst::finish).collect())
     }
 }
 
 /// `x′ I y`, from the bordered tridiagonal parts of the information.
 pub(super) fn form(expansion: &Expansion, stage: &Stage, x: &Vector<1>, y: &Vector<1>) -> f64 {
-    let [a, b] =
-        [x, y].map(|v| stage.coefficients.iter().map(|&index| v.coefficients[index].x).collect::<Vec<f64>>());
+    let [a, b] = [x, y].map(|v| {
+        stage.unknowns.coefficients.iter().map(|&index| v.coefficients[index].x).collect::<Vec<f64>>()
+    });
     let entry = |i: usize, j: usize| expansion.sums.information[i.max(j) * a.len() + i.min(j)];
     let mut sum: f64 = (0..a.len())
         .flat_map(|i| (0..a.len()).map(move |j| (i, j)))
         .map(|(i, j)| a[i] * entry(i, j) * b[j])
         .sum();
-    for (chain, &event) in stage.margins.iter().enumerate() {
+    for (chain, &event) in stage.unknowns.margins.iter().enumerate() {
         for (k, values) in expansion.rows(chain).enumerate() {
             let [(p, jump_p), (q, jump_q)] = [x, y].map(|v| {
                 let (before, here) = (v.chains[event][k].x, v.chains[event][k + 1].x);

@@ -15,6 +15,7 @@ use crate::simulate::{Distribution, Truth};
 use crate::solver::{Objective, polish};
 use crate::stages::{Cohort, Equations, Estimates, Stage};
 use crate::variance::{Coordinate, Covariance, Sandwich, Vector};
+use crate::vine::Local;
 use crate::{Edge, Event, Fit, Model};
 
 /// Four events with a pool, a reversed pair, a proportional-odds margin and censored terminal times.
@@ -73,7 +74,7 @@ fn the_structured_solve_is_the_dense_one() {
         Replica { estimates: &fit.estimates, equations: fit.equations().unwrap(), task: &monitor.task("") };
     for stage in &replica.equations.stages {
         let mut own = coordinates(&fit);
-        own.retain(|&coordinate| stage.holds(coordinate));
+        own.retain(|&coordinate| stage.unknowns.holds(coordinate));
         let at = (&*replica.equations.cohort, &fit.estimates);
         let at_optimum = |objective: &dyn Objective, point| objective.evaluate(&polish(objective, point)?);
         let expansion = replica.with_objective(stage, at, at_optimum).unwrap();
@@ -160,13 +161,17 @@ fn faults_in_the_stages_are_caught() {
             .collect();
         block.earlier.pop();
     };
-    assert_eq!(failures(&last_edge_forgets_an_ancestor), ["cross-stage blocks", "influence against refits"]);
+    assert_eq!(
+        failures(&last_edge_forgets_an_ancestor),
+        ["cross-stage blocks", "influence against refits", "gradients against refits"]
+    );
     let scores_have_the_wrong_sign = |equations: &mut Equations| {
-        Arc::make_mut(&mut equations.stages[1]).blocks[1]
-            .rows
-            .iter_mut()
-            .step_by(2)
-            .for_each(|score| *score = -*score)
+        let blocks = &mut Arc::make_mut(&mut equations.stages[1]).blocks;
+        let of_edge = blocks.iter_mut().find(|block| matches!(block.own, Local::Edge(_))).unwrap();
+        of_edge.rows.iter_mut().step_by(2).for_each(|score| *score = -*score)
     };
-    assert_eq!(failures(&scores_have_the_wrong_sign), ["influence against refits"]);
+    assert_eq!(
+        failures(&scores_have_the_wrong_sign),
+        ["influence against refits", "gradients against refits"]
+    );
 }

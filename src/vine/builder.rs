@@ -79,7 +79,7 @@ impl<'a> Builder<'a> {
     /// The copula's part of the density of `event` given `given`, with the margin's part too if times are grouped.
     pub(crate) fn density(&mut self, event: usize, given: Set) -> Slot {
         let chain: Vec<_> = self.vine.chain(event, given).collect();
-        let own = if self.vine.is_grouped { self.push(Op::Density(event)) } else { Self::ZERO };
+        let own = if self.vine.ties.gives_ranges() { self.push(Op::Density(event)) } else { Self::ZERO };
         chain.into_iter().rev().fold(own, |density, (edge, pair)| {
             let arguments = self.arguments(pair);
             let factor = self.term(edge, Part::Density, arguments);

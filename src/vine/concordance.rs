@@ -3,12 +3,13 @@
 //! The first subject is drawn in full. For the second, only the events that the pair's edge is conditional on
 //! are drawn, and the pair integrates in closed form.
 
-use num_dual::DualNum;
+use num_dual::{Dual, Dual64, DualNum};
+use num_traits::Zero;
 
 use super::rule::{AXES, MOST_POINTS_LOG2};
 use super::{Builder, Inputs, Local, Machine, Program, Rule, Set, Slot, Vine};
 use crate::copula::Part;
-use crate::dual::{Batch, Lanewise, Sealed, add_scaled};
+use crate::dual::{Batch, Lanewise, Scalar, Sealed, add_scaled};
 use crate::parallel;
 
 /// The independent scrambles whose spread gives the error of a low-discrepancy rule.
@@ -118,34 +119,40 @@ impl Concordance {
     }
 
     fn under(&self, vine: &Vine, inputs: &Inputs, rule: Rule) -> Tau {
-        let zero = Batch::from(0.0);
-        let (mut mass, mut concordant) = (zero, zero);
-        let [mut mass_slopes, mut slopes] = [0; 2].map(|_| vec![zero; self.locals().len()]);
+        // For each local variable, the sums as dual numbers in it.
+        let mut masses = vec![Dual::<Batch>::zero(); self.locals().len()];
+        let mut concordant = masses.clone();
         Machine::default().sweep::<true>((vine, &self.program), inputs, rule, |at| {
-            let (weight, [u, v, cdf]) =
-                ((at.log_weight + at.value(0)).exp(), [1, 2, 3].map(|k| at.value(k).exp()));
-            let weighs = weight.is(|weight| weight != 0.0);
-            let weighted = |x: Batch| Batch::either(weighs, || weight * x, || zero);
-            // Within a lifetime the second subject must be earlier in both events, which keeps it in the region.
-            // Otherwise being earlier and being later in both are equally likely, and their mean varies less.
-            let both_earlier = v * (at.value(3) - at.value(2)).exp_m1() - at.value(1).exp_m1();
-            let share = if self.within_lifetime { 1.0 } else { 0.5 };
-            let chance = both_earlier * share + cdf * (1.0 - share);
-            (mass, concordant) = (mass + weight, concordant + weighted(chance));
-            for (k, (of_mass, slope)) in mass_slopes.iter_mut().zip(&mut slopes).enumerate() {
-                let [in_weight, in_u, in_v, in_cdf] = [0, 1, 2, 3].map(|output| &at.tangent(output)[k]);
-                *of_mass += weighted(*in_weight);
-                *slope += weighted(chance * in_weight + cdf * in_cdf - (u * in_u + v * in_v) * share);
+            for (local, (mass, concordant)) in masses.iter_mut().zip(&mut concordant).enumerate() {
+                let [log_weight, log_u, log_v, log_cdf] =
+                    [0, 1, 2, 3].map(|output| Dual::new(at.value(output), at.tangent(output)[local]));
+                let weight = (log_weight + Dual::from_re(at.log_weight)).exp();
+                let weighs = weight.is(|weight| weight != 0.0);
+                *mass += Dual::either(weighs, || weight, Dual::zero);
+                *concordant += Dual::either(
+                    weighs,
+                    || weight * self.chance_of_concordance(log_u, log_v, log_cdf),
+                    Dual::zero,
+                );
             }
         });
-        let [mass, concordant] = [mass, concordant].sum_of_lanes();
-        let [mass_slopes, mut slopes] =
-            [mass_slopes, slopes].map(|sums| sums.iter().map(Batch::sum_of_lanes).collect::<Vec<_>>());
-        // Within a lifetime, both subjects are conditional on the region.
-        let power = if self.within_lifetime { 2 } else { 1 };
-        add_scaled(&mut slopes, -f64::from(power) * concordant / mass, &mass_slopes);
-        slopes.iter_mut().for_each(|slope| *slope *= 4.0 / mass.powi(power));
-        Tau { value: 4.0 * concordant / mass.powi(power) - 1.0, slopes, error: f64::INFINITY }
+        let tau = |(mass, concordant): (&Dual<Batch>, &Dual<Batch>)| {
+            let mass = mass.sum_of_lanes();
+            // Within a lifetime, both subjects are conditional on the region.
+            let total = if self.within_lifetime { mass * mass } else { mass };
+            concordant.sum_of_lanes() / total * 4.0 - 1.0
+        };
+        let taus: Vec<Dual64> = masses.iter().zip(&concordant).map(tau).collect();
+        Tau { value: taus[0].re, slopes: taus.iter().map(|tau| tau.eps).collect(), error: f64::INFINITY }
+    }
+
+    /// The chance that the second subject lies on one given side of the first in both events.
+    fn chance_of_concordance<S: Scalar>(&self, log_u: S, log_v: S, log_cdf: S) -> S {
+        // 1 − u − v + C
+        let both_earlier = log_v.exp() * (log_cdf - log_v).exp_m1() - log_u.exp_m1();
+        // Within a lifetime the second subject must be earlier in both events, which keeps it in the region.
+        // Otherwise being earlier and being later in both are equally likely, and their mean varies less.
+        if self.within_lifetime { both_earlier } else { (both_earlier + log_cdf.exp()) * 0.5 }
     }
 }
 

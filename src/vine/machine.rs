@@ -2,7 +2,7 @@ use num_dual::Dual;
 
 use super::program::Op;
 use super::rule::Points;
-use super::{Inputs, LaneInputs, Local, Position, Program, Rule, Slot, Vine};
+use super::{Inputs, Local, OfEdge, OfMargin, Position, Program, Rule, Slot, Vine};
 use crate::copula::Part;
 use crate::dual::batch::in_lanes;
 use crate::dual::special::complement;
@@ -40,55 +40,47 @@ impl<'a> Outputs<'a> {
     }
 }
 
-/// Whose values a program runs on.
-#[derive(Clone, Copy)]
-enum Source<'a> {
-    /// With the positions at hand, for grouped times: one in each lane, and the last in the rest.
-    OneSubject(&'a Inputs, &'a [Position]),
-    /// With the number of lanes in use.
-    Subjects(&'a LaneInputs, usize),
-}
-
 /// What an operation works on, beside the results of earlier ones.
 #[derive(Clone, Copy)]
 struct Context<'a> {
     vine: &'a Vine,
-    source: Source<'a>,
+    inputs: &'a Inputs,
+    /// The positions at hand, for ranges of time: one in each lane, and the last in the rest.
+    positions: &'a [Position],
     logs: &'a [Batch],
     /// The lanes that can differ.
     count: usize,
 }
 
 impl Context<'_> {
-    /// An event's `ln U` or log density, followed by its slopes in s and t.
     #[inline]
-    fn input(&self, event: usize, is_density: bool) -> [Batch; 3] {
-        match self.source {
-            Source::OneSubject(_, positions @ [.., last]) => [0, 1, 2].map(|part| {
-                Batch::from_fn(|k| {
-                    positions.get(k).unwrap_or(last).events[event][usize::from(is_density)][part]
-                })
-            }),
-            _ if is_density => [0.0.into(); 3],
-            Source::OneSubject(inputs, _) => {
-                Lanewise::splat([inputs.log_u[event].0, inputs.log_u[event].1, 0.0])
-            }
-            Source::Subjects(inputs, _) => [inputs.log_u[event][0], inputs.log_u[event][1], 0.0.into()],
-        }
+    fn at_positions(&self, of_position: impl Fn(&Position) -> OfMargin<f64>) -> Option<OfMargin<Batch>> {
+        let last = self.positions.last()?;
+        Some(OfMargin::from_lanes(std::array::from_fn(|lane| {
+            of_position(self.positions.get(lane).unwrap_or(last))
+        })))
     }
 
-    /// An edge's parameter, and its slope in η.
     #[inline]
-    fn alpha(&self, edge: usize) -> [Batch; 2] {
-        match self.source {
-            Source::OneSubject(inputs, _) => Lanewise::splat(inputs.alpha[edge].into()),
-            Source::Subjects(inputs, _) => inputs.alpha[edge],
-        }
+    fn log_u(&self, event: usize) -> OfMargin<Batch> {
+        self.at_positions(|position| position.log_u[event]).unwrap_or(self.inputs.log_u[event])
+    }
+
+    #[inline]
+    fn log_density(&self, event: usize) -> OfMargin<Batch> {
+        self.at_positions(|position| position.log_density[event]).unwrap_or(OfMargin::ZERO)
+    }
+
+    #[inline]
+    fn alpha(&self, edge: usize) -> Batch {
+        self.inputs.alpha[edge].value
     }
 }
 
 impl Machine {
     /// Calls `visit` with the outputs at every batch of the points of `rule`, in each position.
+    ///
+    /// The lanes hold the points of the rule. Where there is no integral they hold the positions, or else the subjects.
     #[inline]
     pub(crate) fn sweep<const DERIVATIVES: bool>(
         &mut self,
@@ -97,33 +89,24 @@ impl Machine {
         rule: Rule,
         mut visit: impl FnMut(Outputs<'_>),
     ) {
-        // Where there is no integral, the positions take the lanes.
-        let together = if program.dimension() == 0 { LANES } else { 1 };
-        for positions in
-            inputs.positions.chunks(together).chain(inputs.positions.is_empty().then_some(&[][..]))
-        {
+        let mut sweep_at = |positions: &[Position]| {
             rule.for_each_batch(program.dimension(), |points| {
-                self.run::<DERIVATIVES>((vine, program), Source::OneSubject(inputs, positions), &points);
+                self.run::<DERIVATIVES>((vine, program), inputs, positions, &points);
                 let log_weight = match positions {
+                    [] if inputs.subjects > 1 => Batch::ZERO,
                     [] => points.log_weight,
                     [only] => points.log_weight + only.log_weight,
-                    _ => Batch::from_fn(|k| positions.get(k).map_or(f64::NEG_INFINITY, |own| own.log_weight)),
+                    _ => Batch::from_fn(|lane| {
+                        positions.get(lane).map_or(f64::NEG_INFINITY, |own| own.log_weight)
+                    }),
                 };
-                let count = points.count.max(positions.len());
+                let count = points.count.max(positions.len()).max(inputs.subjects);
                 visit(Outputs { machine: self, slots: &program.outputs, log_weight, count });
             });
-        }
-    }
-
-    /// Runs a program that has no integral, for `count` subjects.
-    pub(crate) fn for_subjects<'a, const DERIVATIVES: bool>(
-        &'a mut self,
-        (vine, program): (&Vine, &'a Program),
-        inputs: &LaneInputs,
-        count: usize,
-    ) -> Outputs<'a> {
-        self.run::<DERIVATIVES>((vine, program), Source::Subjects(inputs, count), &Points::one(&[]));
-        Outputs { machine: self, slots: &program.outputs, log_weight: 0.0.into(), count }
+        };
+        let together = if program.dimension() == 0 { LANES } else { 1 };
+        let at_exact_times = inputs.positions.is_empty().then_some(&[][..]);
+        inputs.positions.chunks(together).chain(at_exact_times).for_each(&mut sweep_at);
     }
 
     /// Runs a program at the one point whose log coordinates are `point`. It gives the value in any slot.
@@ -135,7 +118,7 @@ impl Machine {
     ) -> impl Fn(Slot) -> f64 + use<'_> {
         let logs: Vec<Batch> = point.iter().map(|&log| log.into()).collect();
         let first = inputs.positions.get(..1).unwrap_or_default();
-        self.run::<false>(program, Source::OneSubject(inputs, first), &Points::one(&logs));
+        self.run::<false>(program, inputs, first, &Points::one(&logs));
         |slot| self.values[slot].lane(0)
     }
 
@@ -143,7 +126,8 @@ impl Machine {
     fn run<const DERIVATIVES: bool>(
         &mut self,
         (vine, program): (&Vine, &Program),
-        source: Source<'_>,
+        inputs: &Inputs,
+        positions: &[Position],
         points: &Points<'_>,
     ) {
         let grow = |memory: &mut Vec<Batch>, size: usize| memory.resize(size.max(memory.len()), 0.0.into());
@@ -153,17 +137,16 @@ impl Machine {
             grow(&mut self.tangents, program.ops.len() * self.width);
         }
         let after = |axes: usize| program.restarts.get(axes).copied().unwrap_or(program.ops.len());
-        let (from, varying) = (points.changed.map_or(0, after), after(points.shared));
-        let distinct = match source {
-            Source::OneSubject(_, positions) => positions.len().max(1),
-            Source::Subjects(_, count) => count,
-        };
+        let from = points.changed.map_or(0, after);
+        let varying = after(points.shared);
+        let distinct = inputs.subjects.max(positions.len());
         for (slot, &op) in program.ops.iter().enumerate().skip(from) {
             let count = if slot < varying { distinct } else { points.count };
-            let context = Context { vine, source, logs: points.logs, count };
-            self.values[slot] = match DERIVATIVES {
-                true => self.differentiate(&context, op, program, slot),
-                false => self.evaluate(&context, op),
+            let context = Context { vine, inputs, positions, logs: points.logs, count };
+            self.values[slot] = if DERIVATIVES {
+                self.differentiate(&context, op, program, slot)
+            } else {
+                self.evaluate(&context, op)
             };
         }
     }
@@ -173,16 +156,16 @@ impl Machine {
         let (at, edges, count) = (|slot: Slot| self.values[slot], &context.vine.edges, context.count);
         match op {
             Op::Zero => 0.0.into(),
-            Op::Margin(event) => context.input(event, false)[0],
-            Op::Density(event) => context.input(event, true)[0],
+            Op::Margin(event) => context.log_u(event).value,
+            Op::Density(event) => context.log_density(event).value,
             Op::Coordinate(axis) => context.logs[axis],
             Op::Sum([a, b]) => at(a) + at(b),
             Op::Complement([p]) => in_lanes(count, || Some(complement(at(p))), |k| complement(at(p).lane(k))),
             Op::Term(edge, part, [u, v]) => {
-                edges[edge].family.terms(part, [at(u), at(v), context.alpha(edge)[0]], count)
+                edges[edge].family.terms(part, [at(u), at(v), context.alpha(edge)], count)
             }
             Op::Inverse(edge, side, [p, other]) => {
-                edges[edge].family.inverses(side, [at(p), at(other), context.alpha(edge)[0]], count)
+                edges[edge].family.inverses(side, [at(p), at(other), context.alpha(edge)], count)
             }
         }
     }
@@ -191,7 +174,8 @@ impl Machine {
     #[inline]
     fn differentiate(&mut self, context: &Context<'_>, op: Op, program: &Program, slot: Slot) -> Batch {
         let term = |edge: usize, part: Part, logs: [Batch; 2]| {
-            context.vine.edges[edge].family.terms_with_slopes(part, logs, context.alpha(edge), context.count)
+            let OfEdge { value, in_eta } = context.inputs.alpha[edge];
+            context.vine.edges[edge].family.terms_with_slopes(part, logs, [value, in_eta], context.count)
         };
         let (earlier, rest) = self.tangents.split_at_mut(slot * self.width);
         let mut row = Row { earlier, own: &mut rest[..self.width], locals: &program.locals };
@@ -204,12 +188,8 @@ impl Machine {
                 row.own.fill(0.0.into());
                 context.logs[axis]
             }
-            Op::Margin(event) | Op::Density(event) => {
-                let [value, slopes @ ..] = context.input(event, matches!(op, Op::Density(_)));
-                row.own.fill(0.0.into());
-                row.add(Local::Margin(event), &slopes);
-                value
-            }
+            Op::Margin(event) => row.of_margin(event, context.log_u(event)),
+            Op::Density(event) => row.of_margin(event, context.log_density(event)),
             Op::Sum([a, b]) => {
                 row.combine([a, b], [1.0.into(); 2]);
                 self.values[a] + self.values[b]
@@ -229,9 +209,9 @@ impl Machine {
             }
             // Implicit differentiation of `conditional(root, other) = p`.
             Op::Inverse(edge, side, operands) => {
-                let ([p, other], family) =
-                    (operands.map(|slot| self.values[slot]), &context.vine.edges[edge].family);
-                let root = family.inverses(side, [p, other, context.alpha(edge)[0]], context.count);
+                let [p, other] = operands.map(|slot| self.values[slot]);
+                let family = &context.vine.edges[edge].family;
+                let root = family.inverses(side, [p, other, context.alpha(edge)], context.count);
                 let [_, in_u, in_v, in_edge @ ..] =
                     term(edge, Part::Conditional(side), side.ordered([root, other]));
                 let [in_own, in_other] = side.ordered([in_u, in_v]);
@@ -253,6 +233,13 @@ struct Row<'a> {
 }
 
 impl Row<'_> {
+    /// Starts the tangents at a function of one margin, and gives its value.
+    fn of_margin(&mut self, event: usize, input: OfMargin<Batch>) -> Batch {
+        self.own.fill(Batch::ZERO);
+        self.add(Local::Margin(event), &[input.in_s, input.in_t]);
+        input.value
+    }
+
     /// The chain rule through two operands.
     fn combine(&mut self, operands: [Slot; 2], slopes: [Batch; 2]) {
         let [a, b] = operands.map(|operand| &self.earlier[operand * self.own.len()..][..self.own.len()]);

@@ -3,10 +3,10 @@
 //! Given where each time lies in its interval, the likelihood is that of exact times. So the terminal time takes the
 //! points of a Gauss rule, and for each of those, so does every event that was seen.
 
-use super::{Position, Set};
-use crate::dual::seed;
+use super::{OfMargin, Position, Set};
+use crate::dual::FirstOrder;
 use crate::limits::EVENTS;
-use crate::margin::{Cell, Interval, Transform};
+use crate::margin::{Cell, Interval};
 
 /// The most positions that the seen nonterminal events may multiply to. It binds only when more than two were seen.
 const MOST_COMBINATIONS: usize = 128;
@@ -27,7 +27,8 @@ impl GroupedTimes {
 
     /// The number of points of each event.
     fn points(&self) -> [u8; EVENTS] {
-        let (mut points, terminal) = ([1; EVENTS], self.terminal());
+        let terminal = self.terminal();
+        let mut points = [1; EVENTS];
         self.observed
             .and(self.span)
             .without(terminal)
@@ -45,41 +46,42 @@ impl GroupedTimes {
         self.points().iter().map(|&points| usize::from(points)).product()
     }
 
-    /// Replaces `positions`. `margin` gives an event's transformation, s and t.
+    /// Replaces `positions`. `interval` gives an event's margin in its interval, with slopes in s and t.
     pub(crate) fn place<'a>(
         &self,
-        margin: impl Fn(usize) -> (&'a Transform, [f64; 2]),
+        interval: impl Fn(usize) -> Interval<'a, FirstOrder>,
         positions: &mut Vec<Position>,
     ) {
-        let (points, terminal) = (self.points(), self.terminal());
-        let intervals: [_; EVENTS] = std::array::from_fn(|event| {
-            let (transform, [s, t]) = self.span.contains(event).then(|| margin(event))?;
-            let [s, t, _] = seed::gradient([s, t, 0.0]);
-            Some(Interval::new(transform, s, t))
-        });
-        let rule = |event: usize| intervals[event].map_or(&[][..], |interval| interval.rule(points[event]));
-        let at = |event: usize, position: f64| {
-            let Some(interval) = &intervals[event] else { return [[0.0; 3]; 2] };
-            <[_; 2]>::from(interval.at(position, self.observed.contains(event)))
-                .map(|x| seed::with_two_slopes(&x))
+        let points = self.points();
+        let terminal = self.terminal();
+        let intervals: Vec<_> = self.span.iter().map(|event| (event, interval(event))).collect();
+        let Some(((_, of_terminal), others)) = intervals.split_last() else { return };
+        let set = |positions: &mut [Position], event: usize, interval: &Interval<'_, FirstOrder>, at: f64| {
+            let (log_u, log_density) = interval.at(at, self.observed.contains(event));
+            for position in positions {
+                position.log_u[event] = OfMargin::from(log_u);
+                position.log_density[event] = OfMargin::from(log_density);
+            }
         };
         positions.clear();
-        for &(r, log_weight) in rule(terminal) {
+        for &(terminal_at, log_weight) in of_terminal.rule(points[terminal]) {
             let first = positions.len();
             positions.push(Position { log_weight, ..Position::default() });
-            positions[first].events[terminal] = at(terminal, r);
-            for event in self.span.without(terminal).iter() {
-                let (is_seen, so_far) = (self.observed.contains(event), first..positions.len());
-                let limit = self.cells[event].limit(is_seen, r);
-                let (own, log_length) =
-                    if is_seen { (rule(event), limit.ln()) } else { (&[(1.0, 0.0)][..], 0.0) };
-                (1..own.len()).for_each(|_| positions.extend_from_within(so_far.clone()));
-                for (copies, &(share, log_weight)) in positions[first..].chunks_mut(so_far.len()).zip(own) {
-                    let values = at(event, share * limit);
-                    for position in copies {
-                        position.log_weight += log_weight + log_length;
-                        position.events[event] = values;
-                    }
+            set(&mut positions[first..], terminal, of_terminal, terminal_at);
+            for &(event, ref interval) in others {
+                let is_seen = self.observed.contains(event);
+                let limit = self.cells[event].limit(is_seen, terminal_at);
+                if !is_seen {
+                    set(&mut positions[first..], event, interval, limit);
+                    continue;
+                }
+                // Each position so far is repeated for each point of this event.
+                let rule = interval.rule(points[event]);
+                let so_far = first..positions.len();
+                (1..rule.len()).for_each(|_| positions.extend_from_within(so_far.clone()));
+                for (copies, &(share, log_weight)) in positions[first..].chunks_mut(so_far.len()).zip(rule) {
+                    set(copies, event, interval, share * limit);
+                    copies.iter_mut().for_each(|position| position.log_weight += log_weight + limit.ln());
                 }
             }
         }

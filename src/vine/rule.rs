@@ -49,6 +49,9 @@ impl Rule {
     /// The highest level that an axis is given. One more is left for checking it.
     pub(super) const TOP_LEVEL: u8 = SIZES.len() as u8 - 2;
 
+    /// For a program that has no integral.
+    pub(crate) const NO_INTEGRAL: Self = Self::Product([0; AXES], None);
+
     pub(crate) fn sobol(log2: u8, scramble: u32) -> Self {
         Self::Sobol { log2: log2.clamp(LANES.ilog2() as u8, MOST_POINTS_LOG2), scramble }
     }

@@ -160,6 +160,15 @@ pub fn illness_death(subjects: usize, replication: u64) -> Table {
     })
 }
 
+/// x bears on the terminal event alone, with a hazard ratio of 1.6. `a` is rare, and multiplies that hazard by four.
+pub fn effect_on_death_alone(subjects: usize, replication: u64) -> Table {
+    draw(subjects, replication, |x, [u, v, w]| {
+        let a = -u.ln() / 0.13;
+        let healthy = -w.ln() / (0.85 * (0.47 * x).exp());
+        [a, -v.ln(), if healthy < a { healthy } else { a + (healthy - a) / 4.0 }]
+    })
+}
+
 /// Cumulative hazards of `a`, `b` and `end` under Frank copulas, with this α in the second tree.
 fn frank_hazards([u, v, w]: [f64; 3], alpha: f64) -> [f64; 3] {
     let (frank, end) = (Family::from(Frank), w.ln());

@@ -160,7 +160,7 @@ fn all_features_together_reach_every_call() {
     assert_same(&model(&fit.model().to_toml()).fit(&table).unwrap(), &fit, 1e-9);
 
     let (saved, rows) = (fit.save().unwrap(), table.select(&[1, 3, 5]).unwrap());
-    assert_mentions(&saved, &["\"format\":2"]);
+    assert_mentions(&saved, &["\"format\":3"]);
     let loaded = Fit::load(&saved, &Catalog::new()).unwrap();
     assert_eq!(loaded.to_string(), fit.to_string());
     let restored = loaded.clone().with_data(&table).unwrap();

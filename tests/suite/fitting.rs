@@ -56,6 +56,8 @@ fn the_reference_cases_hold() {
         ("bb1", "three-events"),
         ("grouped", "two-events"),
         ("grouped", "three-events"),
+        ("midrank", "plain"),
+        ("midrank", "strata"),
         ("designs", "weights"),
         ("designs", "clusters"),
         ("designs", "strata"),

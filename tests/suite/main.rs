@@ -5,6 +5,7 @@ mod checks;
 #[cfg(feature = "cli")]
 mod command;
 mod common;
+mod conclusions;
 mod copulas;
 mod designs;
 mod doubts;
@@ -19,6 +20,7 @@ mod grouped;
 mod hard_data;
 mod inputs;
 mod integrals;
+mod midranks;
 mod prediction;
 mod problems;
 mod progress;
@@ -27,6 +29,7 @@ mod properties;
 mod released;
 #[cfg(feature = "report")]
 mod report;
+mod restored;
 mod saved;
 mod selection;
 mod simulation;

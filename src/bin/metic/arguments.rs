@@ -134,7 +134,8 @@ pub struct ModelFlags {
     /// Who could enter: `alive` means anyone alive, with earlier nonterminal events recorded
     #[arg(long, value_name = "WHO")]
     pub entered: Option<String>,
-    /// `grouped` takes each time as an interval, such as a month [default: breslow]
+    /// `grouped` takes each time as an interval, such as a month. `midrank` puts each event halfway up its jump, which suits
+    /// many strata and small cohorts [default: breslow]
     #[arg(long, value_name = "RULE")]
     pub ties: Option<String>,
     /// The covariates of every margin, as in R

@@ -1,7 +1,7 @@
 //! Between a batch, with or without derivatives, and the scalars in its lanes.
 
 use nalgebra::Const;
-use num_dual::{Derivative, Dual, Dual2, Dual2SVec, DualSVec, HyperDualVec};
+use num_dual::{Derivative, Dual, Dual2, Dual2SVec, DualSVec, HyperDual, HyperDualVec};
 
 use super::Batch;
 
@@ -148,6 +148,7 @@ macro_rules! by_parts {
 by_parts! {
     [] Dual<Batch>, Dual<f64>: eps;
     [] Dual2<Batch>, Dual2<f64>: v1, v2;
+    [] HyperDual<Batch>, HyperDual<f64>: eps1, eps2, eps1eps2;
     [const N: usize] DualSVec<Batch, N>, DualSVec<f64, N>: eps;
     [const N: usize] Dual2SVec<Batch, N>, Dual2SVec<f64, N>: v1, v2;
     [] HyperDualVec<Batch, Const<2>, Const<1>>, HyperDualVec<f64, Const<2>, Const<1>>: eps1, eps2, eps1eps2;

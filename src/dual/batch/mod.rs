@@ -26,6 +26,8 @@ pub struct Pack<const N: usize>(pub [f64; LANES]);
 pub(crate) type Batch = Pack<LANES>;
 
 impl<const N: usize> Pack<N> {
+    pub(crate) const ZERO: Self = Self([0.0; LANES]);
+
     #[inline(always)]
     pub(crate) fn from_fn(lane: impl FnMut(usize) -> f64) -> Self {
         Self(from_fn(lane))

@@ -16,7 +16,8 @@ const STRUCTURES: [(&str, Structure); 3] =
 
 const ENTERED: [(&str, Entered); 2] = [("alive", Entered::Alive), ("event-free", Entered::EventFree)];
 
-const TIES: [(&str, Ties); 2] = [("breslow", Ties::Breslow), ("grouped", Ties::Grouped)];
+const TIES: [(&str, Ties); 3] =
+    [("breslow", Ties::Breslow), ("midrank", Ties::Midrank), ("grouped", Ties::Grouped)];
 
 /// The text of a shipped truth file: `paper-1`, `paper-2` or `crowdfunding`.
 ///
@@ -52,7 +53,7 @@ impl std::str::FromStr for Entered {
 impl std::str::FromStr for Ties {
     type Err = Error;
 
-    /// Reads `breslow` or `grouped`.
+    /// Reads `breslow`, `midrank` or `grouped`.
     fn from_str(name: &str) -> Result<Self> {
         choose("rule for ties", name, &TIES)
     }

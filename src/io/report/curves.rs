@@ -71,7 +71,7 @@ pub(super) struct Chart {
 /// The jump times of `baseline` to draw. If there are too many, half are spread over its jumps and half over time,
 /// so that neither a steep stretch nor a long one is coarse.
 pub(super) fn drawn_times(baseline: &Baseline) -> Vec<f64> {
-    let mut times = baseline.times.clone();
+    let mut times = baseline.times.to_vec();
     times.sort_by(f64::total_cmp);
     times.dedup();
     let (jumps, half) = (times.len(), MOST_STEPS / 2);

@@ -216,8 +216,11 @@ impl<'a> Document<'a> {
         }
         for event in self.events().filter(|&event| !self.fit.margins()[event].coefficients.is_empty()) {
             let margin = &self.fit.margins()[event];
-            let chart = (!margin.drift.is_empty())
-                .then(|| self.fit.with_tested(|tested| residuals::chart(tested, event)));
+            let chart = (!margin.drift.is_empty()).then(|| {
+                self.fit.with_tested(|tested| {
+                    residuals::chart(tested, event, &self.fit.monitor(1).task("residuals"))
+                })?
+            });
             let plot = chart.transpose()?.map(|chart| Plot::new("drift", event, &margin.event, chart.draw()));
             self.card(
                 [&margin.event, &margin.description()],

@@ -6,10 +6,13 @@ use super::curves::{Across, Chart, Curve, drawn_times};
 use crate::check::Tested;
 use crate::data::Sample;
 use crate::dual::add_scaled;
+use crate::margin::Observation;
 use crate::parallel;
 use crate::predict::incidence::gain;
 use crate::predict::subjects::Subject;
+use crate::stages::Earlier;
 use crate::variance::{Estimate, Gradient, determined, finite};
+use crate::vine::Local;
 
 /// The most subjects that the fitted curve is averaged over.
 const MOST_SUBJECTS: usize = 2000;
@@ -80,8 +83,13 @@ impl<'a> Average<'a> {
         // The cohort is in order of terminal time, so even spacing stratifies by it, whatever the table's order.
         let mut weights = tested.earlier.cohort.weights.clone();
         // Someone who entered late also stands for those who did not live to enter.
-        (0..tested.earlier.cohort.entry_steps.len())
-            .for_each(|subject| weights[subject] *= tested.earlier.entry_term(subject).re.exp());
+        let Earlier { cohort, estimates, .. } = tested.earlier;
+        let at_entry = estimates.map(Local::Entry(estimates.terminal()), cohort);
+        let transform = &estimates.margins[estimates.terminal()].event.transform;
+        for (subject, weight) in weights.iter_mut().enumerate().take(cohort.entry_steps.len()) {
+            let s = at_entry.value(subject, at_entry.moment(subject));
+            *weight /= Observation::Censored.log_u(transform, s, || 0.0).exp();
+        }
         let (total, size) = (weights.len(), weights.len().min(MOST_SUBJECTS));
         let subjects = (0..size).map(|k| ((k as f64 + 0.5) * total as f64 / size as f64) as usize);
         let whole: f64 = subjects.clone().map(|subject| weights[subject]).sum();

@@ -4,13 +4,16 @@ use super::canvas::COLOURS;
 use super::curves::{Across, Chart, Curve, drawn_times};
 use crate::check::{Tested, schoenfeld_residuals};
 use crate::dual::dot;
+use crate::error::Result;
 use crate::margin::{not_after, running_sums};
+use crate::progress::Task;
 use crate::variance::{Estimate, finite};
 
 /// The running sums of a margin's Schoenfeld residuals, for the columns in which they stray furthest.
-pub(super) fn chart(tested: Tested<'_>, event: usize) -> Chart {
+pub(super) fn chart(tested: Tested<'_>, event: usize, task: &Task<'_>) -> Result<Chart> {
     let estimates = tested.earlier.estimates;
-    let (margin, columns) = (&estimates.margins[event], schoenfeld_residuals(tested, event));
+    let margin = &estimates.margins[event];
+    let columns = schoenfeld_residuals(tested, event, task)?;
     let (jumps, times) = (&margin.baseline.times, drawn_times(&margin.baseline));
     let path = |residuals: &Vec<f64>| {
         let (mut sums, scale) = (vec![0.0; times.len()], dot(residuals, residuals).sqrt());
@@ -31,7 +34,7 @@ pub(super) fn chart(tested: Tested<'_>, event: usize) -> Chart {
             points.map(|(&time, &value)| (time, Estimate { estimate: finite(value), ..Estimate::default() }));
         Curve::new(k, (*name).clone(), points.collect())
     };
-    Chart {
+    Ok(Chart {
         title: format!("Running sums of Schoenfeld residuals: {}", margin.event.name()),
         across: Across::time(margin.baseline.follow_up()),
         range: None,
@@ -41,5 +44,5 @@ pub(super) fn chart(tested: Tested<'_>, event: usize) -> Chart {
              the root of its sum of squares, so that a constant effect seldom takes it past ±1.4.{}",
             if paths.len() > COLOURS.len() { " Only those that stray furthest are drawn." } else { "" }
         ),
-    }
+    })
 }

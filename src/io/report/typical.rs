@@ -1,5 +1,6 @@
 //! Typical values of the covariates: the median of a number, and the commonest level of a factor.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use crate::data::{Column, Table};
@@ -13,7 +14,7 @@ pub(super) const MOST_LEVELS: usize = 5;
 #[derive(Debug)]
 pub(super) struct Covariate<'a> {
     pub name: &'a str,
-    pub column: &'a Column,
+    pub column: Cow<'a, Column>,
     pub typical: usize,
     /// Every value in order, if this is a factor with few levels or a binary number. Otherwise it is empty.
     pub levels: Vec<usize>,
@@ -21,7 +22,7 @@ pub(super) struct Covariate<'a> {
 
 impl Covariate<'_> {
     pub(super) fn describe(&self, row: usize) -> String {
-        let value = match self.column {
+        let value = match &*self.column {
             // Six significant digits keep a measurement as it was typed, and drop the tail of a computed one.
             Column::Numbers(numbers) if numbers[row].fract() != 0.0 => {
                 let rounded = format!("{:.5e}", numbers[row]);
@@ -55,9 +56,10 @@ pub(super) fn covariates<'a>(
     let mut found: Vec<Covariate<'a>> = Vec::new();
     for name in codings().flat_map(|coding| coding.formula.columns()) {
         if found.iter().all(|other| other.name != name) {
-            let column = table.column(name)?;
+            let is_factor = factors.contains_key(name);
+            let column = if is_factor { table.codes(name)? } else { Cow::Borrowed(table.column(name)?) };
             let (typical, levels) = match factors.get(name) {
-                Some(levels) => commonest(column, rows, levels),
+                Some(levels) => commonest(&column, rows, levels),
                 None => median(&table.numbers(name)?, rows),
             };
             found.push(Covariate { name, column, typical, levels });

@@ -20,10 +20,10 @@ use crate::fit::{Fit, VarianceSources};
 use crate::limits::enforce;
 use crate::limits::file::TEXT_SIZE;
 use crate::margin::Baseline;
-use crate::model::{Catalog, Model, Plan};
+use crate::model::{Catalog, Model, Plan, Ties};
 use crate::parallel;
 use crate::stages::{Estimates, Margin, Record, Regression};
-use crate::variance::Covariance;
+use crate::variance::{Covariance, FlatBaselines};
 use crate::vine::{Vine, VineEdge};
 use crate::warning::WarningKind;
 
@@ -58,6 +58,9 @@ struct Saved {
     /// Whether each margin has an estimate, if there is no digest to say so.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     is_estimated: Vec<bool>,
+    /// Likewise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    flat_baselines: FlatBaselines,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -113,8 +116,8 @@ impl Fit {
     }
 
     fn format(&self) -> u64 {
-        // Format 3 centres the covariates at their weighted means.
-        if self.model.sampling.weights.is_some() { 3 } else { 2 }
+        // Format 3 centres the covariates at their weighted means, and has mid-ranks.
+        if self.model.sampling.weights.is_some() || self.model.ties == Ties::Midrank { 3 } else { 2 }
     }
 
     fn text_of_saved(&self, has_digest: bool) -> Result<String> {
@@ -163,6 +166,7 @@ impl Fit {
             covariance: self.covariance.clone(),
             digest: has_digest.then(|| SavedDigest::new(self)).transpose()?,
             is_estimated: if has_digest { Vec::new() } else { self.estimated_margins() },
+            flat_baselines: if has_digest { Vec::new() } else { self.flat_baselines() },
         };
         let text = json::write(&saved, false)?;
         enforce(text.len(), TEXT_SIZE, "the saved fit would have too many bytes to be opened again")?;
@@ -231,7 +235,7 @@ impl Saved {
 
         let count = margins.len() * (margins.len() - 1) / 2;
         require([self.edges.len(), self.record.edges.len(), model.edges.len()] == [count; 3], "edges")?;
-        let (mut vine, mut edges) = (Vine::new(&plan.names, model.is_grouped()), Vec::new());
+        let (mut vine, mut edges) = (Vine::new(&plan.names, model.ties), Vec::new());
         for ((saved, planned), record) in self.edges.into_iter().zip(&plan.listed).zip(&self.record.edges) {
             let family: Family =
                 if record.boundary { Independence.into() } else { planned.candidates[0].clone() };
@@ -261,7 +265,13 @@ impl Saved {
             && flat_changes.iter().all(|flat_change| flat_change.len() == self.covariance.flats());
         require(shaped && moderate(rows.iter().chain(flat_changes).flatten()), "covariances")?;
 
-        let mut estimates = Estimates { covariates, margins, vine, edges, coefficients: self.coefficients };
+        let mut estimates = Estimates {
+            covariates: covariates.into(),
+            margins,
+            vine,
+            edges,
+            coefficients: self.coefficients,
+        };
         estimates.set_constants();
         require(self.digest.is_none() || model.has_digest(), "covariances")?;
         let digest = self.digest.map(|digest| digest.restore(&estimates, &self.covariance)).transpose()?;
@@ -269,12 +279,17 @@ impl Saved {
             digest.tables.withheld.iter().map(|withheld| !withheld).collect()
         });
         require(is_estimated.len() == model.events.len(), "margins")?;
+        let steps = || estimates.margins.iter().map(|margin| margin.baseline.times.len() + 1);
+        let is_whole = |direction: &Vec<Vec<f64>>| {
+            direction.iter().map(Vec::len).eq(steps()) && moderate(direction.iter().flatten())
+        };
+        require(self.flat_baselines.iter().all(is_whole), "covariances")?;
         Ok(Fit::assemble(
             model,
             estimates,
             (self.record, self.findings),
             self.covariance,
-            VarianceSources::loaded(digest, is_estimated),
+            VarianceSources::loaded(digest, is_estimated, self.flat_baselines),
         ))
     }
 }

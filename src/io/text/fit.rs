@@ -5,6 +5,7 @@ use std::fmt;
 use super::{Cells, decimals, number, p_value, printable};
 use crate::error::count;
 use crate::fit::{Baselines, Coefficient, EdgeFit, Fit, MarginFit, WaldTest};
+use crate::model::Ties;
 use crate::stages::{EdgeStatus, Regression, ends_at_independence};
 use crate::variance::Estimate;
 
@@ -200,7 +201,11 @@ impl Fit {
                 .map(|(name, clusters)| printable(&format!("; {clusters} clusters by {name}"))),
         );
         subjects.extend(sampling.entry.iter().map(|name| printable(&format!("; entered alive at {name}"))));
-        subjects.extend(self.model.is_grouped().then_some("; grouped times"));
+        subjects += match self.model.ties {
+            Ties::Breslow => "",
+            Ties::Midrank => "; mid-ranks",
+            Ties::Grouped => "; grouped times",
+        };
         for (rows, cause) in [
             (self.rows_missing(), "missing values"),
             (self.rows_invalid(), "impossible times"),

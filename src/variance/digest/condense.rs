@@ -135,7 +135,7 @@ impl<'a> Condenser<'a> {
             }
             entries
         };
-        let needed = |_, stage: &Stage| !stage.margins.is_empty();
+        let needed = |_, stage: &Stage| !stage.unknowns.margins.is_empty();
         self.sandwich.batches(count, &self.task, functional, needed, read)
     }
 

@@ -128,7 +128,7 @@ fn halve(baseline: &Baseline, [low, high]: [usize; 2], hats: &mut [Hat]) -> f64 
 
 /// For each step from 0, the variance that `ln Λ` would have if the jumps were independent.
 pub(super) fn noise(baseline: &Baseline) -> Vec<f64> {
-    let jumps = baseline.jumps().iter().zip(baseline.cumulative()).zip(&baseline.events);
+    let jumps = baseline.jumps().iter().zip(baseline.cumulative()).zip(baseline.events.iter());
     let later = jumps.scan(0.0, |noise: &mut f64, ((jump, cumulative), &events)| {
         let share = jump / cumulative;
         *noise = *noise * (1.0 - share).powi(2) + share * share / f64::from(events);

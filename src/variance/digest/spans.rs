@@ -21,7 +21,7 @@ impl Totals {
     }
 
     pub(super) fn of_events(estimates: &Estimates) -> Self {
-        let events = estimates.margins.iter().map(|margin| [0].iter().chain(&margin.baseline.events));
+        let events = estimates.margins.iter().map(|margin| [0].iter().chain(margin.baseline.events.iter()));
         Self::new(events.map(|events| events.copied().map(f64::from).collect()).collect())
     }
 

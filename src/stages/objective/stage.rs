@@ -1,0 +1,195 @@
+//! A stage's objective: the sum of some likelihoods, as a function of some unknowns.
+
+use std::ops::Range;
+
+use super::assembler::{Variable, add_coefficients};
+use super::chain::{ChainRows, fold_bends};
+use super::timeline::Timeline;
+use crate::error::Result;
+use crate::parallel;
+use crate::progress::Task;
+use crate::solver::{Expansion, Objective, Point, Sums, row, stride};
+use crate::stages::likelihood::{FirstLikelihood, LaterLikelihood, Likelihood, Quadrature, Wanted};
+use crate::stages::state::{Estimates, Unknowns};
+use crate::vine::Local;
+
+pub(crate) struct StageObjective<'a> {
+    /// They give all that is held fixed.
+    estimates: &'a Estimates,
+    unknowns: &'a Unknowns,
+    /// One for each edge of a pool, or for a margin alone.
+    parts: Vec<Part<'a>>,
+    task: &'a Task<'a>,
+}
+
+/// One likelihood in the sum.
+struct Part<'a> {
+    likelihood: Box<dyn Likelihood + 'a>,
+    /// The local variables that the unknowns move.
+    locals: Vec<Local>,
+    chunks: Vec<Range<usize>>,
+    /// The event whose baseline it estimates. Its subjects are then in the order of that event's times.
+    margin: Option<usize>,
+}
+
+impl<'a> StageObjective<'a> {
+    /// The margins of `unknowns`, each with its timeline, and with its edge to the terminal event if there are edges.
+    pub(crate) fn of_margins(
+        estimates: &'a Estimates,
+        unknowns: &'a Unknowns,
+        timelines: &[&'a Timeline],
+        task: &'a Task<'a>,
+    ) -> Self {
+        let mut objective = Self { estimates, unknowns, parts: Vec::new(), task };
+        for (member, (timeline, &event)) in timelines.iter().zip(&unknowns.margins).enumerate() {
+            let likelihood = FirstLikelihood {
+                cohort: &timeline.cohort,
+                event,
+                edge: unknowns.edges.get(member).copied(),
+            };
+            objective.add(likelihood, timeline.chunks.clone(), Some(event));
+        }
+        objective
+    }
+
+    /// The later edges of `unknowns`, each with its nodes.
+    pub(crate) fn of_later_edges(
+        estimates: &'a Estimates,
+        unknowns: &'a Unknowns,
+        quadratures: &'a [Quadrature<'a>],
+        task: &'a Task<'a>,
+    ) -> Self {
+        let mut objective = Self { estimates, unknowns, parts: Vec::new(), task };
+        for (quadrature, &edge) in quadratures.iter().zip(&unknowns.edges) {
+            let likelihood = LaterLikelihood { quadrature, edge };
+            objective.add(likelihood, likelihood.chunks(), None);
+        }
+        objective
+    }
+
+    fn add(&mut self, likelihood: impl Likelihood + 'a, chunks: Vec<Range<usize>>, margin: Option<usize>) {
+        let mut locals = likelihood.locals(self.estimates);
+        locals.retain(|&local| self.unknowns.moves(local, self.estimates));
+        self.parts.push(Part { likelihood: Box::new(likelihood), locals, chunks, margin });
+    }
+
+    fn at(&self, point: &Point) -> Estimates {
+        let mut estimates = self.estimates.clone();
+        estimates.set_point(self.unknowns, point);
+        estimates
+    }
+
+    /// The value of each part.
+    pub(crate) fn values(&self, point: &Point) -> Result<Vec<f64>> {
+        let estimates = self.at(point);
+        self.parts.iter().map(|part| Ok(self.expand(part, &estimates)?.0.value)).collect()
+    }
+
+    fn variables<'p>(
+        &self,
+        part: &'p Part<'_>,
+        estimates: &'p Estimates,
+        subjects: Range<usize>,
+    ) -> Vec<Variable<'p>> {
+        let variable = |&local: &Local| {
+            let rows = estimates.map(local, part.likelihood.cohort()).rows(subjects.clone());
+            let first =
+                self.unknowns.coefficients.iter().position(|&place| place == rows.places.start).unwrap_or(0);
+            Variable { local, rows, first }
+        };
+        part.locals.iter().map(variable).collect()
+    }
+
+    /// One part's sums, and its chain if it has a margin.
+    fn expand(&self, part: &Part<'_>, estimates: &Estimates) -> Result<(Sums, Option<Vec<f64>>)> {
+        let cohort = part.likelihood.cohort();
+        let width = self.unknowns.coefficients.len();
+        let stride = row::BORDER + width;
+        let baseline = part.margin.map(|event| &estimates.margins[event].baseline);
+        let steps = part.margin.map_or(&[][..], |event| &cohort.steps[event]);
+        let mut chain = vec![0.0; baseline.map_or(0, |baseline| baseline.jumps().len()) * stride];
+        let mut bends = vec![0.0; if cohort.ties.uses_share() { chain.len() } else { 0 }];
+
+        let (mut rest_of_chain, mut rest_of_bends) = (chain.as_mut_slice(), bends.as_mut_slice());
+        let mut first_jump = 0;
+        let mut jobs = Vec::new();
+        for subjects in &part.chunks {
+            let end = steps.get(subjects.end - 1).map_or(0, |&step| step as usize);
+            let size = (end - first_jump) * stride;
+            let rows = rest_of_chain.split_off_mut(..size).unwrap_or_default();
+            let bends = rest_of_bends.split_off_mut(..size).unwrap_or_default();
+            jobs.push((subjects.clone(), ChainRows { first_jump, rows, bends, stride }));
+            first_jump = end;
+        }
+        let wanted = Wanted::new(&part.locals, &part.locals);
+        let of_chunks = parallel::map(jobs, |(subjects, chain_rows)| {
+            self.task.check()?;
+            let terms = part
+                .likelihood
+                .terms(estimates, subjects.clone(), &wanted)
+                .weighted(&cohort.weights[subjects.clone()]);
+            let variables = self.variables(part, estimates, subjects.clone());
+            let mut sums = Sums::new(width);
+            add_coefficients(&mut sums, &terms, &variables);
+            if let Some(baseline) = baseline {
+                chain_rows.add(baseline, &steps[subjects.clone()], &terms, &variables);
+            }
+            for &local in part.locals.iter().filter(|local| matches!(local, Local::Edge(_))) {
+                estimates
+                    .map(local, cohort)
+                    .values(subjects.clone())
+                    .into_iter()
+                    .for_each(|eta| sums.see_predictor(eta));
+            }
+            Ok(sums)
+        });
+        let sums = of_chunks
+            .into_iter()
+            .try_fold(Sums::new(width), |total, sums: Result<Sums>| Ok(total.merge(sums?)))?;
+        fold_bends(&mut chain, &bends, stride);
+        Ok((sums, baseline.map(|_| chain)))
+    }
+}
+
+impl Objective for StageObjective<'_> {
+    fn evaluate(&self, point: &Point) -> Result<Expansion> {
+        let estimates = self.at(point);
+        let mut expansion = Expansion { sums: Sums::new(point.border.len()), chains: Vec::new() };
+        for part in &self.parts {
+            let (sums, chain) = self.expand(part, &estimates)?;
+            expansion.sums = expansion.sums.merge(sums);
+            expansion.chains.extend(chain);
+        }
+        Ok(expansion)
+    }
+
+    fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64 {
+        let of_subjects = |part: &Part<'_>, subjects: Range<usize>| {
+            let mut largest = 0.0_f64;
+            for variable in self
+                .variables(part, self.estimates, subjects.clone())
+                .iter()
+                .filter(|variable| variable.width() > 0)
+            {
+                let [values, changes] = [border, change].map(|all| {
+                    variable.rows.times(subjects.len(), &all[variable.first..][..variable.width()])
+                });
+                largest = values
+                    .into_iter()
+                    .zip(changes)
+                    .map(|(value, change)| stride(value, change))
+                    .fold(largest, f64::max);
+            }
+            largest
+        };
+        let of_part = |part: &Part<'_>| {
+            let chunks = parallel::chunks(part.likelihood.cohort().len(), 4096);
+            parallel::map(chunks, |subjects| of_subjects(part, subjects))
+        };
+        self.parts.iter().flat_map(of_part).fold(0.0, f64::max)
+    }
+
+    fn subjects(&self) -> usize {
+        self.parts.iter().map(|part| part.likelihood.cohort().len()).sum()
+    }
+}
