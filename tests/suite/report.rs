@@ -232,3 +232,24 @@ fn the_command_makes_the_folder_and_spares_its_input() {
     assert_eq!(run("plots/tree-1.svg", "--plots plots"), Some(2));
     assert!(read("plots/tree-1.svg").starts_with("id,"));
 }
+
+#[test]
+fn typical_covariates_are_those_of_repeated_rows() {
+    let table = colon();
+    let ages = table.numbers("age").unwrap().into_owned();
+    let arms = table.text("rx").unwrap();
+    let counts: Vec<u32> = ages
+        .iter()
+        .zip(&arms)
+        .map(|(&age, arm)| 1 + 3 * u32::from(age < 50.0) + u32::from(arm == "Lev"))
+        .collect();
+    let rows: Vec<usize> = (0..table.rows()).flat_map(|row| vec![row; counts[row] as usize]).collect();
+    let typical = |model: Model, table: &Table| {
+        let page = Page::new(&model.tau(0.5).fit(table).unwrap(), table).unwrap();
+        between(plot(&page, "survival-2-death.svg"), "At age = ", ". ").to_owned()
+    };
+    let model = model(["death", "recurrence"], "age + rx");
+    let repeated = typical(model.clone(), &table.select(&rows).unwrap());
+    assert_ne!(typical(model.clone(), &table), repeated);
+    assert_eq!(typical(model.weights("count"), &table.with_numbers("count", counts).unwrap()), repeated);
+}

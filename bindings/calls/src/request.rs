@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use metic::check::Sensitivity;
 use metic::io::Definitions;
-use metic::io::report::Page;
+use metic::io::report::{Meanings, Page};
 use metic::predict::CrossValidation;
 use metic::simulate::{Study, StudyResult, Truth};
 use metic::{Catalog, Error, Fit, FitOptions, Model, Table, WarningKind, verify};
@@ -68,7 +68,10 @@ enum Call {
     Association {
         times: Option<Vec<f64>>,
     },
-    Report,
+    Report {
+        #[serde(default)]
+        meanings: Meanings,
+    },
     Verify,
     Sensitivity {
         taus: Option<Vec<f64>>,
@@ -171,8 +174,8 @@ impl Request {
                 let found = fitted()?.association(table.as_ref(), times.as_deref()).map_err(suggest)?;
                 answer.warnings(&found.warnings, &found.warning_kinds).table(&found.to_table(fitted()?)?)
             }
-            Call::Report => {
-                let page = Page::new(fitted()?, data()?)?;
+            Call::Report { meanings } => {
+                let page = Page::with_meanings(fitted()?, data()?, meanings)?;
                 let plots = page.plots().iter().map(|plot| (plot.file_name.clone(), json!(plot.svg)));
                 Ok(answer.text(page.html()).part("value", Value::Object(plots.collect())))
             }

@@ -2,7 +2,9 @@
 
 use super::curves::Chart;
 use super::markup::{element, escape, message, sentence, table};
-use super::{Page, Plot, forest, incidence, residuals, sensitivity, splines, survival, trees, typical};
+use super::{
+    Meanings, Page, Plot, forest, incidence, residuals, sensitivity, splines, survival, trees, typical,
+};
 use crate::data::{Sample, Table};
 use crate::error::Result;
 use crate::fit::{EdgeFit, Fit, WaldTest};
@@ -18,15 +20,15 @@ struct Document<'a> {
     plots: Vec<Plot>,
 }
 
-pub(super) fn compose(fit: &Fit, data: &Table, sample: &Sample) -> Result<Page> {
+pub(super) fn compose(fit: &Fit, data: &Table, sample: &Sample, meanings: &Meanings) -> Result<Page> {
     let mut document = Document { fit, links: String::new(), body: String::new(), plots: Vec::new() };
     document.warnings();
     document.vine();
     document.margins();
     document.edges();
-    document.splines();
+    document.splines(meanings);
     if fit.is_fitted_through(1) {
-        document.survival(data, sample)?;
+        document.survival(data, sample, meanings)?;
         document.tests()?;
         document.incidence(sample)?;
         document.sensitivity(data);
@@ -163,8 +165,8 @@ impl<'a> Document<'a> {
         }
     }
 
-    fn splines(&mut self) {
-        let charts = splines::charts(self.fit);
+    fn splines(&mut self, meanings: &Meanings) {
+        let charts = splines::charts(self.fit, &meanings.splines);
         if !charts.is_empty() {
             self.section("splines", "Splines", "Each spline’s part of its linear predictor, relative to the middle of its knots. In an interaction, it is the curve where the other variables are zero, or at their reference.");
             let plot = |(k, chart): (usize, &Chart)| Plot::new("spline", k, &chart.title, chart.draw());
@@ -172,7 +174,7 @@ impl<'a> Document<'a> {
         }
     }
 
-    fn survival(&mut self, data: &Table, sample: &Sample) -> Result<()> {
+    fn survival(&mut self, data: &Table, sample: &Sample, meanings: &Meanings) -> Result<()> {
         self.section(
             "survival",
             "Marginal survival",
@@ -186,13 +188,13 @@ impl<'a> Document<'a> {
              come first, which rests on the copula where no data can be seen.",
         );
 
-        let covariates = typical::covariates(&self.fit.estimates, data, &sample.rows)?;
+        let covariates = typical::covariates(&self.fit.estimates, data, sample)?;
         let plot = |event: usize| {
             Ok(Plot::new(
                 "survival",
                 event,
                 self.name(event),
-                survival::chart(self.fit, event, &covariates, sample)?.draw(),
+                survival::chart(self.fit, event, &covariates, sample, meanings.profiles.get(event))?.draw(),
             ))
         };
         self.gallery(self.events().map(plot).collect::<Result<_>>()?);

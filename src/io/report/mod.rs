@@ -17,6 +17,8 @@ mod survival;
 mod trees;
 mod typical;
 
+use serde::Deserialize;
+
 use crate::data::Table;
 use crate::error::Result;
 use crate::fit::Fit;
@@ -58,14 +60,31 @@ pub struct Plot {
     pub svg: String,
 }
 
+/// What the columns of a design mean, for a caller that made them itself, as R does of factors and splines.
+///
+/// The R package sends it as JSON. It is internal to the packages.
+#[doc(hidden)]
+#[derive(Debug, Clone, Default, Deserialize)]
+pub struct Meanings {
+    /// One for each event, in the order of the fit's margins, or none at all.
+    profiles: Vec<survival::Profiles>,
+    splines: Vec<splines::Basis>,
+}
+
 impl Page {
     /// The report of `fit`, given the `table` that was fitted. Rows that the fit left out are left out here too.
     ///
     /// # Errors
     /// If `table` does not hold the subjects of the fit.
     pub fn new(fit: &Fit, table: &Table) -> Result<Self> {
+        Self::with_meanings(fit, table, &Meanings::default())
+    }
+
+    /// As [`new`](Self::new), with the curves drawn for the variables that the columns were made from.
+    #[doc(hidden)]
+    pub fn with_meanings(fit: &Fit, table: &Table, meanings: &Meanings) -> Result<Self> {
         let (fit, sample) = fit.with_sample(table)?;
-        document::compose(&fit.into_owned().checked()?, table, &sample)
+        document::compose(&fit.into_owned().checked()?, table, &sample, meanings)
     }
 
     /// The whole page.

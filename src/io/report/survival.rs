@@ -1,16 +1,62 @@
 //! Marginal survival for typical covariates.
 
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
 use super::curves::{Across, Chart, Curve, drawn_times};
-use super::typical::Covariate;
+use super::typical::{Covariate, MOST_LEVELS};
 use crate::data::{Sample, Table};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fit::Fit;
 use crate::predict::marginal::survival;
 use crate::predict::subjects::Subjects;
 use crate::variance::Estimate;
 
-/// An event's curves: one for each level of its formula's first covariate if that has few, and otherwise one.
-pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>], sample: &Sample) -> Result<Chart> {
+/// The subjects for whom an event's curves are drawn.
+#[derive(Debug, Clone, Deserialize)]
+pub(super) struct Profiles {
+    /// One for each curve, such as `arm = B`. A lone curve's is empty.
+    labels: Vec<String>,
+    /// The values that all curves share, such as `age = 61`.
+    held: Vec<String>,
+    /// The columns of every margin, with a row for each curve.
+    numbers: BTreeMap<String, Vec<f64>>,
+    #[serde(default)]
+    strata: BTreeMap<String, Vec<String>>,
+}
+
+impl Profiles {
+    fn table(&self) -> Result<Table> {
+        let mut table = Table::new();
+        for (name, numbers) in &self.numbers {
+            table = table.with_numbers(name, numbers.iter().copied())?;
+        }
+        for (name, labels) in &self.strata {
+            table = table.with_labels(name, labels)?;
+        }
+        let has_a_row_each = table.names().is_empty() || table.rows() == self.labels.len();
+        if !has_a_row_each || self.labels.len() > MOST_LEVELS {
+            return Err(Error::invalid(format!(
+                "a chart has up to {MOST_LEVELS} curves, and a row for each"
+            )));
+        }
+        Ok(table)
+    }
+}
+
+/// An event's curves: those that are `given`, or else one for each level of its formula's first covariate if that has
+/// few, and otherwise one.
+pub(super) fn chart(
+    fit: &Fit,
+    event: usize,
+    covariates: &[Covariate<'_>],
+    sample: &Sample,
+    given: Option<&Profiles>,
+) -> Result<Chart> {
+    if let Some(given) = given {
+        return chart_of(fit, event, sample, &given.table()?, given.labels.clone(), &given.held);
+    }
     let margin = &fit.estimates.margins[event];
     let names = fit.estimates.covariates[margin.regression.formula].coding.formula.columns();
     let leading = covariates.iter().find(|c| names.first() == Some(&c.name) && !c.levels.is_empty());
@@ -26,11 +72,24 @@ pub(super) fn chart(fit: &Fit, event: usize, covariates: &[Covariate<'_>], sampl
     })?;
     let held = covariates.iter().filter(|c| names.contains(&c.name) && !varies(c));
     let held: Vec<String> = held.map(|covariate| covariate.describe(covariate.typical)).collect();
+    chart_of(fit, event, sample, &profiles, labels, &held)
+}
+
+/// A curve for each row of `profiles`.
+fn chart_of(
+    fit: &Fit,
+    event: usize,
+    sample: &Sample,
+    profiles: &Table,
+    labels: Vec<String>,
+    held: &[String],
+) -> Result<Chart> {
+    let margin = &fit.estimates.margins[event];
     let mut note = if held.is_empty() { String::new() } else { format!("At {}. ", held.join(", ")) };
 
     // The typical values need not occur together, so an expression such as log(a − b) may be undefined at them.
     let subjects =
-        if covariates.is_empty() { Subjects::average(fit, 0) } else { Subjects::new(fit, &profiles, 0) };
+        if profiles.names().is_empty() { Subjects::average(fit, 0) } else { Subjects::new(fit, profiles, 0) };
     let (times, mut curves) = (drawn_times(&margin.baseline), Vec::new());
     match subjects {
         Ok(subjects) => {

@@ -1,9 +1,9 @@
-//! Typical values of the covariates: the median of a number, and the commonest level of a factor.
+//! Typical values of the covariates: the median of a number, and the commonest level of a factor, by weight.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use crate::data::{Column, Table};
+use crate::data::{Column, Sample, Table};
 use crate::error::Result;
 use crate::stages::Estimates;
 
@@ -35,11 +35,11 @@ impl Covariate<'_> {
     }
 }
 
-/// The margins' covariates among `rows`, which must be complete and not empty.
+/// The margins' covariates among the subjects of `sample`.
 pub(super) fn covariates<'a>(
     estimates: &'a Estimates,
     table: &'a Table,
-    rows: &[usize],
+    sample: &Sample,
 ) -> Result<Vec<Covariate<'a>>> {
     let codings =
         || estimates.margins.iter().map(|margin| &estimates.covariates[margin.regression.formula].coding);
@@ -59,8 +59,8 @@ pub(super) fn covariates<'a>(
             let is_factor = factors.contains_key(name);
             let column = if is_factor { table.codes(name)? } else { Cow::Borrowed(table.column(name)?) };
             let (typical, levels) = match factors.get(name) {
-                Some(levels) => commonest(&column, rows, levels),
-                None => median(&table.numbers(name)?, rows),
+                Some(levels) => commonest(&column, sample, levels),
+                None => median(&table.numbers(name)?, sample),
             };
             found.push(Covariate { name, column, typical, levels });
         }
@@ -69,29 +69,44 @@ pub(super) fn covariates<'a>(
 }
 
 /// Of equally common levels, the earliest is taken.
-fn commonest(column: &Column, rows: &[usize], levels: &[String]) -> (usize, Vec<usize>) {
+fn commonest(column: &Column, sample: &Sample, levels: &[String]) -> (usize, Vec<usize>) {
     let mut tally = HashMap::new();
-    for &row in rows {
-        tally.entry(column.key(row)).or_insert((row, 0_usize)).1 += 1;
+    for (&row, weight) in sample.rows.iter().zip(&sample.weights) {
+        tally.entry(column.key(row)).or_insert((row, 0.0)).1 += weight;
     }
-    let mut tally: Vec<(usize, usize)> = tally.into_values().collect();
+    let mut tally: Vec<(usize, f64)> = tally.into_values().collect();
     let places: HashMap<&String, usize> = levels.iter().zip(0..).collect();
     tally.sort_by_cached_key(|&(row, _)| {
         let text = column.text(row);
         (places.get(&text).copied(), text)
     });
-    let typical = tally.iter().rev().max_by_key(|entry| entry.1).map_or(rows[0], |entry| entry.0);
+    let most = tally.iter().fold(0.0, |most, entry| entry.1.max(most));
+    let typical = tally.iter().find(|entry| reaches(entry.1, most)).map_or(sample.rows[0], |entry| entry.0);
     (typical, tally.iter().filter(|_| tally.len() <= MOST_LEVELS).map(|entry| entry.0).collect())
 }
 
 /// The lower median, which some subject has. A mean of two could be one half for a binary covariate.
-fn median(numbers: &[f64], rows: &[usize]) -> (usize, Vec<usize>) {
-    let (mut order, by_value) = (rows.to_vec(), |a: &usize, b: &usize| numbers[*a].total_cmp(&numbers[*b]));
-    let typical = *order.select_nth_unstable_by((rows.len() - 1) / 2, by_value).1;
+fn median(numbers: &[f64], sample: &Sample) -> (usize, Vec<usize>) {
+    let rows = &sample.rows;
+    let by_value = |a: &usize, b: &usize| numbers[*a].total_cmp(&numbers[*b]);
+    let mut order: Vec<(usize, f64)> = rows.iter().copied().zip(sample.weights.iter().copied()).collect();
+    order.sort_by(|a, b| by_value(&a.0, &b.0));
+    let half = sample.weights.iter().sum::<f64>() / 2.0;
+    let mut so_far = 0.0;
+    let middle = order.iter().find(|(_, weight)| {
+        so_far += weight;
+        reaches(so_far, half)
+    });
+    let typical = middle.map_or(rows[0], |entry| entry.0);
     let ends = [rows.iter().copied().min_by(by_value), rows.iter().copied().max_by(by_value)];
     let mut ends: Vec<usize> = ends.into_iter().flatten().collect();
     ends.dedup_by_key(|row| numbers[*row]);
     let binary =
         ends.len() == 2 && rows.iter().all(|&row| ends.iter().any(|&end| numbers[end] == numbers[row]));
     (typical, if binary { ends } else { Vec::new() })
+}
+
+/// Whether a sum of weights is at least `target`, but for rounding.
+fn reaches(sum: f64, target: f64) -> bool {
+    sum >= target * (1.0 - 1e-10)
 }
