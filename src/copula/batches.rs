@@ -3,71 +3,10 @@
 //! The four default candidates run their formulas on batches. Any other family, and any point at the very end of the
 //! range, takes one lane at a time. Each method is told the `count` of lanes in use.
 
-use std::any::TypeId;
-
 use super::rotation::{Query, flip};
-use super::{Clayton, Copula, Family, Frank, Gaussian, Gumbel, Member, Part, Side};
+use super::{Family, Member, Part, Side};
 use crate::dual::batch::in_lanes;
-use crate::dual::special::{NEAREST_TO_ZERO, below_one};
-use crate::dual::{Batch, BatchFn, Batched, GenericFn, Lanewise, Plain, Scalar, Sealed, Working, seed};
-
-/// An exchangeable family whose formulas branch only with `either`.
-pub(super) trait InBatches: Copula {
-    /// [`Copula::inverse_u_given_v`].
-    fn inverse<P: Plain>(log_p: P, log_v: P, alpha: P) -> P;
-}
-
-pub(super) trait ErasedBatches: BatchFn<Query> {
-    fn inverse(&self, log_p: Batch, log_given: Batch, alpha: Batch) -> Batch;
-}
-
-struct AtOnce<C>(C);
-
-impl<C: InBatches> AtOnce<C> {
-    /// Whether every lane is inside the ranges of the arguments and of the parameter.
-    #[inline]
-    fn serves<P: Plain>(&self, [log_u, log_v, alpha]: [P; 3]) -> bool {
-        let inside = |log_p: P| log_p.is(|log_p| log_p <= NEAREST_TO_ZERO);
-        inside(log_u) & inside(log_v) & alpha.is(|alpha| self.0.admits(alpha)) == P::ALL
-    }
-}
-
-impl<C: InBatches> GenericFn<Query> for AtOnce<C> {
-    fn call<S: Scalar>(&self, query: Query, arguments: &[S]) -> S {
-        let side = match query {
-            Query::Part(Part::Conditional(side)) | Query::Above(side) => side,
-            _ => Side::U,
-        };
-        let ([own, other], alpha) = (side.ordered([arguments[0], arguments[1]]), arguments[2]);
-        match query {
-            _ if !self.serves([own.plain(), other.plain(), alpha.plain()]) => S::from(f64::NAN),
-            Query::Part(Part::Cdf) => self.0.log_cdf(own, other, alpha),
-            Query::Part(Part::Conditional(_)) => below_one(self.0.log_u_given_v(own, other, alpha)),
-            Query::Part(Part::Density) => self.0.log_density(own, other, alpha),
-            Query::Above(_) => below_one(self.0.log_above_u_given_v(own, other, alpha)),
-            Query::Strip(_) => S::from(f64::NAN),
-        }
-    }
-}
-
-impl<C: InBatches> ErasedBatches for AtOnce<C> {
-    fn inverse(&self, log_p: Batch, log_given: Batch, alpha: Batch) -> Batch {
-        match self.serves([log_p, log_given, alpha]) {
-            true => below_one(C::inverse(log_p, log_given, alpha)),
-            false => f64::NAN.into(),
-        }
-    }
-}
-
-pub(super) fn of_type(id: TypeId) -> Option<&'static dyn ErasedBatches> {
-    let all: [(TypeId, &dyn ErasedBatches); 4] = [
-        (TypeId::of::<Clayton>(), &AtOnce(Clayton)),
-        (TypeId::of::<Gumbel>(), &AtOnce(Gumbel)),
-        (TypeId::of::<Frank>(), &AtOnce(Frank)),
-        (TypeId::of::<Gaussian>(), &AtOnce(Gaussian)),
-    ];
-    all.into_iter().find_map(|(own, at_once)| (own == id).then_some(at_once))
-}
+use crate::dual::{Batch, Batched, Lanewise, Sealed, Working, seed};
 
 /// Whether a probability is exactly one, which a flip would hide.
 #[inline]

@@ -1,4 +1,4 @@
-use super::batches::InBatches;
+use super::at_once::InBatches;
 use super::rotation::complement_or;
 use super::{Copula, Link};
 use crate::dual::special::{exp_m1, exp_ratio, ln, ln_1p};

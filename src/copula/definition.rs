@@ -4,7 +4,7 @@ use num_dual::{Dual, HyperDual};
 
 use super::Link;
 use super::derived::{self, TAU_NODES, invert};
-use super::rotation::upper_tail;
+use super::tail::upper_tail;
 use crate::dual::Scalar;
 
 /// A one-parameter family of bivariate copulas `C(u, v; α)`.

@@ -6,7 +6,8 @@ use num_dual::Dual64;
 
 use super::derived::{self, invert};
 use super::multi::lifted;
-use super::rotation::{Query, upper_tail};
+use super::rotation::Query;
+use super::tail::upper_tail;
 use super::{Copula, MultiCopula, Part, Side};
 use crate::dual::special::NEAREST_TO_ZERO;
 use crate::dual::{ErasedFn, GenericFn, Scalar};

@@ -2,7 +2,8 @@ use std::any::TypeId;
 use std::fmt;
 use std::sync::Arc;
 
-use super::batches::{self, ErasedBatches};
+use super::at_once::ErasedBatches;
+use super::batched;
 use super::erased::{ErasedCopula, Multi, Single};
 use super::multi::MOST_PARAMETERS;
 use super::rotation::flip;
@@ -264,7 +265,7 @@ impl<C: Copula> From<C> for Family {
         let parameters = vec![Parameter::new("alpha", copula.link())];
         Self {
             independence: TypeId::of::<C>() == TypeId::of::<Independence>(),
-            at_once: batches::of_type(TypeId::of::<C>()),
+            at_once: batched::of_type(TypeId::of::<C>()),
             ..Self::new(Arc::new(Single(copula)), parameters)
         }
     }

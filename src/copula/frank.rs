@@ -2,7 +2,7 @@ use std::f64::consts::PI;
 
 use num_dual::DualNum;
 
-use super::batches::InBatches;
+use super::at_once::InBatches;
 use super::{Copula, Link};
 use crate::dual::special::{complement, exp_m1, exp_ratio, ln, ln_ratio, sorted};
 use crate::dual::{Plain, Scalar, Sealed};

@@ -1,6 +1,6 @@
 use std::f64::consts::FRAC_2_PI;
 
-use super::batches::InBatches;
+use super::at_once::InBatches;
 use super::{Copula, Link};
 use crate::dual::special::complement;
 use crate::dual::{Plain, Scalar, normal};

@@ -4,6 +4,8 @@
 //! small arguments mean late times.
 
 mod archimedean;
+mod at_once;
+mod batched;
 mod batches;
 mod bb1;
 mod bb7;
@@ -22,6 +24,7 @@ mod member;
 mod multi;
 pub(crate) mod rotation;
 mod student;
+mod tail;
 mod tau;
 mod tawn;
 pub(crate) mod validity;

@@ -1,5 +1,6 @@
 //! Rotations, written once for every family.
 
+use super::tail::{LEAST_SHARE, upper_tail};
 use super::{Copula, Part, Side};
 use crate::dual::Scalar;
 use crate::dual::rules::graded_with;
@@ -82,22 +83,6 @@ impl Query {
 #[inline]
 pub(super) fn complement_or<S: Scalar>(log_p: S, leading: impl FnOnce() -> S) -> S {
     S::either(log_p.is(|log_p| log_p > -1e-100), leading, || log_p.ln_1m_exp())
-}
-
-/// A difference is trusted while it keeps this share of its largest term.
-const LEAST_SHARE: f64 = 1e-3;
-
-/// `ln(1 − p)` for a distribution whose value at `log_x` is `log_p`, known only to absolute accuracy.
-pub(super) fn upper_tail<S: Scalar>(log_p: S, log_x: S, log_density: impl Fn(S) -> S) -> S {
-    if log_p.re() < -LEAST_SHARE {
-        return log_p.ln_1m_exp();
-    }
-    let mut sum = LogSum::new();
-    for node in graded_with(48) {
-        let log_t = log_x * node.log_t.exp();
-        sum.add(log_density(below_one(log_t)) + log_t + node.log_weight);
-    }
-    sum.total() + ln(-log_x)
 }
 
 /// `part` of the copula whose arguments are flipped as `flips` says, from the unrotated `base`.

@@ -6,7 +6,6 @@ mod erased;
 mod lift;
 pub(crate) mod normal;
 pub(crate) mod number;
-mod plain;
 pub(crate) mod roots;
 pub(crate) mod rules;
 mod scalar;
@@ -19,9 +18,7 @@ pub(crate) use batch::{Batch, LANES, Lanewise};
 pub(crate) use erased::{
     BatchFn, Batched, ErasedFn, FirstOrder, GenericFn, Hessian, Mixed, Operand, Unary, Wide, Working, seed,
 };
-pub(crate) use plain::{Mask, Plain};
 pub use scalar::Scalar;
-pub(crate) use scalar::Sealed;
-pub(crate) use scalar::value_and_slope;
+pub(crate) use scalar::{Mask, Plain, Sealed, value_and_slope};
 pub(crate) use taylor::Taylor;
 pub(crate) use vector::{add_outer_products, add_scaled, dot, dots};

@@ -1,7 +1,7 @@
 use nalgebra::Const;
 use num_dual::{Derivative, Dual, Dual2, Dual2SVec, Dual3, DualNum, DualSVec, HyperDual, HyperDualVec};
 
-use super::{Mask, Plain, special};
+use super::special;
 
 /// A real number that may carry derivatives: `f64`, or any fixed-size number of [`num_dual`], nested
 /// to any depth up to order eight.
@@ -186,4 +186,49 @@ dual_numbers! {
 pub(crate) fn value_and_slope<S: Scalar>(x: S, f: impl FnOnce(Dual<S>) -> Dual<S>) -> (S, S) {
     let result = f(Dual::new(x, S::one()));
     (result.re, result.eps)
+}
+
+/// The lanes in which something holds, one bit for each. A single number has one lane.
+pub type Mask = u8;
+
+/// `f64`, or a [`Batch`](super::Batch) of them.
+pub trait Plain: Scalar<Plain = Self> {
+    /// Every lane.
+    const ALL: Mask;
+    const IS_BATCH: bool = Self::ALL != 1;
+
+    fn mask(self, test: impl Fn(f64) -> bool) -> Mask;
+
+    /// A function that has no vector form, lane by lane.
+    fn each<const N: usize>(arguments: [Self; N], function: impl Fn([f64; N]) -> f64) -> Self;
+
+    /// The scaled complementary error function, for x ≥ 0.
+    fn erfcx(self) -> Self;
+
+    /// A rare form that serves one number at a time. A batch gives NaN, which sends its lanes there in turn.
+    fn alone<S: Scalar>(form: impl FnOnce() -> S) -> S;
+}
+
+impl Plain for f64 {
+    const ALL: Mask = 1;
+
+    #[inline(always)]
+    fn mask(self, test: impl Fn(f64) -> bool) -> Mask {
+        test(self).into()
+    }
+
+    #[inline(always)]
+    fn each<const N: usize>(arguments: [Self; N], function: impl Fn([f64; N]) -> f64) -> Self {
+        function(arguments)
+    }
+
+    #[inline]
+    fn erfcx(self) -> Self {
+        errorfunctions::RealErrorFunctions::erfcx(self)
+    }
+
+    #[inline(always)]
+    fn alone<S: Scalar>(form: impl FnOnce() -> S) -> S {
+        form()
+    }
 }

@@ -13,7 +13,7 @@ pub enum Ties {
     Breslow,
     /// An interval, such as a month, that is the same for all events. A time in a result is that interval's end.
     Grouped,
-    /// The exact time, as under Breslow's rule. The copulas see an event halfway up its own jump, and not at the top.
+    /// The exact time, as under Breslow's rule. The copulas see an event halfway up its own jump in Λ, tied or not.
     Midrank,
 }
 

@@ -10,7 +10,7 @@ use crate::data::{Column, Table};
 use crate::error::{Error, Result};
 use crate::fit::{EdgeFit, Fit, check_times};
 use crate::limits;
-use crate::model::{Model, Plan, coefficient_name};
+use crate::model::{Model, Plan, Ties, coefficient_name};
 use crate::parallel;
 use crate::stages::{EdgeStatus, FitOptions};
 use crate::variance::Estimate;
@@ -181,7 +181,7 @@ impl Study {
 /// A hash of what is fitted, and of an `example` of the truth's subjects to six digits.
 fn fingerprint(example: &Table, plan: &Plan<'_>, check: bool) -> String {
     let mut parts = vec![check.to_string()];
-    parts.extend(plan.model.is_grouped().then(|| "grouped".to_owned()));
+    parts.extend((plan.model.ties != Ties::Breslow).then(|| format!("{:?}", plan.model.ties).to_lowercase()));
     parts.extend(plan.model.sampling.names().map(str::to_owned));
     for (name, column) in example.names().iter().zip(example.columns()) {
         parts.push(name.clone());

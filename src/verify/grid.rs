@@ -21,7 +21,7 @@ impl Reach {
     /// The number of steps in a finite difference. Far out, a feature may be 1e-5 wide.
     pub(super) fn levels(self) -> usize {
         match self {
-            Self::Ordinary => 12,
+            Self::Ordinary => 15,
             Self::Far => 18,
         }
     }

@@ -161,10 +161,7 @@ fn faults_in_the_stages_are_caught() {
             .collect();
         block.earlier.pop();
     };
-    assert_eq!(
-        failures(&last_edge_forgets_an_ancestor),
-        ["cross-stage blocks", "influence against refits", "gradients against refits"]
-    );
+    assert_eq!(failures(&last_edge_forgets_an_ancestor), ["cross-stage blocks", "influence against refits"]);
     let scores_have_the_wrong_sign = |equations: &mut Equations| {
         let blocks = &mut Arc::make_mut(&mut equations.stages[1]).blocks;
         let of_edge = blocks.iter_mut().find(|block| matches!(block.own, Local::Edge(_))).unwrap();

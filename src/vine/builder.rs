@@ -6,7 +6,7 @@ use crate::copula::Part;
 
 /// Writes a [`Program`] by the vine's recursion for conditional probabilities.
 ///
-/// Each event stands at its marginal input until it is drawn.
+/// Every slot holds a logarithm, so a product is a sum. Each event stands at its marginal input until it is drawn.
 pub(crate) struct Builder<'a> {
     vine: &'a Vine,
     ops: Vec<Op>,

@@ -5,7 +5,7 @@
 //! ```
 //!
 //! `proofs/conditioned-pair.md` derives it. Each censored member of D is replaced by its conditional
-//! distribution function, as a share of that function's value at the censoring time.
+//! distribution function, as a fraction of that function's value at the censoring time.
 
 use num_dual::{DualNum, HyperDual, HyperDual64};
 use num_traits::{Signed, Zero};
@@ -99,8 +99,8 @@ impl Integrand {
                 builder.density(event, before)
             } else {
                 let limit = builder.conditional(event, before);
-                let share = builder.uniform();
-                let p = builder.product(limit, share);
+                let fraction = builder.uniform();
+                let p = builder.product(limit, fraction);
                 builder.draw(event, before, p);
                 limit
             };
@@ -257,7 +257,7 @@ impl Integrand {
                 sums.iter_mut().for_each(|sum| *sum *= shrink);
                 largest = new_largest;
             }
-            let weighs = (value - largest).exp().is(|share| share != 0.0)
+            let weighs = (value - largest).exp().is(|weight| weight != 0.0)
                 & value.is(|value| value != f64::NEG_INFINITY);
             // At a corner of the cube a probability can underflow, and its slopes with it.
             let size = terms.iter().map(|term| term.eps1.abs() + term.eps1eps2.abs()).sum::<Batch>()

@@ -142,3 +142,6 @@ pub fn assert_doubts(fit: &Fit, kind: metic::WarningKind, parts: &[&str]) {
     assert!(!texts.is_empty(), "no {kind:?} among {:?}", fit.warnings());
     assert_warns(&texts, parts);
 }
+
+/// A call that predicts from a fit.
+pub type Predict<'a> = &'a dyn Fn(&Fit) -> metic::Result<metic::predict::Predictions>;

@@ -5,7 +5,7 @@ use metic::copula::{Frank, Independence};
 use metic::margin::Transform;
 use metic::{Event, Fit, Model, Table, WarningKind};
 
-use crate::alternatives::{drifting_effect, in_months, three_events, typed};
+use crate::alternatives::{effect_on_death_alone, illness_death, in_months, three_events, typed};
 use crate::common::*;
 
 fn two_events(formula: &str) -> Model {
@@ -47,6 +47,15 @@ fn an_effect_on_death_is_not_passed_off_as_one_on_the_event() {
     assert!(json["margins"][1]["coefficients"][0].get("cause_specific").is_none());
     let loaded = Fit::load(&fit.save_estimates().unwrap(), &metic::Catalog::new()).unwrap();
     assert_eq!(loaded.margins(), fit.margins());
+}
+
+#[test]
+fn a_false_effect_is_seldom_significant_in_silence() {
+    let model = Model::new(event("end").formula("x")).event(event("a").formula("x"));
+    let fits = (1..=20).map(|replication| model.fit(&effect_on_death_alone(1400, replication)).unwrap());
+    let misled: Vec<Fit> = fits.filter(|fit| fit.margins()[0].coefficients[0].p < Some(0.05)).collect();
+    let silent = misled.iter().filter(|fit| !raises(fit, WarningKind::RestsOnCopula)).count();
+    assert!(misled.len() >= 10 && silent <= 3, "{silent} of {}", misled.len());
 }
 
 /// A terminal margin equals `coxph`, so the event is fitted as the terminal one of a model that ends with it.
@@ -189,7 +198,7 @@ fn drift_advises_no_transformation_that_the_margin_has() {
     let fit = Model::new(event("end"))
         .event(drifting)
         .candidates([Frank.into()])
-        .fit(&drifting_effect(12_000, 1))
+        .fit(&illness_death(12_000, 1))
         .unwrap();
     let fit = fit.checked().unwrap();
     assert_doubts(&fit, WarningKind::Drift, &["Margin a", "`ph`"]);

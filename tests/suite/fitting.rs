@@ -13,8 +13,10 @@ fn assert_matches_reference(table: &Table, case: &str) -> Fit {
         serde_json::from_str(&metic::io::read_text(path(&format!("{case}.json"))).unwrap()).unwrap();
     let list = |value: &Value, key: &str| value[key].as_array().unwrap().clone();
     let number = |value: &Value, key: &str| value[key].as_f64().unwrap();
+    // A reference has no baseline for a margin with strata.
+    let baselines = list(&reference, "margins").into_iter().map(|margin| list(&margin, "baseline"));
     let times: Vec<f64> =
-        list(&reference["margins"][0], "baseline").iter().map(|point| number(point, "time")).collect();
+        baselines.max_by_key(Vec::len).unwrap().iter().map(|point| number(point, "time")).collect();
     let fit = model_file(&format!("{case}.toml")).fit(table).unwrap();
     let found: Value =
         serde_json::from_str(&fit.to_json(&fit.baselines(&times).unwrap(), &[]).unwrap()).unwrap();
@@ -31,7 +33,9 @@ fn assert_matches_reference(table: &Table, case: &str) -> Fit {
     };
     for (expected, found) in list(&reference, "margins").iter().zip(&list(&found, "margins")) {
         compare(expected, found, "coefficients", "estimate");
-        compare(expected, found, "baseline", "cumulative_hazard");
+        if list(found, "strata").is_empty() {
+            compare(expected, found, "baseline", "cumulative_hazard");
+        }
     }
     for expected in list(&reference, "edges") {
         let found = list(&found, "edges").into_iter().find(|edge| edge["pair"] == expected["pair"]).unwrap();
@@ -156,7 +160,7 @@ fn every_stage_passes_verification() {
         .candidates([Frank.into()]);
     let fit = model.fit(&table).unwrap();
     let report = metic::verify::fit(&fit).unwrap();
-    assert!(report.passed() && report.checks().len() == 18, "{report}");
+    assert!(report.passed() && report.checks().len() == 19, "{report}");
     assert_eq!(fit.edges()[3].coefficients, fit.edges()[4].coefficients);
 }
 

@@ -3,7 +3,7 @@
 use approx::assert_relative_eq;
 use metic::check::Sensitivity;
 use metic::copula::Independence;
-use metic::predict::{CrossValidation, Predictions};
+use metic::predict::CrossValidation;
 use metic::{Catalog, Fit, Ties, WarningKind};
 
 use crate::alternatives::{CLUSTERS, ENTRY, SAMPLING, in_months, three_events, with_bb1};
@@ -66,7 +66,7 @@ fn they_reach_saved_fits_predictions_and_refits() {
     let given = loaded.clone().with_data(&table).unwrap();
     let times = table.numbers("death_time").unwrap();
     let typical = times.iter().sum::<f64>() / times.len() as f64;
-    let calls: [&dyn Fn(&Fit) -> metic::Result<Predictions>; 3] = [
+    let calls: [Predict; 3] = [
         &|fit| fit.survival(&table, &[typical]),
         &|fit| fit.cumulative_incidence(&table, &[typical]),
         &|fit| fit.landmark_survival(&table, 0.5 * typical, &[typical]),

@@ -18,8 +18,10 @@ fn regular(seeds: std::ops::Range<u64>, least: usize) -> Vec<(Problem, Fit)> {
     let fit = |seed: u64| {
         let problem = Some(Problem::new(seed, [60.0, 150.0])).filter(is_quick)?;
         let fit = problem.model().fit(&problem.table).unwrap();
-        let is_regular =
-            fit.warning_kinds().iter().all(|kind| matches!(kind, Ties | SparseTerm | SparseEdge));
+        let is_advice = |kind: &WarningKind| {
+            matches!(kind, Ties | SparseTerm | SparseEdge | RestsOnCopula | TermNotInTerminal)
+        };
+        let is_regular = fit.warning_kinds().iter().all(is_advice);
         is_regular.then_some((problem, fit))
     };
     let fits: Vec<_> = seeds.into_par_iter().filter_map(fit).collect();

@@ -1,7 +1,6 @@
 //! A saved fit, with and without its data, on fits that are barely determined.
 
 use metic::copula::Frank;
-use metic::predict::Predictions;
 use metic::{Catalog, Fit, Model, Table};
 
 use crate::common::*;
@@ -24,7 +23,7 @@ fn the_same_estimates_exist_with_and_without_the_data() {
     for (model, table) in [(without_events, field("no-events-group.csv")), field_case("withheld")] {
         let bare = reopened(&model.fit(&table).unwrap());
         let given = reopened(&bare).with_data(&table).unwrap();
-        let calls: [&dyn Fn(&Fit) -> metic::Result<Predictions>; 3] = [
+        let calls: [Predict; 3] = [
             &|fit| fit.survival(&table, &[360.0, 540.0]),
             &|fit| fit.cumulative_incidence(&table, &[540.0]),
             &|fit| fit.landmark_survival(&table, 180.0, &[540.0]),

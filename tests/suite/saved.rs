@@ -293,7 +293,7 @@ fn damaged_files_are_refused_with_the_cause() {
     let saved = metic::io::read_text(path("tests/data/fit-format-1.json")).unwrap();
     refusal(load(""), &["empty"]);
     refusal(load(&saved[..saved.len() / 2]), &["cut off"]);
-    refusal(load(&saved.replace("\"format\":1", "\"format\":3")), &["newer"]);
+    refusal(load(&saved.replace("\"format\":1", "\"format\":4")), &["newer"]);
     refusal(load("{\"subjects\": 929}"), &["not a saved fit", "--save"]);
     refusal(load("[terminal]"), &["not a saved fit"]);
     let edits = [
@@ -365,6 +365,14 @@ fn format_1_takes_its_data() {
         .zip(errors(&fit))
         .for_each(|(a, b)| approx::assert_relative_eq!(a, b, max_relative = 1e-3));
     assert!(metic::verify::fit(&restored).unwrap().passed());
+
+    // Format 1 holds no tests and no cause-specific estimates, and its data bring them.
+    let restored = restored.checked().unwrap();
+    let found = |fit: &Fit| {
+        let tests = fit.edges()[..2].iter().map(|edge| edge.independence.unwrap().statistic);
+        tests.chain(fit.margins()[0].coefficients[0].cause_specific.unwrap().estimate).collect::<Vec<f64>>()
+    };
+    approx::assert_relative_eq!(found(&restored)[..], found(&fit)[..], max_relative = 1e-6);
 }
 
 #[test]

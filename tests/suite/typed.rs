@@ -155,15 +155,8 @@ fn a_family_without_a_twin_recovers_the_tau_that_it_was_simulated_with() {
 #[test]
 fn textbook_families_pass_verification() {
     let report = Definitions::from_toml(TEXTBOOK, &Catalog::new()).unwrap().verify().unwrap();
-    let mut failed: Vec<_> = report.checks().iter().filter(|check| !check.passed).collect();
-    // A known limit: the mixture's dependence never looks strong, so it is taken to a = 200. On the narrow ridge
-    // there, a second derivative and its finite difference are 2e-5 apart.
-    failed.retain(|check| {
-        let is_on_ridge =
-            check.subject.contains("book-mixture") && check.location.contains("(-8.0, -8.0, 200.");
-        !(is_on_ridge && check.name == "second derivatives" && check.error < 1e-4)
-    });
-    assert!(failed.is_empty(), "{failed:#?}");
+    let failed: Vec<_> = report.checks().iter().filter(|check| !check.passed).collect();
+    assert!(report.passed(), "{failed:#?}");
 }
 
 #[test]

@@ -30,7 +30,8 @@
 #' @param cluster The groups within which subjects may depend on each other.
 #' @param subset,na.action As in [survival::coxph()].
 #' @param contrasts As `contrasts.arg` in [stats::model.matrix()].
-#' @param ties `"grouped"` takes each time as the interval, such as a month, in which it fell.
+#' @param ties `"grouped"` takes each time as the interval, such as a month, in which it fell. `"midrank"` puts each
+#'   event halfway up its jump, which suits many strata and small cohorts.
 #' @param entered `"alive"` states that subjects had only to be alive to enter, and that earlier events are known.
 #' @param tau A Kendall's tau at which to hold every edge.
 #' @param structure `"c-vine"`, `"d-vine"` or `"auto"`.

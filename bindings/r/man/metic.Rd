@@ -59,7 +59,8 @@ and \code{"every"} is every built-in family and rotation. A \code{\link[=copula_
 
 \item{contrasts}{As \code{contrasts.arg} in \code{\link[stats:model.matrix]{stats::model.matrix()}}.}
 
-\item{ties}{\code{"grouped"} takes each time as the interval, such as a month, in which it fell.}
+\item{ties}{\code{"grouped"} takes each time as the interval, such as a month, in which it fell. \code{"midrank"} puts each
+event halfway up its jump, which suits many strata and small cohorts.}
 
 \item{entered}{\code{"alive"} states that subjects had only to be alive to enter, and that earlier events are known.}
 

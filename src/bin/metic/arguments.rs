@@ -144,7 +144,7 @@ pub struct ModelFlags {
     /// The covariates of every edge [default: none]
     #[arg(long, value_name = "F")]
     pub edge_formula: Option<String>,
-    /// The family of every edge, or candidates parted by commas, `auto`, `flexible` or `all` [default: auto]
+    /// The family of every edge, or candidates parted by commas, `auto`, `flexible`, `all` or `every` [default: auto]
     #[arg(long, value_name = "F", value_delimiter = ',')]
     pub family: Vec<String>,
     /// Hold every edge at this Kendall's tau, with no coefficients

@@ -12,7 +12,9 @@
 //! ```
 //!
 //! `∂C_e` is the edge's own copula, differentiated once for each of a and b that was seen. Only it depends on the edge's
-//! parameters. The rest comes from earlier stages, and `vine::Integrand` turns it into nodes.
+//! parameters. The rest comes from earlier stages, and `vine::Integrand::new` turns it into *nodes*: the
+//! points of a quadrature rule. `vine::log_integral` adds them up. For the sandwich, `Integrand::derivatives`
+//! differentiates the same sum in the earlier stages' variables.
 
 use crate::copula::{Member, Part};
 use crate::dual::Working;

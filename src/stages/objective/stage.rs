@@ -18,12 +18,12 @@ pub(crate) struct StageObjective<'a> {
     estimates: &'a Estimates,
     unknowns: &'a Unknowns,
     /// One for each edge of a pool, or for a margin alone.
-    parts: Vec<Part<'a>>,
+    summands: Vec<Summand<'a>>,
     task: &'a Task<'a>,
 }
 
 /// One likelihood in the sum.
-struct Part<'a> {
+struct Summand<'a> {
     likelihood: Box<dyn Likelihood + 'a>,
     /// The local variables that the unknowns move.
     locals: Vec<Local>,
@@ -40,7 +40,7 @@ impl<'a> StageObjective<'a> {
         timelines: &[&'a Timeline],
         task: &'a Task<'a>,
     ) -> Self {
-        let mut objective = Self { estimates, unknowns, parts: Vec::new(), task };
+        let mut objective = Self { estimates, unknowns, summands: Vec::new(), task };
         for (member, (timeline, &event)) in timelines.iter().zip(&unknowns.margins).enumerate() {
             let likelihood = FirstLikelihood {
                 cohort: &timeline.cohort,
@@ -59,7 +59,7 @@ impl<'a> StageObjective<'a> {
         quadratures: &'a [Quadrature<'a>],
         task: &'a Task<'a>,
     ) -> Self {
-        let mut objective = Self { estimates, unknowns, parts: Vec::new(), task };
+        let mut objective = Self { estimates, unknowns, summands: Vec::new(), task };
         for (quadrature, &edge) in quadratures.iter().zip(&unknowns.edges) {
             let likelihood = LaterLikelihood { quadrature, edge };
             objective.add(likelihood, likelihood.chunks(), None);
@@ -70,7 +70,7 @@ impl<'a> StageObjective<'a> {
     fn add(&mut self, likelihood: impl Likelihood + 'a, chunks: Vec<Range<usize>>, margin: Option<usize>) {
         let mut locals = likelihood.locals(self.estimates);
         locals.retain(|&local| self.unknowns.moves(local, self.estimates));
-        self.parts.push(Part { likelihood: Box::new(likelihood), locals, chunks, margin });
+        self.summands.push(Summand { likelihood: Box::new(likelihood), locals, chunks, margin });
     }
 
     fn at(&self, point: &Point) -> Estimates {
@@ -79,41 +79,41 @@ impl<'a> StageObjective<'a> {
         estimates
     }
 
-    /// The value of each part.
+    /// The value of each summand.
     pub(crate) fn values(&self, point: &Point) -> Result<Vec<f64>> {
         let estimates = self.at(point);
-        self.parts.iter().map(|part| Ok(self.expand(part, &estimates)?.0.value)).collect()
+        self.summands.iter().map(|summand| Ok(self.expand(summand, &estimates)?.0.value)).collect()
     }
 
     fn variables<'p>(
         &self,
-        part: &'p Part<'_>,
+        summand: &'p Summand<'_>,
         estimates: &'p Estimates,
         subjects: Range<usize>,
     ) -> Vec<Variable<'p>> {
         let variable = |&local: &Local| {
-            let rows = estimates.map(local, part.likelihood.cohort()).rows(subjects.clone());
+            let rows = estimates.map(local, summand.likelihood.cohort()).rows(subjects.clone());
             let first =
                 self.unknowns.coefficients.iter().position(|&place| place == rows.places.start).unwrap_or(0);
             Variable { local, rows, first }
         };
-        part.locals.iter().map(variable).collect()
+        summand.locals.iter().map(variable).collect()
     }
 
-    /// One part's sums, and its chain if it has a margin.
-    fn expand(&self, part: &Part<'_>, estimates: &Estimates) -> Result<(Sums, Option<Vec<f64>>)> {
-        let cohort = part.likelihood.cohort();
+    /// One summand's sums, and its chain if it has a margin.
+    fn expand(&self, summand: &Summand<'_>, estimates: &Estimates) -> Result<(Sums, Option<Vec<f64>>)> {
+        let cohort = summand.likelihood.cohort();
         let width = self.unknowns.coefficients.len();
         let stride = row::BORDER + width;
-        let baseline = part.margin.map(|event| &estimates.margins[event].baseline);
-        let steps = part.margin.map_or(&[][..], |event| &cohort.steps[event]);
+        let baseline = summand.margin.map(|event| &estimates.margins[event].baseline);
+        let steps = summand.margin.map_or(&[][..], |event| &cohort.steps[event]);
         let mut chain = vec![0.0; baseline.map_or(0, |baseline| baseline.jumps().len()) * stride];
         let mut bends = vec![0.0; if cohort.ties.uses_share() { chain.len() } else { 0 }];
 
         let (mut rest_of_chain, mut rest_of_bends) = (chain.as_mut_slice(), bends.as_mut_slice());
         let mut first_jump = 0;
         let mut jobs = Vec::new();
-        for subjects in &part.chunks {
+        for subjects in &summand.chunks {
             let end = steps.get(subjects.end - 1).map_or(0, |&step| step as usize);
             let size = (end - first_jump) * stride;
             let rows = rest_of_chain.split_off_mut(..size).unwrap_or_default();
@@ -121,20 +121,20 @@ impl<'a> StageObjective<'a> {
             jobs.push((subjects.clone(), ChainRows { first_jump, rows, bends, stride }));
             first_jump = end;
         }
-        let wanted = Wanted::new(&part.locals, &part.locals);
+        let wanted = Wanted::new(&summand.locals, &summand.locals);
         let of_chunks = parallel::map(jobs, |(subjects, chain_rows)| {
             self.task.check()?;
-            let terms = part
+            let terms = summand
                 .likelihood
                 .terms(estimates, subjects.clone(), &wanted)
                 .weighted(&cohort.weights[subjects.clone()]);
-            let variables = self.variables(part, estimates, subjects.clone());
+            let variables = self.variables(summand, estimates, subjects.clone());
             let mut sums = Sums::new(width);
             add_coefficients(&mut sums, &terms, &variables);
             if let Some(baseline) = baseline {
                 chain_rows.add(baseline, &steps[subjects.clone()], &terms, &variables);
             }
-            for &local in part.locals.iter().filter(|local| matches!(local, Local::Edge(_))) {
+            for &local in summand.locals.iter().filter(|local| matches!(local, Local::Edge(_))) {
                 estimates
                     .map(local, cohort)
                     .values(subjects.clone())
@@ -155,8 +155,8 @@ impl Objective for StageObjective<'_> {
     fn evaluate(&self, point: &Point) -> Result<Expansion> {
         let estimates = self.at(point);
         let mut expansion = Expansion { sums: Sums::new(point.border.len()), chains: Vec::new() };
-        for part in &self.parts {
-            let (sums, chain) = self.expand(part, &estimates)?;
+        for summand in &self.summands {
+            let (sums, chain) = self.expand(summand, &estimates)?;
             expansion.sums = expansion.sums.merge(sums);
             expansion.chains.extend(chain);
         }
@@ -164,10 +164,10 @@ impl Objective for StageObjective<'_> {
     }
 
     fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64 {
-        let of_subjects = |part: &Part<'_>, subjects: Range<usize>| {
+        let of_subjects = |summand: &Summand<'_>, subjects: Range<usize>| {
             let mut largest = 0.0_f64;
             for variable in self
-                .variables(part, self.estimates, subjects.clone())
+                .variables(summand, self.estimates, subjects.clone())
                 .iter()
                 .filter(|variable| variable.width() > 0)
             {
@@ -182,14 +182,14 @@ impl Objective for StageObjective<'_> {
             }
             largest
         };
-        let of_part = |part: &Part<'_>| {
-            let chunks = parallel::chunks(part.likelihood.cohort().len(), 4096);
-            parallel::map(chunks, |subjects| of_subjects(part, subjects))
+        let of_summand = |summand: &Summand<'_>| {
+            let chunks = parallel::chunks(summand.likelihood.cohort().len(), 4096);
+            parallel::map(chunks, |subjects| of_subjects(summand, subjects))
         };
-        self.parts.iter().flat_map(of_part).fold(0.0, f64::max)
+        self.summands.iter().flat_map(of_summand).fold(0.0, f64::max)
     }
 
     fn subjects(&self) -> usize {
-        self.parts.iter().map(|part| part.likelihood.cohort().len()).sum()
+        self.summands.iter().map(|summand| summand.likelihood.cohort().len()).sum()
     }
 }

@@ -3,6 +3,8 @@
 mod candidates;
 mod ending;
 mod simpler;
+mod trial;
 
-pub(crate) use candidates::{Candidates, Selection};
+pub(crate) use candidates::Candidates;
 pub(crate) use ending::{Ending, ends_at_independence};
+pub(crate) use trial::Selection;

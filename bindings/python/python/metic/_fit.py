@@ -320,7 +320,8 @@ def fit(
         entry: The column of times of delayed entry.
         entered: `alive` states that subjects had only to be alive to enter, and that earlier events are known.
         origin: The column of starting dates, if times are dates.
-        ties: `grouped` takes each time as the interval, such as a month, in which it fell.
+        ties: `grouped` takes each time as the interval, such as a month, in which it fell. `midrank` puts each event
+            halfway up its jump, which suits many strata and small cohorts.
         tau: A Kendall's tau at which to hold every edge.
         structure: `c-vine` by default, or `d-vine` or `auto`.
         truncate: The edges past this tree are independent.
