@@ -13,5 +13,5 @@ from_methods <- function(block) {
   })
   block
 }
-results <- c(fit$results["subjects"], lapply(fit$results[c("margins", "edges")], lapply, from_methods))
+results <- c(fit$results[c("subjects", "log_likelihood")], lapply(fit$results[c("margins", "edges")], lapply, from_methods))
 cat(jsonlite::toJSON(results, auto_unbox = TRUE, digits = NA, null = "null"))

@@ -29,7 +29,7 @@ def formula(text: str, parameters: dict[str, float]) -> Cdf:
 
 
 def kendall_tau(cdf: Cdf) -> Any:
-    """1 - 4 times the integral of the two conditionals, by the tanh-sinh rule on each side of the diagonal."""
+    """1 - 4 times the integral of both conditionals, by the tanh-sinh rule on each side of the diagonal."""
     step, nudge = mp.mpf(1) / 8, mp.mpf(10) ** -45
     rule = []
     for k in range(-22, 23):

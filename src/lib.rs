@@ -97,7 +97,7 @@ pub use data::Table;
 pub use dual::Scalar;
 pub use error::{Error, Result, Row};
 pub use fit::{BaselinePoint, Baselines, Coefficient, EdgeFit, Fit, MarginFit, WaldTest};
-pub use model::{Catalog, Edge, Entered, Event, Model, Structure, Ties};
+pub use model::{Catalog, Edge, Entered, Event, Model, Smoothness, Structure, Ties};
 pub use progress::Progress;
 pub use stages::{Candidate, EdgeStatus, FitOptions};
 pub use variance::Estimate;

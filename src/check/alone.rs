@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::parallel;
 use crate::progress::Task;
 use crate::stages::{MarginAlone, Stagewise};
-use crate::variance::{Covariance, Estimate, Sandwich};
+use crate::variance::{Coordinate, Covariance, Estimate, Sandwich};
 use crate::vine::Local;
 
 /// Each list is by nonterminal event.
@@ -27,15 +27,20 @@ impl Alone {
         let tests = parallel::map(0..margins.len(), |edge| tested.independence(edge, task));
         let independence = tests.into_iter().collect::<Result<_>>()?;
 
-        let covariance = match Covariance::of_coefficients(sandwich, task) {
+        // The terminal margin's coefficients come first, and are not needed.
+        let estimates = &independent.estimates;
+        let first = estimates.margin_coefficients(estimates.terminal()).end;
+        let needed: Vec<_> = (first..estimates.coefficients.len()).map(Coordinate::Coefficient).collect();
+        let covariance = match Covariance::new(sandwich, &needed, task) {
             Err(Error::Failed { .. }) => None,
             other => Some(other?),
         };
         let effects = |event: usize| {
-            let terms = independent.estimates.terms(Local::Margin(event));
+            let terms = estimates.terms(Local::Margin(event));
             let estimates = terms.iter().map(|(_, effect)| {
-                let variance =
-                    covariance.as_ref().and_then(|covariance| covariance.variance(&effect.weights));
+                let weights: Vec<_> =
+                    effect.weights.iter().map(|&(place, weight)| (place - first, weight)).collect();
+                let variance = covariance.as_ref().and_then(|covariance| covariance.variance(&weights));
                 Estimate::normal(effect.value, variance)
             });
             estimates.collect()

@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::margin_scores::{MarginScores, equal_shares};
 use super::{Alone, FitTest, ScoreTest, TermTest, Tested, Window};
+use crate::dual::dot;
 use crate::error::{Result, quoted};
-use crate::model::Event;
+use crate::margin::{Ties, rounded, running_sums};
 use crate::parallel;
 use crate::progress::Task;
-use crate::stages::Record;
+use crate::stages::{Earlier, Record};
 use crate::variance::Estimate;
 use crate::warning::{Warning, WarningKind};
 
@@ -101,13 +103,9 @@ impl Findings {
         let of_margin =
             |event: usize| if is_regular[event] { tested.margin_drift(event, task) } else { Ok(Vec::new()) };
         self.margins = parallel::map(0..is_regular.len(), of_margin).into_iter().collect::<Result<_>>()?;
-        record.warnings.extend(
-            estimates
-                .margins
-                .iter()
-                .zip(&self.margins)
-                .filter_map(|(margin, tests)| drifting_terms(&margin.event, tests)),
-        );
+        for (event, tests) in self.margins.iter().enumerate() {
+            record.warnings.extend(drifting_terms(tested, event, tests, task)?);
+        }
         Ok(())
     }
 }
@@ -161,16 +159,60 @@ fn misfit(label: &str, tree: usize, test: &FitTest) -> Warning {
     ))
 }
 
-fn drifting_terms(event: &Event, tests: &[TermTest]) -> Option<Warning> {
+fn drifting_terms(
+    tested: Tested<'_>,
+    event: usize,
+    tests: &[TermTest],
+    task: &Task<'_>,
+) -> Result<Option<Warning>> {
     let terms: Vec<&String> = tests.iter().filter(|test| test.p < ALARM).map(|test| &test.term).collect();
+    if terms.is_empty() {
+        return Ok(None);
+    }
+    let estimates = tested.earlier.estimates;
+    let own = &estimates.margins[event].event;
     // Under `po` a hazard ratio fades with time, and under `ph` it stays.
-    let other = if event.transform.name() == "po" { "ph" } else { "po" };
-    (!terms.is_empty()).then(|| {
-        WarningKind::Drift.says(format!(
-            "Margin {}: the effect of {} changes with time (p < {ALARM}), and the model takes it as constant. \
-             Read it as an average, or try another transformation, such as `{other}`.",
-            event.name(),
-            quoted(&terms)
-        ))
-    })
+    let other = if own.transform.name() == "po" { "ph" } else { "po" };
+    // `after()` needs a smooth margin, which takes no other rule for ties.
+    let cure = match estimates.vine.ties {
+        Ties::Breslow => format!(
+            "add {} to let it change where the residuals turn, ",
+            quoted(&changing_terms(tested, event, &terms, task)?)
+        ),
+        _ => String::new(),
+    };
+    Ok(Some(WarningKind::Drift.says(format!(
+        "Margin {}: the effect of {} changes with time (p < {ALARM}), and the model takes it as constant. \
+         Read it as an average, {cure}or try another transformation, such as `{other}`.",
+        own.name(),
+        quoted(&terms)
+    ))))
+}
+
+/// Each of `terms` times an `after()`, at the time when the running sum of its Schoenfeld residuals is furthest from zero.
+fn changing_terms(
+    tested: Tested<'_>,
+    event: usize,
+    terms: &[&String],
+    task: &Task<'_>,
+) -> Result<Vec<String>> {
+    const STRETCHES: usize = 40;
+    let Earlier { cohort, estimates, .. } = tested.earlier;
+    let coding = &estimates.covariates[estimates.margins[event].regression.formula].coding;
+    let ends = equal_shares(&cohort.grids[event], STRETCHES);
+    let residuals = MarginScores::new(tested, event, task)?.schoenfeld_residuals(&ends);
+    let changing = |term: &&String| {
+        let is_own = |column: usize| {
+            coding.formula.term_label(&coding.formula.terms[coding.columns[column].term]) == **term
+        };
+        let mut distances = vec![0.0; ends.len()];
+        for (_, column) in residuals.iter().filter(|(column, _)| is_own(*column)) {
+            let scale = dot(column, column);
+            let sums = running_sums(column, &[0, column.len()]);
+            distances.iter_mut().zip(sums).for_each(|(distance, sum)| *distance += sum * sum / scale);
+        }
+        let furthest = (0..ends.len()).max_by(|&a, &b| distances[a].total_cmp(&distances[b])).unwrap_or(0);
+        format!("{term}:after({})", rounded(ends[furthest], 2))
+    };
+    Ok(terms.iter().map(changing).collect())
 }

@@ -13,6 +13,8 @@ mod findings;
 mod goodness;
 mod hazard;
 mod independence;
+mod margin_drift;
+mod margin_scores;
 mod martingale;
 mod omitted;
 mod score;
@@ -21,10 +23,10 @@ mod statistics;
 mod windows;
 
 pub(crate) use alone::Alone;
-#[cfg(feature = "report")]
-pub(crate) use drift::schoenfeld_residuals;
 pub(crate) use findings::{EdgeFindings, Findings};
 pub use goodness::{FitTest, Window};
+#[cfg(feature = "report")]
+pub(crate) use margin_scores::{MarginScores, equal_shares};
 pub(crate) use score::Tested;
 pub use score::{ScoreTest, TermTest};
 pub use sensitivity::{Refit, Refits, Sensitivity};

@@ -73,7 +73,10 @@ impl Tested<'_> {
         let mut terms = Vec::new();
         for coded in covariates.coding.columns.chunk_by(|a, b| a.term == b.term) {
             let columns = values.by_ref().take(coded.len()).collect();
-            if !coded.iter().all(|column| known.columns.iter().any(|other| other.name == column.name)) {
+            // The score below is for a covariate that is constant in time.
+            if !formula.switches_on(coded[0].term)
+                && !coded.iter().all(|column| known.columns.iter().any(|other| other.name == column.name))
+            {
                 terms.push(Term { label: formula.term_label(&formula.terms[coded[0].term]), columns });
             }
         }

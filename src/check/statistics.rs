@@ -1,6 +1,6 @@
 //! The sums behind the tests of the model, by name, so that their gradients can be verified.
 
-use super::drift::MarginDrift;
+use super::margin_drift::MarginDrift;
 use super::martingale::Martingale;
 use super::score::{Residuals, Tested};
 use super::windows::WINDOWS;

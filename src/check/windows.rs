@@ -10,10 +10,9 @@
 use std::cmp::Reverse;
 
 use crate::data::precedes;
-use crate::margin::Moment;
+use crate::margin::{Moment, rounded};
 use crate::stages::Earlier;
-use crate::stages::state::CohortRow;
-use crate::vine::Pair;
+use crate::vine::{Local, Pair};
 
 /// The fewest subjects with both events.
 const LEAST_EVENTS: usize = 50;
@@ -70,7 +69,7 @@ impl<'a> Windows<'a> {
     /// The time of a subject's last jump, which is its own if the event was seen.
     fn time(&self, event: usize, subject: usize) -> f64 {
         let step = self.earlier.cohort.steps[event][subject] as usize;
-        self.earlier.estimates.margins[event].baseline.times[step - 1]
+        self.earlier.cohort.grids[event].times[step - 1]
     }
 
     /// The subjects whose second event falls in a window.
@@ -100,44 +99,60 @@ impl<'a> Windows<'a> {
             let mut gaps: Vec<f64> = own.map(|(first, second)| second - first).collect();
             CUTS.map(|share| if gaps.is_empty() { 0.0 } else { quantile(&mut gaps, share) })
         });
+        // The fit that shows them must hold no subject's time.
+        if self.earlier.estimates.is_all_smooth() {
+            return Some(Cuts {
+                early_until: rounded(early_until, 3),
+                ends: ends.map(|ends| ends.map(|end| rounded(end, 3))),
+            });
+        }
         Some(Cuts { early_until, ends })
     }
 
     pub(super) fn exposure(&self, subject: usize, cuts: &Cuts) -> Exposure {
         let Earlier { cohort, estimates, .. } = self.earlier;
+        let margin = &estimates.margins[self.second];
         let stratum = estimates.stratum(self.second, &cohort.designs, subject);
+        let at = |time: f64| margin.moment(cohort.designs[margin.regression.formula].stratum(subject), time);
+        let at_step = |step: usize| Moment::at_step(stratum.among_all(step));
         let since = self.time(self.first, subject);
         let cell = cohort.cell(self.second, subject);
-        let before_own_interval = || stratum.among_all(stratum.step_before(self.time(self.second, subject)));
+        let before_own_interval = || at_step(stratum.step_before(self.time(self.second, subject)));
 
         let is_cut_short = self.pair.tree() > 1 && cell.is_some_and(|cell| cell.is_last && cell.grows);
-        let last =
-            if is_cut_short { before_own_interval() } else { cohort.steps[self.second][subject] as usize };
+        let last = if is_cut_short { before_own_interval() } else { cohort.moment(self.second, subject) };
         let start = match (self.pair.tree(), cell) {
             // An exact terminal event at the very time of the first event counts as following it.
-            (1, None) => stratum.times.partition_point(|&jump| precedes(jump, since)),
-            (1, Some(_)) => stratum.step_at(since),
-            _ => 0,
+            (1, None) if margin.smooth.is_some() => at(since * (1.0 - 1e-8)),
+            (1, None) => at_step(stratum.times.partition_point(|&jump| precedes(jump, since))),
+            (1, Some(_)) => at(since),
+            _ => Moment::START,
         };
         // No one is at risk before entry.
-        let entry = cohort.step(self.second, CohortRow::Entry(subject));
-        let start = stratum.among_all(start).max(entry).min(last);
+        let entry = if self.pair.tree() == 1 {
+            cohort.moments_of(Local::Entry(self.second)).of(subject)
+        } else {
+            Moment::START
+        };
+        let start = start.max(entry).min(last);
 
         let early_or_late = usize::from(since > cuts.early_until);
-        let mut steps = [last; WINDOWS + 1];
-        steps[0] = start;
-        for (end, cut) in steps[1..].iter_mut().zip(cuts.ends[early_or_late]) {
-            if last > 0 && since + cut < self.time(self.second, subject) {
-                *end = stratum.among_all(stratum.step_at(since + cut)).clamp(start, last);
+        let mut bounds = [last; WINDOWS + 1];
+        bounds[0] = start;
+        for (end, cut) in bounds[1..].iter_mut().zip(cuts.ends[early_or_late]) {
+            if margin.smooth.is_some()
+                || (last != Moment::START && since + cut < self.time(self.second, subject))
+            {
+                *end = at(since + cut).max(start).min(last);
             }
         }
-        let ends_within = cell.is_some_and(|cell| cell.grows) && !is_cut_short && start < last;
+        let ends_within = cell.is_some_and(|cell| cell.grows) && !is_cut_short && start != last;
         Exposure {
             subject,
             first_window: early_or_late * WINDOWS,
-            bounds: steps.map(|step| Moment { step }),
+            bounds,
             is_seen: cohort.observed[subject].contains(self.second) && !is_cut_short,
-            last_interval: ends_within.then(|| Moment { step: before_own_interval() }),
+            last_interval: ends_within.then(before_own_interval),
         }
     }
 }

@@ -43,6 +43,11 @@ impl Coded {
         self.parts.iter().any(|part| matches!(part.1, Part::Level(_)))
     }
 
+    /// The variables that it is the product of.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = usize> {
+        self.parts.iter().map(|part| part.0)
+    }
+
     pub(crate) fn has_spline(&self) -> bool {
         self.parts.iter().any(|part| matches!(part.1, Part::Basis(_)))
     }
@@ -56,7 +61,7 @@ impl Coding {
             Source::Factor { column, reference } => {
                 factor::levels(table, column, rows, reference.as_deref()).map(Some)
             }
-            Source::Expression(_) | Source::Spline(..) | Source::Block(_) => Ok(None),
+            Source::Expression(_) | Source::Spline(..) | Source::Block(_) | Source::After { .. } => Ok(None),
         });
         let levels = levels.collect::<Result<_>>()?;
         let spline = |variable: &Variable| {
@@ -121,7 +126,7 @@ impl Coding {
         Ok(Self { formula, levels, splines, strata, columns })
     }
 
-    /// The values of each column in `rows`, which must be complete.
+    /// The values of each column in `rows`, which must be complete, once every `after()` has switched on.
     pub(crate) fn evaluate(&self, table: &Table, rows: &[usize]) -> Result<Vec<Vec<f64>>> {
         let variables = (0..self.levels.len()).map(|index| self.variable(index, table, rows));
         let variables = variables.collect::<Result<Vec<_>>>()?;
@@ -166,6 +171,7 @@ impl Coding {
             }
             (Source::Column(name) | Source::Factor { column: name, .. }, None) => numbers(table, name, rows),
             (Source::Block(_), _) => Ok(Vec::new()),
+            (Source::After { .. }, _) => Ok(vec![1.0; rows.len()]),
         }
     }
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use super::coding::constant;
-use super::{Coding, Formula, Table};
+use super::{Coding, Formula, Sample, Switches, Table};
 use crate::dual::{add_scaled, dot};
 use crate::error::{Error, Result, excerpt, quoted};
 
@@ -36,6 +36,18 @@ pub(crate) struct Design {
     width: usize,
     /// Each subject's stratum. It is empty if there is only one.
     strata: Vec<u32>,
+    /// With `after()`, `values` holds the rows before any switch. Each subject then has this many later pieces of time.
+    switches: usize,
+    /// By subject and later piece: the logarithm of its start, followed by a margin's covariates in it.
+    later: Vec<f64>,
+}
+
+/// A stretch of one subject's time in which its covariates stay the same. It runs from just after its start.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Piece<'a> {
+    pub log_start: f64,
+    pub log_end: f64,
+    pub covariates: &'a [f64],
 }
 
 impl Design {
@@ -44,7 +56,40 @@ impl Design {
         let mut values = Vec::with_capacity(subjects.len() * self.width);
         subjects.iter().for_each(|&subject| values.extend(self.row(subject).iter().copied()));
         let strata = subjects.iter().filter_map(|&subject| self.strata.get(subject).copied()).collect();
-        Self { values, width: self.width, strata }
+        let later = subjects.iter().flat_map(|&subject| self.later_of(subject)).copied().collect();
+        Self { values, width: self.width, strata, switches: self.switches, later }
+    }
+
+    /// The same rows, all in one stratum.
+    pub(crate) fn in_stratum(self, stratum: usize) -> Self {
+        Self { strata: vec![stratum as u32; self.rows()], ..self }
+    }
+
+    #[inline]
+    pub(crate) fn has_switches(&self) -> bool {
+        self.switches > 0
+    }
+
+    #[inline]
+    fn later_of(&self, subject: usize) -> &[f64] {
+        let size = self.switches * self.width;
+        &self.later[subject * size..][..size]
+    }
+
+    /// A subject's pieces of time that are not empty, in order.
+    #[inline]
+    pub(crate) fn pieces(&self, subject: usize) -> impl Iterator<Item = Piece<'_>> {
+        let later = self.later_of(subject).chunks_exact(self.width);
+        let ends = later.clone().map(|piece| piece[0]).chain([f64::INFINITY]);
+        let starts = [(f64::NEG_INFINITY, self.slopes(subject))]
+            .into_iter()
+            .chain(later.map(|piece| (piece[0], &piece[1..])));
+        let pieces = starts.zip(ends).map(|((log_start, covariates), log_end)| Piece {
+            log_start,
+            log_end,
+            covariates,
+        });
+        pieces.filter(|piece| piece.log_start < piece.log_end)
     }
 
     /// The rows of a run of subjects, end to end.
@@ -80,23 +125,37 @@ impl Design {
 }
 
 impl Covariates {
-    /// Learns levels and scale from `rows`, which must be complete, and gives their design. The `weights` have a mean of one.
-    pub(crate) fn learn(
-        formula: Formula,
-        table: &Table,
-        rows: &[usize],
-        weights: &[f64],
-    ) -> Result<(Self, Design)> {
+    /// Learns levels and scale from the subjects of a `sample`, and gives their design.
+    pub(crate) fn learn(formula: Formula, table: &Table, sample: &Sample) -> Result<(Self, Design)> {
+        let rows = &sample.rows;
         let coding = Coding::learn(formula, table, rows)?;
         let columns = coding.evaluate(table, rows)?;
+        let strata = coding.strata.of_rows(table, rows)?;
+        let switches = Switches::new(&coding, table, rows, f64::INFINITY)?;
         let mut covariates =
             Self { coding, centre: Vec::new(), spread: Vec::new(), reach: Vec::new(), basis: Vec::new() };
-        let standardised = covariates.standardise(&columns, weights)?;
-        covariates.orthonormalise(standardised)?;
-        let strata = covariates.coding.strata.of_rows(table, rows)?;
-        covariates.check_within_strata(&columns, &strata)?;
-        let design = Design { strata, ..covariates.scaled(&columns, rows.len()) };
+        if switches.len() == 0 {
+            covariates.learn_scale(&columns, &sample.weights, &strata)?;
+        } else {
+            // Each piece of a subject's follow-up counts as a row.
+            let (split, subjects) =
+                switches.split(&columns, &sample.outcomes[sample.outcomes.len() - 1].times);
+            let mean =
+                subjects.iter().map(|&subject| sample.weights[subject]).sum::<f64>() / subjects.len() as f64;
+            let weights: Vec<f64> = subjects.iter().map(|&subject| sample.weights[subject] / mean).collect();
+            let strata: Vec<u32> =
+                subjects.iter().filter_map(|&subject| strata.get(subject).copied()).collect();
+            covariates.learn_scale(&split, &weights, &strata)?;
+        }
+        let design = Design { strata, ..covariates.scaled(&columns, rows.len(), &switches) };
         Ok((covariates, design))
+    }
+
+    /// The `weights` have a mean of one.
+    fn learn_scale(&mut self, columns: &[Vec<f64>], weights: &[f64], strata: &[u32]) -> Result<()> {
+        let standardised = self.standardise(columns, weights)?;
+        self.orthonormalise(standardised)?;
+        self.check_within_strata(columns, strata)
     }
 
     /// Refuses a column that the baselines of the strata absorb.
@@ -179,8 +238,14 @@ impl Covariates {
 
     /// The design of `rows`, which must be complete.
     pub(crate) fn design(&self, table: &Table, rows: &[usize]) -> Result<Design> {
+        self.design_known_by(table, rows, f64::INFINITY)
+    }
+
+    /// The same, where a column in `after()` counts as empty if its time is past a `landmark`.
+    pub(crate) fn design_known_by(&self, table: &Table, rows: &[usize], landmark: f64) -> Result<Design> {
         let strata = self.coding.strata.of_rows(table, rows)?;
-        Ok(Design { strata, ..self.scaled(&self.coding.evaluate(table, rows)?, rows.len()) })
+        let switches = Switches::new(&self.coding, table, rows, landmark)?;
+        Ok(Design { strata, ..self.scaled(&self.coding.evaluate(table, rows)?, rows.len(), &switches) })
     }
 
     /// Each column that lies far outside the fitted subjects' range in some of `rows`, with those rows.
@@ -197,24 +262,56 @@ impl Covariates {
 
     /// The design of subjects whose columns are all at their means, in the first stratum.
     pub(crate) fn at_centre(&self, rows: usize) -> Design {
-        self.scaled(&self.centre.iter().map(|&x| vec![x; rows]).collect::<Vec<_>>(), rows)
+        self.constant(&self.centre, rows)
     }
 
     /// The design of one subject whose columns are all zero.
     pub(crate) fn at_zero(&self) -> Design {
-        self.scaled(&vec![vec![0.0]; self.len()], 1)
+        self.constant(&vec![0.0; self.len()], 1)
     }
 
-    fn scaled(&self, columns: &[Vec<f64>], rows: usize) -> Design {
+    /// Adds one internal row to `values`, from each column's value.
+    #[inline]
+    fn push_scaled(&self, values: &mut Vec<f64>, centred: &mut [f64], value: impl Fn(usize) -> f64) {
+        for k in 0..self.len() {
+            centred[k] = value(k) - self.centre[k];
+            values.push(dot(&self.basis[k], centred));
+        }
+    }
+
+    /// Rows that all have these values at all times.
+    fn constant(&self, columns: &[f64], rows: usize) -> Design {
+        let mut row = vec![1.0];
+        self.push_scaled(&mut row, &mut vec![0.0; self.len()], |k| columns[k]);
+        Design {
+            values: row.repeat(rows),
+            width: row.len(),
+            strata: Vec::new(),
+            switches: 0,
+            later: Vec::new(),
+        }
+    }
+
+    fn scaled(&self, columns: &[Vec<f64>], rows: usize, switches: &Switches) -> Design {
         let width = self.len() + 1;
-        let (mut values, mut centred) = (vec![1.0; rows * width], vec![0.0; self.len()]);
-        for (index, row) in values.chunks_mut(width).enumerate() {
-            for (k, column) in columns.iter().enumerate() {
-                centred[k] = column[index] - self.centre[k];
-                row[k + 1] = dot(&self.basis[k], &centred);
+        let mut values = Vec::with_capacity(rows * width);
+        let mut later = Vec::with_capacity(rows * width * switches.len());
+        let mut centred = vec![0.0; self.len()];
+        #[expect(clippy::needless_range_loop, reason = "it is a place in every column")]
+        for subject in 0..rows {
+            let from = |start: f64| {
+                move |k: usize| if switches.is_on(k, subject, start) { columns[k][subject] } else { 0.0 }
+            };
+            values.push(1.0);
+            self.push_scaled(&mut values, &mut centred, from(f64::NEG_INFINITY));
+            if switches.len() > 0 {
+                for &start in &switches.starts(subject)[1..] {
+                    later.push(start.ln());
+                    self.push_scaled(&mut later, &mut centred, from(start));
+                }
             }
         }
-        Design { values, width, strata: Vec::new() }
+        Design { values, width, strata: Vec::new(), switches: switches.len(), later }
     }
 
     pub(crate) fn len(&self) -> usize {

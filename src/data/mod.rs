@@ -15,6 +15,7 @@ mod spellings;
 mod spline;
 mod status;
 mod strata;
+mod switches;
 mod table;
 
 pub(crate) use coding::Coding;
@@ -27,4 +28,5 @@ pub(crate) use sampling::{Clusters, SamplingColumns};
 pub(crate) use spellings::Spellings;
 pub(crate) use spline::Spline;
 pub(crate) use strata::Strata;
+pub(crate) use switches::Switches;
 pub use table::Table;

@@ -18,7 +18,9 @@ impl Inspection<'_> {
             variables.filter(|(_, levels)| levels.is_some() == as_factors).filter_map(|(variable, _)| {
                 match &variable.source {
                     Source::Column(name) | Source::Factor { column: name, .. } => Some(name.as_str()),
-                    Source::Expression(_) | Source::Spline(..) | Source::Block(_) => None,
+                    Source::Expression(_) | Source::Spline(..) | Source::Block(_) | Source::After { .. } => {
+                        None
+                    }
                 }
             });
         names.collect()
@@ -188,7 +190,8 @@ fn far_extreme(values: &[f64]) -> Option<Vec<f64>> {
 
 pub(super) fn outcome_as_covariate(data: &Inspection<'_>) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    for name in data.columns.covariates.iter().collect::<BTreeSet<_>>() {
+    let moments = data.plan.formulas.iter().flat_map(|formula| formula.moment_columns());
+    for name in data.columns.covariates.iter().copied().chain(moments).collect::<BTreeSet<_>>() {
         let mut events = data.columns.events.iter();
         let records = |column: &String| data.table.is_same_column(name, column);
         if let Some(event) =

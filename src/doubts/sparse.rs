@@ -148,8 +148,9 @@ pub(super) fn many_strata(data: &Inspection<'_>) -> Vec<Warning> {
         let strata = baseline.starts.windows(2).filter(|ends| ends[0] < ends[1]).count();
         let events: u32 = baseline.events.iter().sum();
         let is_breslow = data.plan.model.ties == Ties::Breslow;
-        let factor = if is_breslow && event != terminal { 3.0 } else { 1.0 };
-        let cure = if is_breslow {
+        let are_smooth = data.plan.are_smooth();
+        let factor = if is_breslow && event != terminal && !are_smooth[event] { 3.0 } else { 1.0 };
+        let cure = if is_breslow && !are_smooth.contains(&true) {
             "Give ties = \"midrank\" or --ties midrank, which removes most of that. Or use"
         } else {
             "Use"

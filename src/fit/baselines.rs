@@ -1,7 +1,7 @@
 //! The baseline cumulative hazards, at zero covariates.
 
 use super::{BaselinePoint, Baselines, Fit};
-use crate::data::Design;
+use crate::data::{Covariates, Design};
 use crate::error::{Error, Result};
 use crate::margin::Moment;
 use crate::parallel;
@@ -16,23 +16,24 @@ impl Fit {
     /// If a time is negative or not finite.
     pub fn baselines(&self, times: &[f64]) -> Result<Baselines> {
         check_times(times)?;
-        let designs: Vec<_> =
-            self.estimates.covariates.iter().map(|covariates| covariates.at_zero()).collect();
         let events = 0..self.estimates.margins.len();
         let baseline = |event: usize| &self.estimates.margins[event].baseline;
-        // Each point's stratum, time and step.
+        // Each point's stratum, time and moment.
         let places = |event: usize| {
-            (0..baseline(event).strata()).flat_map(move |index| {
-                let stratum = baseline(event).stratum(index);
-                times.iter().map(move |&time| (index, time, stratum.among_all(stratum.step_at(time))))
+            let margin = &self.estimates.margins[event];
+            (0..baseline(event).strata()).flat_map(move |stratum| {
+                times.iter().map(move |&time| (stratum, time, margin.moment(stratum, time)))
             })
         };
         let steps =
-            events.clone().flat_map(|event| places(event).map(move |place| (event, place.2))).collect();
+            events.clone().flat_map(|event| places(event).map(move |place| (event, place.2.step))).collect();
         let strata: Vec<Vec<String>> = self.margins().iter().map(|margin| margin.strata.clone()).collect();
         let margins: Vec<Vec<BaselinePoint>> = self.with_marginal_variances(Some(steps), |variances| {
-            let point = |event: usize, (stratum, time, step): (usize, f64, usize)| {
-                let Estimate { estimate, se, lower, upper } = self.hazard(&designs, (event, step), variances);
+            let point = |event: usize, (stratum, time, moment): (usize, f64, Moment)| {
+                let at_zero = |covariates: &Covariates| covariates.at_zero().in_stratum(stratum);
+                let designs: Vec<Design> = self.estimates.covariates.iter().map(at_zero).collect();
+                let Estimate { estimate, se, lower, upper } =
+                    self.cumulative_hazard(&designs, (event, moment), variances);
                 let stratum = (!strata[event].is_empty()).then_some(stratum);
                 BaselinePoint { stratum, time, cumulative_hazard: estimate, se, lower, upper }
             };
@@ -65,14 +66,13 @@ impl Fit {
         })
     }
 
-    /// Λ of an event at a step, for the one subject in `designs`.
-    fn hazard(
+    /// Λ of an event at a moment, for the one subject in `designs`.
+    fn cumulative_hazard(
         &self,
         designs: &[Design],
-        (event, step): (usize, usize),
+        (event, moment): (usize, Moment),
         variances: Variances<'_>,
     ) -> Estimate {
-        let moment = Moment { step };
         let s = self.estimates.map_for(Local::Margin(event), designs).value(0, moment);
         if s == f64::NEG_INFINITY {
             return Estimate::exact(0.0);

@@ -238,7 +238,7 @@ impl Fit {
         self.record.log_likelihood
     }
 
-    /// The number of coefficients. The baselines' jumps do not count. The coefficients of an edge at its boundary
+    /// The number of coefficients. Those of a smooth baseline count, and the jumps of a step one do not. The coefficients of an edge at its boundary
     /// do, as they do when it competes with other candidates.
     pub fn parameters(&self) -> usize {
         let mut at_boundary: Vec<&EdgeFit> = self

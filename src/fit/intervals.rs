@@ -14,11 +14,17 @@ use crate::variance::{Coordinate, Covariance, Digest, HazardCovariances, Sandwic
 const MOST_EXACT: usize = 2000;
 
 impl Model {
-    /// Whether its fits have a digest, which assumes independent, unweighted subjects with exact times, under one baseline.
+    /// Whether its fits have a digest, which assumes independent, unweighted subjects with exact times, under one step
+    /// baseline.
     pub(crate) fn has_digest(&self) -> bool {
-        let is_stratified =
-            |event: &Event| Formula::parse(&event.formula).is_ok_and(|formula| !formula.strata.is_empty());
-        self.sampling.names().next().is_none() && !self.is_grouped() && !self.events.iter().any(is_stratified)
+        let has_other_baseline = |event: &Event| {
+            let formula = Formula::parse(&event.formula);
+            event.smooth.or(self.smooth).is_some()
+                || formula.is_ok_and(|formula| !formula.strata.is_empty() || formula.has_switches())
+        };
+        self.sampling.names().next().is_none()
+            && !self.is_grouped()
+            && !self.events.iter().any(has_other_baseline)
     }
 }
 
@@ -87,6 +93,7 @@ impl Fit {
     /// The variances for a call that gives this many intervals.
     pub(crate) fn variances(&self, intervals: usize) -> Result<Variances<'_>> {
         match self.sandwich() {
+            _ if self.estimates.is_all_smooth() => Ok(Variances::Coefficients(&self.covariance)),
             Some(sandwich) if intervals <= MOST_EXACT || self.is_always_exact() => {
                 Ok(Variances::Exact(sandwich))
             }

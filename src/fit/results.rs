@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::check::{FitTest, ScoreTest, TermTest};
 use crate::dual::normal::two_sided_p;
+use crate::stages::Smoothing;
 use crate::stages::{Candidate, EdgeStatus};
 use crate::variance::{Estimate, finite};
 use crate::vine::structure::label;
@@ -68,10 +69,16 @@ pub struct MarginFit {
     pub events: usize,
     /// The number in whom it was censored.
     pub censored: usize,
-    /// The last time at which anyone was followed for it.
+    /// The last time at which anyone was followed for it. A smooth margin rounds it up to three digits.
     pub follow_up: f64,
     /// The names of its strata, such as `region=west`. There are none if it has one baseline.
     pub strata: Vec<String>,
+    /// The degrees of freedom of its baseline, if that is smooth.
+    pub smooth: Option<usize>,
+    /// The times of that baseline's knots.
+    pub knots: Vec<f64>,
+    #[serde(skip)]
+    pub(crate) smoothing: Smoothing,
     /// Its coefficients: log hazard ratios under `ph`, and log odds ratios under `po`.
     pub coefficients: Vec<Coefficient>,
     /// A test of each term that has several coefficients, such as a factor.

@@ -4,8 +4,9 @@ use super::wald::wald;
 use super::{Coefficient, EdgeFit, MarginFit, WaldTest};
 use crate::check::{EdgeFindings, Findings};
 use crate::error::quoted;
+use crate::margin::rounded;
 use crate::model::{INTERCEPT, Model};
-use crate::stages::{EdgeStatus, Estimates, Record};
+use crate::stages::{EdgeStatus, Estimates, Record, Smoothing};
 use crate::variance::{Covariance, Estimate, Functional};
 use crate::vine::Local;
 use crate::warning::{Warning, WarningKind};
@@ -60,6 +61,14 @@ impl Summariser<'_> {
             transform: margin.event.transform.name().to_owned(),
             events,
             strata: self.estimates.strata(event).labels(),
+            smooth: margin.smooth.as_ref().map(|smooth| smooth.df()),
+            knots: margin
+                .smooth
+                .iter()
+                .flat_map(|smooth| &smooth.knots)
+                .map(|knot| rounded(knot.exp(), 12))
+                .collect(),
+            smoothing: self.record.smoothing.get(event).copied().unwrap_or(Smoothing::AsAsked),
             drift: self.findings.margins.get(event).cloned().unwrap_or_default(),
             censored: self.record.subjects.saturating_sub(events),
             follow_up: margin.baseline.follow_up(),

@@ -3,6 +3,7 @@
 use super::Fit;
 use crate::data::Table;
 use crate::error::{Error, Result};
+use crate::margin::Baseline;
 use crate::model::{Model, Plan, Ties, coefficient_name};
 use crate::progress::Monitor;
 use crate::stages::{FitOptions, Prepared, Stagewise};
@@ -14,6 +15,9 @@ use crate::warning::{Warning, WarningKind};
 const LARGE_SHIFT: f64 = 0.5;
 /// A shift is some times `√n` times the chance that two events are tied. Below this value of that, it is not looked for.
 const NEGLIGIBLE: f64 = 0.04;
+/// Above this value of it, times are too coarse for a smooth baseline. The colon trial in months has 0.9, and a
+/// response that comes within a few weeks, in days, has 0.6.
+const COARSE: f64 = 0.75;
 /// The most subjects that are refitted. Both fits share them, so their difference has little noise.
 const MOST_SUBJECTS: usize = 5000;
 
@@ -32,13 +36,16 @@ impl Fit {
             events.iter().map(|&tied| f64::from(tied) * f64::from(tied - 1)).sum::<f64>() / (total * total)
         };
         // Two events in different strata are never tied, and each stratum's own ties count in full.
-        let of_margin = |margin: &crate::stages::Margin| {
-            chance_of_tie(&margin.baseline.events) * margin.baseline.strata() as f64
-        };
-        let chance = self.estimates.margins.iter().map(of_margin).fold(0.0, f64::max);
+        let of_margin = |grid: &Baseline| chance_of_tie(&grid.events) * grid.strata() as f64;
+        let chance = self.equations()?.cohort.grids.iter().map(of_margin).fold(0.0, f64::max);
         let size = (rows.len() as f64).sqrt() * chance;
         if self.model.is_grouped() || size < NEGLIGIBLE {
             return Ok(None);
+        }
+        if self.estimates.margins.iter().any(|margin| margin.smooth.is_some()) {
+            let text = "Many times are tied, so they seem to be coarse. A smooth baseline takes each as exact, which can bias its \
+                        shape and the dependence. Use finer times, or step baselines with ties = \"grouped\".";
+            return Ok((size > COARSE).then(|| WarningKind::Ties.says(text)));
         }
         let sample: Vec<usize> = rows.iter().copied().step_by(rows.len().div_ceil(MOST_SUBJECTS)).collect();
         let finding = match self.largest_shift(&table.select(&sample)?, monitor) {

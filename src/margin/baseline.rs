@@ -1,6 +1,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::smooth::rounded;
+
 /// Times that differ by less than this share of their size differ by rounding alone, and are tied.
 const TIE_TOLERANCE: f64 = 1e-9;
 
@@ -10,11 +12,35 @@ pub(crate) fn not_after(a: f64, b: f64) -> bool {
     a <= b + TIE_TOLERANCE * b.abs()
 }
 
-/// A place on a margin's axis of time.
+/// A place on a margin's axis of time. A step baseline reads its step, and a smooth one its time.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Moment {
     /// A step of the whole baseline.
     pub step: usize,
+    pub log_time: f64,
+}
+
+impl Moment {
+    /// Before anything can have happened.
+    pub(crate) const START: Self = Self { step: 0, log_time: f64::NEG_INFINITY };
+
+    #[inline]
+    pub(crate) fn at_step(step: usize) -> Self {
+        Self { step, ..Self::START }
+    }
+
+    #[inline]
+    pub(crate) fn at_log_time(log_time: f64) -> Self {
+        Self { log_time, ..Self::START }
+    }
+
+    pub(crate) fn min(self, other: Self) -> Self {
+        Self { step: self.step.min(other.step), log_time: self.log_time.min(other.log_time) }
+    }
+
+    pub(crate) fn max(self, other: Self) -> Self {
+        Self { step: self.step.max(other.step), log_time: self.log_time.max(other.log_time) }
+    }
 }
 
 /// An event's cumulative hazards, one for each stratum, which jump at the distinct event times.
@@ -124,6 +150,19 @@ impl Baseline {
     #[inline]
     pub(crate) fn share(&self, step: usize) -> f64 {
         if step == 0 { 0.0 } else { self.jumps[step - 1] / self.cumulative[step - 1] }
+    }
+
+    /// The same strata with no jumps, and with each one's follow-up rounded, for a margin that is smooth.
+    pub(crate) fn without_jumps(&self) -> Self {
+        let rounded_up = |&end: &f64| {
+            Some(rounded(end, 3)).filter(|&near| near >= end).unwrap_or_else(|| rounded(end * 1.005, 3))
+        };
+        Self::new(
+            Vec::new(),
+            Vec::new(),
+            vec![0; self.starts.len()],
+            self.ends.iter().map(rounded_up).collect(),
+        )
     }
 
     /// The same strata with only these of its jump times, if it has one stratum. The jumps are not yet set.

@@ -1,3 +1,4 @@
+use super::smoothness::Smoothness;
 use crate::data::OutcomeColumns;
 use crate::margin::Transform;
 
@@ -17,6 +18,7 @@ pub struct Event {
     pub(crate) columns: OutcomeColumns,
     pub(crate) formula: String,
     pub(crate) transform: Transform,
+    pub(crate) smooth: Option<Smoothness>,
 }
 
 impl Event {
@@ -24,7 +26,7 @@ impl Event {
     pub fn new(name: impl Into<String>, time: impl Into<String>) -> Self {
         let columns =
             OutcomeColumns { name: name.into(), time: time.into(), status: None, event_values: Vec::new() };
-        Self { columns, formula: String::new(), transform: Transform::default() }
+        Self { columns, formula: String::new(), transform: Transform::default(), smooth: None }
     }
 
     /// The column that says whether the event was observed.
@@ -59,6 +61,14 @@ impl Event {
     #[must_use]
     pub fn transform(self, transform: impl Into<Transform>) -> Self {
         Self { transform: transform.into(), ..self }
+    }
+
+    /// Gives the margin a smooth baseline in place of a step function.
+    ///
+    /// A formula with `after()` needs one, and takes [`Smoothness::Auto`] unless it is told.
+    #[must_use]
+    pub fn smooth(self, smoothness: Smoothness) -> Self {
+        Self { smooth: Some(smoothness), ..self }
     }
 
     /// The event's name.

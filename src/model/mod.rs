@@ -4,6 +4,7 @@ pub(crate) mod catalog;
 mod edge;
 mod event;
 mod plan;
+mod smoothness;
 mod typed;
 
 pub use crate::margin::observation::Ties;
@@ -11,6 +12,7 @@ pub use catalog::Catalog;
 pub use edge::Edge;
 pub use event::Event;
 pub(crate) use plan::{EdgePlan, Plan, check_tau};
+pub use smoothness::Smoothness;
 
 use crate::copula::Family;
 use crate::data::{Formula, ModelColumns, SamplingColumns};
@@ -34,6 +36,7 @@ pub struct Model {
     pub(crate) sampling: SamplingColumns,
     pub(crate) entered: Option<Entered>,
     pub(crate) ties: Ties,
+    pub(crate) smooth: Option<Smoothness>,
     /// The families that its file defined, and that no edge names.
     pub(crate) unused_families: Vec<String>,
 }
@@ -76,6 +79,7 @@ impl Model {
             sampling: SamplingColumns::default(),
             entered: None,
             ties: Ties::default(),
+            smooth: None,
             unused_families: Vec::new(),
         }
     }
@@ -161,6 +165,12 @@ impl Model {
     #[must_use]
     pub fn ties(self, ties: Ties) -> Self {
         Self { ties, ..self }
+    }
+
+    /// Gives a smooth baseline to every event that does not [set its own](Event::smooth).
+    #[must_use]
+    pub fn smooth(self, smoothness: Smoothness) -> Self {
+        Self { smooth: Some(smoothness), ..self }
     }
 
     pub(crate) fn is_grouped(&self) -> bool {

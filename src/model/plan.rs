@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::{Edge, Entered, Model, Structure};
+use super::{Edge, Entered, Model, Smoothness, Structure, Ties};
 use crate::copula::{Family, Independence};
 use crate::data::{Formula, ModelColumns};
 use crate::error::{Error, Result, excerpt, quoted};
@@ -17,6 +17,8 @@ pub(crate) struct Plan<'a> {
     /// The distinct formulas that are in use. Margins and edges refer to them by index.
     pub formulas: Vec<Formula>,
     pub margin_formulas: Vec<usize>,
+    /// For each margin that is smooth, how smooth.
+    pub smoothness: Vec<Option<Smoothness>>,
     /// The edges that the model lists, in its order.
     pub listed: Vec<EdgePlan>,
     /// What the edges that are not listed take: those that `truncate` leaves, and the rest. Their pairs mean nothing.
@@ -43,10 +45,13 @@ impl<'a> Plan<'a> {
             names: model.names(),
             formulas: Vec::new(),
             margin_formulas: Vec::new(),
+            smoothness: Vec::new(),
             listed: Vec::new(),
             unlisted: [None, None],
         };
         plan.margin_formulas = model.events.iter().map(|e| plan.intern(&e.formula)).collect::<Result<_>>()?;
+        plan.smoothness =
+            (0..model.events.len()).map(|event| plan.smoothness_of(event)).collect::<Result<_>>()?;
         Formula::parse(&model.edge_formula)?;
         for edge in &model.edges {
             let resolved = plan.resolve(edge)?;
@@ -64,10 +69,45 @@ impl<'a> Plan<'a> {
     }
 
     fn intern(&mut self, text: &str) -> Result<usize> {
-        let formula = Formula::parse(text)?;
+        let formula = Formula { origin: self.model.origin.clone(), ..Formula::parse(text)? };
         let known = self.formulas.iter().position(|other| other.means(&formula));
         self.formulas.extend(known.is_none().then_some(formula));
         Ok(known.unwrap_or(self.formulas.len() - 1))
+    }
+
+    fn smoothness_of(&self, event: usize) -> Result<Option<Smoothness>> {
+        let name = &self.names[event];
+        let formula = &self.formulas[self.margin_formulas[event]];
+        if let Some(acting) =
+            formula.moment_columns().find(|column| self.names.iter().any(|name| name == column))
+        {
+            return Err(Error::invalid_in(
+                name,
+                format!(
+                    "`after({acting})` names an event of the model, and a margin cannot depend on another event. \
+                 `after` takes a time, or a column of times that are not outcomes"
+                ),
+            ));
+        }
+        let asked = self.model.events[event].smooth.or(self.model.smooth);
+        let Some(smoothness) = asked.or(formula.has_switches().then_some(Smoothness::Auto)) else {
+            return Ok(None);
+        };
+        if self.model.ties != Ties::Breslow {
+            let cause = if asked.is_some() { "`smooth`" } else { "`after`" };
+            return Err(Error::invalid_in(
+                name,
+                format!(
+                    "`ties` says how to treat the jumps of a step baseline, and {cause} makes that of `{name}` smooth. Leave one of them out"
+                ),
+            ));
+        }
+        smoothness.checked().map(Some)
+    }
+
+    /// Whether each margin is smooth.
+    pub(crate) fn are_smooth(&self) -> Vec<bool> {
+        self.smoothness.iter().map(Option::is_some).collect()
     }
 
     /// An edge's families, τ and formula, with the model's defaults for those that it does not give.
@@ -91,6 +131,9 @@ impl<'a> Plan<'a> {
         };
         if !self.formulas[formula].strata.is_empty() {
             return fault("`strata` gives a margin separate baselines, and an edge has none. To let the dependence differ among groups, name the column alone, or in factor()".into());
+        }
+        if self.formulas[formula].has_switches() {
+            return fault("`after` changes a margin's hazard in time, and an edge's copula has no time. Put it in a margin's formula".into());
         }
         if let Some(tau) = tau {
             if !self.formulas[formula].terms.is_empty() || edge.pool.is_some() {

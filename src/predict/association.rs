@@ -10,8 +10,9 @@ use crate::data::Table;
 use crate::dual::LANES;
 use crate::error::Result;
 use crate::fit::{Fit, check_times};
-use crate::margin::Observation;
+use crate::margin::{Moment, Observation};
 use crate::parallel;
+use crate::stages::PERCENTILES;
 use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::concordance::{Concordance, Tau};
 use crate::vine::{Inputs, Local};
@@ -73,8 +74,11 @@ impl Fit {
     /// # Errors
     /// As [`survival`](Self::survival).
     pub fn association(&self, table: Option<&Table>, lifetimes: Option<&[f64]>) -> Result<Associations> {
-        let baseline = &self.estimates.margins[self.estimates.terminal()].baseline;
-        let mut percentiles = [0.1, 0.25, 0.5, 0.75, 0.9].map(|share| baseline.quantile(share)).to_vec();
+        let terminal = &self.estimates.margins[self.estimates.terminal()];
+        let mut percentiles = match &terminal.smooth {
+            Some(smooth) => smooth.percentiles.clone(),
+            None => PERCENTILES.map(|share| terminal.baseline.quantile(share)).to_vec(),
+        };
         percentiles.dedup();
         let lifetimes = lifetimes.unwrap_or(&percentiles);
         let mut layout = Vec::new();
@@ -156,7 +160,10 @@ impl Fit {
                 .designs
                 .iter()
                 .flat_map(|design| {
-                    design.row(index).iter().map(|x| x.to_bits()).chain([design.stratum(index) as u64])
+                    let switches = design
+                        .pieces(index)
+                        .flat_map(|piece| piece.covariates.iter().copied().chain([piece.log_start]));
+                    switches.map(f64::to_bits).chain([design.stratum(index) as u64])
                 })
                 .collect::<Vec<_>>()
         };
@@ -204,13 +211,14 @@ fn concordance(
     let estimates = subject.estimates;
     let vine = &estimates.vine;
     let mut inputs = Inputs::default();
-    let mut steps = vec![0; estimates.margins.len()];
+    let mut moments = vec![Moment::START; estimates.margins.len()];
     let program = match lifetime {
         None => Concordance::unconditional(vine, edge),
         Some(time) => {
             for event in vine.edges[edge].pair.events.into_iter().chain([estimates.terminal()]) {
-                steps[event] = Some(subject.step_at(event, time)).filter(|&step| step > 0)?;
-                inputs.log_u[event] = subject.log_u(event, Observation::Censored, [steps[event]; LANES]);
+                moments[event] =
+                    Some(subject.moment(event, time)).filter(|&moment| moment != Moment::START)?;
+                inputs.log_u[event] = subject.log_u(event, Observation::Censored, [moments[event]; LANES]);
             }
             Concordance::within_lifetime(vine, edge)
         }
@@ -218,7 +226,7 @@ fn concordance(
     subject.set_parameters(program.locals(), &mut inputs);
     let estimate = |tau: &Tau| {
         let mut gradient = Gradient::new(estimates);
-        subject.add_all(&mut gradient, program.locals(), &steps, tau.slopes.iter().copied());
+        subject.add_all(&mut gradient, program.locals(), &moments, tau.slopes.iter().copied());
         variances.bounded(&gradient, |variance| Estimate::correlation(tau.value, variance))
     };
     let tolerance = |tau: &Tau| match tau.error {

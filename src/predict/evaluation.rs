@@ -222,17 +222,17 @@ impl CrossValidation {
     ) -> Result<(Vec<Vec<f64>>, Warnings)> {
         let fit = model.fit_with(training, &FitOptions { untested: true, ..self.options.silent() })?;
         let (subjects, histories) = (
-            Subjects::new(&fit, held_out, usize::MAX)?,
+            Subjects::known_by(&fit, held_out, usize::MAX, self.landmark)?,
             Histories::read(model, others, held_out, self.landmark)?,
         );
         let terminal = fit.estimates.terminal();
         let curve = |subject: Subject<'_>, row: usize, span: Set| -> Vec<f64> {
             let history = (span.len() > 1).then(|| histories.of(subject, row, span)).flatten();
             let log_value = |time: f64| match &history {
-                Some((likelihood, steps)) => {
-                    likelihood.log_value(subject, &moved_on(subject, steps, time), None)
+                Some((likelihood, moments)) => {
+                    likelihood.log_value(subject, &moved_on(subject, moments, time), None)
                 }
-                None => subject.log_survival(terminal, subject.step_at(terminal, time)).0,
+                None => subject.log_survival(terminal, subject.moment(terminal, time)).0,
             };
             let base = log_value(self.landmark);
             self.times.iter().map(|&time| (log_value(time) - base).exp().clamp(0.0, 1.0)).collect()

@@ -7,7 +7,7 @@ use crate::data::Table;
 use crate::dual::LANES;
 use crate::error::{Error, Result};
 use crate::fit::{Fit, check_times};
-use crate::margin::Observation;
+use crate::margin::{Moment, Observation};
 use crate::variance::{Estimate, Gradient};
 use crate::vine::positions::GroupedTimes;
 use crate::vine::{Integrand, Local, OwnCopula, Set, Tolerance, Vine, Workspace, log_integral};
@@ -34,14 +34,14 @@ impl Likelihood {
         }
     }
 
-    /// Its logarithm with each event at its entry in `steps`.
+    /// Its logarithm with each event at its entry in `moments`.
     ///
     /// With a gradient, its slopes times the given factor are added. Without, the integral is only good enough
     /// for ranking and scoring subjects.
     pub(super) fn log_value(
         &self,
         subject: Subject<'_>,
-        steps: &[usize],
+        moments: &[Moment],
         gradient: Option<(&mut Gradient, f64)>,
     ) -> f64 {
         let Subject { estimates, designs, index } = subject;
@@ -51,15 +51,10 @@ impl Likelihood {
         for event in vine.edges[self.edge].pair.span().iter() {
             let observation =
                 if self.at_midrank.contains(event) { Observation::Midrank } else { Observation::Censored };
-            work.inputs.log_u[event] = subject.log_u(event, observation, [steps[event]; LANES]);
+            work.inputs.log_u[event] = subject.log_u(event, observation, [moments[event]; LANES]);
         }
         if let Some(times) = &self.times {
-            estimates.set_positions(
-                times,
-                |event| subject.moment(event, steps[event]),
-                (designs, index),
-                &mut work.inputs,
-            );
+            estimates.set_positions(times, |event| moments[event], (designs, index), &mut work.inputs);
         }
         subject.set_parameters(integrand.locals(), &mut work.inputs);
         let copula = OwnCopula::new(
@@ -85,12 +80,12 @@ impl Likelihood {
         let mut value = f64::NAN;
         for (free, own) in vine.edge_locals(self.edge).enumerate() {
             let found = integrand.derivatives(vine, OwnCopula { free, ..copula }, rule, &mut work);
-            subject.add(gradient, own, 0, factor * found[0].eps2);
+            subject.add(gradient, own, Moment::START, factor * found[0].eps2);
             if free == 0 {
                 subject.add_all(
                     gradient,
                     integrand.locals(),
-                    steps,
+                    moments,
                     found.iter().map(|dual| factor * dual.eps1),
                 );
                 value = found[0].re;
@@ -112,14 +107,15 @@ impl Fit {
         let variances = self.variances(table.rows())?;
         subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
-            let log_p = likelihood.log_value(subject, &steps_at(subject, times), Some((&mut gradient, 1.0)));
+            let log_p =
+                likelihood.log_value(subject, &moments_at(subject, times), Some((&mut gradient, 1.0)));
             Some(vec![variances.bounded(&gradient, |variance| probability(log_p, variance))])
         })
     }
 
     /// The joint density of all events at `times`, which follow the order of [`margins`](Self::margins).
     ///
-    /// The fitted margins are step functions, so each marginal density is the mean over `window` units of time
+    /// A fitted margin may be a step function, so each marginal density is the mean over `window` units of time
     /// around its point. The copula density is exact. A loaded fit may give no interval if a window holds
     /// less than about 5% of the events up to its end.
     ///
@@ -134,24 +130,26 @@ impl Fit {
             (Likelihood::new(&self.estimates.vine, all, all), self.variances(table.rows())?);
         subjects.predict(&[(None, None)], |subject, _| {
             let mut gradient = Gradient::new(&self.estimates);
-            let steps: Vec<usize> = steps_at(subject, times)
-                .iter()
-                .enumerate()
-                .map(|(event, &step)| step.max(1).min(subject.stratum(event).times.len()))
-                .collect();
-            let mut log_density = likelihood.log_value(subject, &steps, Some((&mut gradient, 1.0)));
+            let moments: Vec<Moment> =
+                times.iter().enumerate().map(|(event, &time)| subject.moment_of_event(event, time)).collect();
+            let mut log_density = likelihood.log_value(subject, &moments, Some((&mut gradient, 1.0)));
             for (event, &time) in times.iter().enumerate() {
                 let ends = [time - 0.5 * window, time + 0.5 * window];
-                let [early, late] = ends.map(|end| subject.step_at(event, end));
-                let survival = |step: usize| subject.log_survival(event, step).0.exp();
+                let [early, late] = ends.map(|end| subject.moment(event, end));
+                let survival = |moment: Moment| subject.log_survival(event, moment).0.exp();
                 let mass = survival(early) - survival(late);
                 if mass <= 0.0 {
                     return Some(vec![Estimate { estimate: Some(0.0), ..Estimate::default() }]);
                 }
                 log_density += (mass / (ends[1] - ends[0].max(0.0))).ln();
-                for (step, sign) in [(early, 1.0), (late, -1.0)] {
-                    let (log_u, slope) = subject.log_survival(event, step);
-                    subject.add(&mut gradient, Local::Margin(event), step, sign * log_u.exp() * slope / mass);
+                for (moment, sign) in [(early, 1.0), (late, -1.0)] {
+                    let (log_u, slope) = subject.log_survival(event, moment);
+                    subject.add(
+                        &mut gradient,
+                        Local::Margin(event),
+                        moment,
+                        sign * log_u.exp() * slope / mass,
+                    );
                 }
             }
             let density = |variance| Estimate::mapped(log_density, variance, f64::exp, log_density.exp());
@@ -175,9 +173,9 @@ impl Fit {
     }
 }
 
-/// Each event's step at its own entry in `times`.
-fn steps_at(subject: Subject<'_>, times: &[f64]) -> Vec<usize> {
-    times.iter().enumerate().map(|(event, &time)| subject.step_at(event, time)).collect()
+/// Each event's moment at its own entry in `times`.
+fn moments_at(subject: Subject<'_>, times: &[f64]) -> Vec<Moment> {
+    times.iter().enumerate().map(|(event, &time)| subject.moment(event, time)).collect()
 }
 
 /// The largest ratio of the events up to the end of a window to those within it.
@@ -188,5 +186,6 @@ fn sharpness(subject: Subject<'_>, times: &[f64], window: f64) -> f64 {
         let [before, all] = [time - 0.5 * window, time + 0.5 * window].map(events_by);
         all / (all - before)
     };
-    times.iter().enumerate().map(of_event).fold(1.0, f64::max)
+    let stepped = times.iter().enumerate().filter(|&(event, _)| subject.smooth(event).is_none());
+    stepped.map(of_event).fold(1.0, f64::max)
 }

@@ -7,7 +7,7 @@ use super::subjects::{Subject, Subjects, grid, places};
 use crate::data::{Impossible, ModelColumns, Outcome, Table, precedes};
 use crate::error::{Error, Result, excerpt, suggestion};
 use crate::fit::{Fit, check_times};
-use crate::margin::{Cell, Observation};
+use crate::margin::{Cell, Moment, Observation};
 use crate::model::Model;
 use crate::vine::positions::GroupedTimes;
 
@@ -61,8 +61,7 @@ impl Histories {
         let (estimates, mut notes) = (subjects.estimates, Vec::new());
         for (event, outcome) in self.outcomes.iter().enumerate().take(estimates.terminal()) {
             let name = estimates.margins[event].event.name();
-            let stratum =
-                |row: usize| subjects.get(subjects.rows.partition_point(|&other| other < row)).stratum(event);
+            let subject = |row: usize| subjects.get(subjects.rows.partition_point(|&other| other < row));
             let among = |holds: &dyn Fn(usize) -> bool| {
                 let found: Vec<usize> = rows.iter().copied().filter(|&row| holds(row)).collect();
                 found.first().map(|&first| (first, places(table, &found)))
@@ -74,13 +73,16 @@ impl Histories {
         "Follow-up for `{name}` ends before the landmark, and is censored at its own time, in {rows}."
     )));
             }
-            let is_early =
-                |row: usize| stratum(row).step_at(outcome.times[row]) == 0 && !stratum(row).times.is_empty();
+            let is_early = |row: usize| {
+                subject(row).moment(event, outcome.times[row]) == Moment::START
+                    && subject(row).first_time(event).is_some()
+            };
             if let Some((first, rows)) = among(&|row| outcome.observed[row] && is_early(row)) {
-                let time = match estimates.margins[event].baseline.strata() {
-                    1 => stratum(first).times[0].to_string(),
-                    _ => "the first event of its stratum".to_owned(),
-                };
+                let time =
+                    match (estimates.margins[event].baseline.strata(), subject(first).first_time(event)) {
+                        (1, Some(time)) => time.to_string(),
+                        _ => "the first event of its stratum".to_owned(),
+                    };
                 notes.push(WarningKind::TimeOutOfRange.says(format!(
         "`{name}` comes earlier than in any subject of the fit, and counts as being at {time}, in {rows}."
     )));
@@ -97,25 +99,34 @@ impl Histories {
         self.outcomes.iter().any(|outcome| outcome.times[row].is_nan())
     }
 
-    /// The likelihood of the history of the events in `span`, and each event's step at the landmark. `None` if one
+    /// The likelihood of the history of the events in `span`, and each event's moment at the landmark. `None` if one
     /// of them was seen, in a stratum where the fit saw none.
-    pub(super) fn of(&self, subject: Subject<'_>, row: usize, span: Set) -> Option<(Likelihood, Vec<usize>)> {
+    pub(super) fn of(
+        &self,
+        subject: Subject<'_>,
+        row: usize,
+        span: Set,
+    ) -> Option<(Likelihood, Vec<Moment>)> {
         let terminal = self.outcomes.len() - 1;
         let observed = Set::of((0..terminal).filter(|&event| self.outcomes[event].observed[row]));
-        if observed.and(span).iter().any(|event| subject.stratum(event).times.is_empty()) {
+        if observed.and(span).iter().any(|event| subject.first_time(event).is_none()) {
             return None;
         }
-        // An event earlier than any in the fit counts as being at the first jump.
-        let step = |event: usize| {
-            subject.step_at(event, self.outcomes[event].times[row]).max(observed.contains(event).into())
+        let moment = |event: usize| {
+            let time = self.outcomes[event].times[row];
+            if observed.contains(event) {
+                subject.moment_of_event(event, time)
+            } else {
+                subject.moment(event, time)
+            }
         };
-        let steps = (0..terminal).map(step).chain([subject.step_at(terminal, self.landmark)]).collect();
+        let moments = (0..terminal).map(moment).chain([subject.moment(terminal, self.landmark)]).collect();
         let mut likelihood = Likelihood::new(&subject.estimates.vine, span, observed);
         let ties = subject.estimates.vine.ties;
         // A time between two jumps is at a mid-rank already.
         let is_at_jump = |&event: &usize| {
             subject.stratum(event).jumps_at(self.outcomes[event].times[row])
-                || subject.step_at(event, self.outcomes[event].times[row]) == 0
+                || subject.moment(event, self.outcomes[event].times[row]) == Moment::START
         };
         if ties.observation(true, || Cell::END) == Observation::Midrank {
             likelihood.at_midrank = Set::of(observed.and(span).iter().filter(is_at_jump));
@@ -128,21 +139,21 @@ impl Histories {
                 let grows = seen || precedes(time, self.landmark) && subject.stratum(event).jumps_at(time);
                 cells[event] = Cell {
                     grows,
-                    points: if seen { subject.points(event, step(event)) } else { 1 },
+                    points: if seen { subject.points(event, moment(event)) } else { 1 },
                     ..Cell::END
                 };
             }
             likelihood.times = Some(GroupedTimes { span, observed, cells });
         }
-        Some((likelihood, steps))
+        Some((likelihood, moments))
     }
 }
 
-/// `steps`, with the terminal event's moved on to `time`.
-pub(super) fn moved_on(subject: Subject<'_>, steps: &[usize], time: f64) -> Vec<usize> {
-    let (mut steps, terminal) = (steps.to_vec(), steps.len() - 1);
-    steps[terminal] = steps[terminal].max(subject.step_at(terminal, time));
-    steps
+/// `moments`, with the terminal event's moved on to `time`.
+pub(super) fn moved_on(subject: Subject<'_>, moments: &[Moment], time: f64) -> Vec<Moment> {
+    let (mut moments, terminal) = (moments.to_vec(), moments.len() - 1);
+    moments[terminal] = moments[terminal].max(subject.moment(terminal, time));
+    moments
 }
 
 impl Fit {
@@ -155,7 +166,8 @@ impl Fit {
     /// As [`survival`](Self::survival), or if the events' columns are absent or hold impossible times.
     pub fn landmark_survival(&self, table: &Table, landmark: f64, times: &[f64]) -> Result<Predictions> {
         check_times(&[times, &[landmark]].concat())?;
-        let (mut subjects, terminal) = (Subjects::new(self, table, usize::MAX)?, self.estimates.terminal());
+        let (mut subjects, terminal) =
+            (Subjects::known_by(self, table, usize::MAX, landmark)?, self.estimates.terminal());
         let histories = Histories::read(&self.model, &self.record.other_statuses, table, landmark)?;
         let (ended, alive): (Vec<usize>, Vec<usize>) =
             subjects.rows.iter().partition(|&&row| histories.has_ended(row));
@@ -173,14 +185,14 @@ impl Fit {
             if histories.has_ended(row) || histories.is_incomplete(row) {
                 return None;
             }
-            let Some((likelihood, steps)) = histories.of(subject, row, Set::of(0..=terminal)) else {
+            let Some((likelihood, moments)) = histories.of(subject, row, Set::of(0..=terminal)) else {
                 return Some(vec![Estimate::default(); times.len()]);
             };
             let mut at_landmark = Gradient::new(&self.estimates);
-            let base = likelihood.log_value(subject, &steps, Some((&mut at_landmark, -1.0)));
+            let base = likelihood.log_value(subject, &moments, Some((&mut at_landmark, -1.0)));
             let survival = |&time: &f64| {
-                let (later, mut gradient) = (moved_on(subject, &steps, time), at_landmark.clone());
-                if later == steps {
+                let (later, mut gradient) = (moved_on(subject, &moments, time), at_landmark.clone());
+                if later == moments {
                     return Estimate::exact(1.0);
                 }
                 let log_p = likelihood.log_value(subject, &later, Some((&mut gradient, 1.0))) - base;

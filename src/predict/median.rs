@@ -11,6 +11,7 @@ use crate::data::Table;
 use crate::dual::normal::Z_95;
 use crate::error::Result;
 use crate::fit::Fit;
+use crate::margin::Moment;
 use crate::variance::{Estimate, Gradient, Variances};
 use crate::vine::Local;
 
@@ -21,7 +22,7 @@ impl Fit {
     /// Every event's marginal median time, for each row of `table`.
     ///
     /// The median and the ends of its interval are the first times at which the survival curve and the ends of
-    /// its band are at most one half. Each is `None` if that never happens.
+    /// its band are at most one half. Each is `None` if that never happens. A smooth margin extrapolates, with a warning.
     ///
     /// # Errors
     /// As [`survival`](Self::survival).
@@ -55,14 +56,49 @@ impl<'a> Band<'a> {
     }
 
     fn median(&self, subject: Subject<'_>) -> Answer {
+        match subject.smooth(self.event) {
+            Some(smooth) => self.of_smooth(subject, &smooth.spanning_log_times()),
+            None => self.of_steps(subject),
+        }
+    }
+
+    /// The crossings are bracketed by `log_times`.
+    fn of_smooth(&self, subject: Subject<'_>, log_times: &[f64]) -> Answer {
+        let band =
+            |log_time: f64| survival(subject, self.variances, self.event, Moment::at_log_time(log_time));
+        let crossing = |part: fn(Estimate) -> Option<f64>| {
+            let is_reached = |log_time: f64| part(band(log_time)).is_some_and(|survival| survival <= 0.5);
+            // Far from the data a band widens faster than its curve moves, so the search starts where it is above one half.
+            let first = log_times.iter().position(|&log_time| !is_reached(log_time))?;
+            let bracket = log_times[first..].windows(2).find(|ends| is_reached(ends[1]))?;
+            let [mut low, mut high] = [bracket[0], bracket[1]];
+            while high - low > 1e-11 {
+                let middle = low.midpoint(high);
+                if is_reached(middle) { high = middle } else { low = middle }
+            }
+            Some(high.exp())
+        };
+        let estimate = crossing(|band| band.estimate);
+        let value = Estimate {
+            estimate,
+            se: None,
+            lower: crossing(|band| band.lower),
+            upper: crossing(|band| band.upper),
+        };
+        let end = subject.estimates.margins[self.event].baseline.ends
+            [subject.design(self.event).stratum(subject.index)];
+        Answer { is_extrapolated_median: estimate.is_some_and(|median| median > end), ..value.into() }
+    }
+
+    fn of_steps(&self, subject: Subject<'_>) -> Answer {
         let (event, resolved) = (self.event, Cell::new(true));
         let band = |step: usize| {
-            let value = survival(subject, self.variances, event, step);
+            let value = survival(subject, self.variances, event, subject.at_step(event, step));
             resolved.set(resolved.get() && value.estimate.is_some() == value.lower.is_some());
             value
         };
         let times = subject.stratum(event).times;
-        let past = |step: usize| subject.log_survival(event, step).0 <= -LN_2;
+        let past = |step: usize| subject.log_survival(event, subject.at_step(event, step)).0 <= -LN_2;
         // The band is costly, and most steps can be ruled out by bounds on its width.
         let own = self.error_of_predictor(subject);
         let may_reach = |step: usize, sign: f64| {
@@ -72,7 +108,7 @@ impl<'a> Band<'a> {
                     false => ((own - shared).abs() - SLACK * (own + shared)).max(0.0),
                 });
             bound
-                .zip(subject.log_hazard(event, step))
+                .zip(subject.log_hazard(event, subject.at_step(event, step)))
                 .is_none_or(|(se, s)| s + sign * Z_95 * se >= self.half - 1e-9)
         };
         let is_half = |end: Option<f64>| end.is_some_and(|end| end <= 0.5);
@@ -85,7 +121,7 @@ impl<'a> Band<'a> {
             lower: lower.filter(|_| resolved.get()),
             upper: upper.filter(|_| resolved.get()),
         };
-        Answer { value, is_unreached_median: determined && value.estimate.is_none() }
+        Answer { is_unreached_median: determined && value.estimate.is_none(), ..value.into() }
     }
 
     /// The standard error of a subject's `β′L`.

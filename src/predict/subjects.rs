@@ -32,17 +32,24 @@ pub(super) struct Answer {
     pub value: Estimate,
     /// Whether it is empty only because a known survival curve stays above one half.
     pub is_unreached_median: bool,
+    /// Whether it is a median past the end of follow-up.
+    pub is_extrapolated_median: bool,
 }
 
 impl From<Estimate> for Answer {
     fn from(value: Estimate) -> Self {
-        Self { value, is_unreached_median: false }
+        Self { value, is_unreached_median: false, is_extrapolated_median: false }
     }
 }
 
 impl<'a> Subjects<'a> {
     /// Codes the covariates of all margins, and of the edges in the first `trees` trees.
     pub(crate) fn new(fit: &'a Fit, table: &Table, trees: usize) -> Result<Self> {
+        Self::known_by(fit, table, trees, f64::INFINITY)
+    }
+
+    /// The same, where a column in `after()` counts as empty if its time is past a `landmark`.
+    pub(super) fn known_by(fit: &'a Fit, table: &Table, trees: usize, landmark: f64) -> Result<Self> {
         let estimates = &fit.estimates;
         let edges = estimates
             .edges
@@ -61,7 +68,7 @@ impl<'a> Subjects<'a> {
         let complete = complete_rows(table, &columns)?;
         let (rows, missing): (Vec<usize>, Vec<usize>) = (0..table.rows()).partition(|&row| complete[row]);
         let design = |formula: usize| match &estimates.covariates[formula] {
-            covariates if used.contains(&formula) => covariates.design(table, &rows),
+            covariates if used.contains(&formula) => covariates.design_known_by(table, &rows, landmark),
             covariates => Ok(covariates.at_centre(rows.len())),
         };
         let designs = (0..estimates.covariates.len()).map(design).collect::<Result<_>>()?;
@@ -215,6 +222,13 @@ impl<'a> Subjects<'a> {
                 count(gaps.undetermined, "row")
             )));
         }
+        if gaps.extrapolated > 0 {
+            self.warnings.push(WarningKind::TimeOutOfRange.says(format!(
+                "A median is after the last follow-up in {}. The smooth baseline is extrapolated as a power of time, which no \
+                 data can check.",
+                count(gaps.extrapolated, "row")
+            )));
+        }
         if gaps.unreached > 0 {
             self.warnings.push(WarningKind::Undetermined.says(format!(
                 "A median is not reached in {}, and is empty: survival stays above one half to the end of follow-up. \
@@ -231,6 +245,7 @@ struct Gaps {
     without_interval: usize,
     undetermined: usize,
     unreached: usize,
+    extrapolated: usize,
 }
 
 impl Gaps {
@@ -241,6 +256,7 @@ impl Gaps {
             |answer: &Answer| answer.value == Estimate::default() && !answer.is_unreached_median;
         self.without_interval += usize::from(row.iter().any(lacks_interval));
         self.undetermined += usize::from(row.iter().any(is_undetermined));
+        self.extrapolated += usize::from(row.iter().any(|answer| answer.is_extrapolated_median));
         self.unreached += usize::from(row.iter().any(|answer| answer.is_unreached_median));
     }
 }
@@ -265,6 +281,9 @@ pub(super) fn room_for<T>(rows: usize, each: usize) -> Result<Vec<T>> {
 }
 
 /// Every event with every time.
-pub(super) fn grid(events: std::ops::Range<usize>, times: &[f64]) -> Vec<(Option<usize>, Option<f64>)> {
-    events.flat_map(|event| times.iter().map(move |&time| (Some(event), Some(time)))).collect()
+pub(super) fn grid(
+    events: impl IntoIterator<Item = usize>,
+    times: &[f64],
+) -> Vec<(Option<usize>, Option<f64>)> {
+    events.into_iter().flat_map(|event| times.iter().map(move |&time| (Some(event), Some(time)))).collect()
 }

@@ -42,6 +42,18 @@ impl Uniforms {
     }
 }
 
+/// The time at which H reaches `hazard`. Each of the `pieces` of time has its start and its linear predictor.
+fn time_at(mut hazard: f64, baseline: &Distribution, pieces: &[(f64, f64)]) -> f64 {
+    let level = |piece: usize| baseline.cumulative_hazard(pieces[piece].0).unwrap_or(f64::NAN);
+    let gain = |piece: usize| (level(piece + 1) - level(piece)) * pieces[piece].1.exp();
+    let mut piece = 0;
+    while piece + 1 < pieces.len() && gain(piece) < hazard {
+        hazard -= gain(piece);
+        piece += 1;
+    }
+    baseline.draw(-(level(piece) + hazard * (-pieces[piece].1).exp()))
+}
+
 impl Generator<'_> {
     /// Draws candidates until this many `subjects` have entered and been sampled.
     pub(super) fn table(&self, subjects: usize, seed: u64, replication: u64) -> Result<Table> {
@@ -151,6 +163,9 @@ impl Generator<'_> {
         let predictors = self.predictors(covariates, draws.len() / width)?;
         let by_row =
             (0..events).map(|event| self.baselines_by_row(event, covariates)).collect::<Result<Vec<_>>>()?;
+        let pieces = (0..events)
+            .map(|event| self.pieces(event, covariates, draws.len() / width))
+            .collect::<Result<Vec<_>>>()?;
         let mut builder = Builder::new(&self.vine);
         draw(&mut builder, &self.vine.order(Set::of(0..events), Set::default()).0, Set::default());
         let outputs: Vec<_> = (0..events).map(|event| builder.conditional(event, Set::default())).collect();
@@ -159,9 +174,9 @@ impl Generator<'_> {
             let found = machine.at_point((&self.vine, &program), &self.inputs(&predictors, subject)?, row);
             for (event, Event { transform, .. }) in self.truth.model.events.iter().enumerate() {
                 let baseline = by_row[event].get(subject).unwrap_or(&self.baselines[event]);
-                row[event] = baseline.draw(
-                    -transform.inverse(-found(program.outputs[event])) * (-predictors[event][subject]).exp(),
-                );
+                let constant = [(0.0, predictors[event][subject])];
+                let pieces = pieces[event].get(subject).map_or(&constant[..], Vec::as_slice);
+                row[event] = time_at(transform.inverse(-found(program.outputs[event])), baseline, pieces);
             }
             row[events] =
                 self.truth.censoring.as_ref().map_or(f64::INFINITY, |censoring| censoring.draw(row[events]));

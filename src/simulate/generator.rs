@@ -2,7 +2,7 @@
 
 use super::design::check_design;
 use super::{Distribution, Truth};
-use crate::data::{Coding, Column, Table};
+use crate::data::{Coding, Column, Switches, Table};
 use crate::error::{Error, Result};
 
 use crate::model::{EdgePlan, INTERCEPT, Plan, coefficient_name};
@@ -164,6 +164,26 @@ impl<'a> Generator<'a> {
             values
         };
         Ok(self.regressions.iter().map(predictor).collect())
+    }
+
+    /// For each row, the start and the linear predictor of each piece of an event's time. Without `after()` there are none.
+    pub(super) fn pieces(&self, event: usize, table: &Table, rows: usize) -> Result<Vec<Vec<(f64, f64)>>> {
+        let TrueRegression { formula, slopes, .. } = &self.regressions[event];
+        let coding = &self.codings[*formula];
+        if !coding.formula.has_switches() {
+            return Ok(Vec::new());
+        }
+        let rows: Vec<usize> = (0..rows).collect();
+        let columns = coding.evaluate(table, &rows)?;
+        let switches = Switches::new(coding, table, &rows, f64::INFINITY)?;
+        let predictor = |row: usize, start: f64| {
+            let on = (0..columns.len()).filter(|&column| switches.is_on(column, row, start));
+            on.map(|column| slopes[column] * columns[column][row]).sum()
+        };
+        let of_row = |&row: &usize| {
+            switches.starts(row).into_iter().map(|start| (start.max(0.0), predictor(row, start))).collect()
+        };
+        Ok(rows.iter().map(of_row).collect())
     }
 
     pub(super) fn inputs(&self, predictors: &[Vec<f64>], row: usize) -> Result<Inputs> {

@@ -182,6 +182,12 @@ impl Study {
 fn fingerprint(example: &Table, plan: &Plan<'_>, check: bool) -> String {
     let mut parts = vec![check.to_string()];
     parts.extend((plan.model.ties != Ties::Breslow).then(|| format!("{:?}", plan.model.ties).to_lowercase()));
+    parts.extend(
+        plan.smoothness
+            .iter()
+            .enumerate()
+            .filter_map(|(event, &smooth)| Some(format!("{event} {:?}", smooth?))),
+    );
     parts.extend(plan.model.sampling.names().map(str::to_owned));
     for (name, column) in example.names().iter().zip(example.columns()) {
         parts.push(name.clone());

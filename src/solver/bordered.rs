@@ -146,7 +146,12 @@ impl Expansion {
                 risk *= 1.0 - share;
             }
             let factors: Vec<f64> = factor.chunks_exact(width + 2).map(|row| -row[1]).collect();
-            add_outer_products((&mut schur, width), (&factor[2..], width + 2), width, &factors);
+            add_outer_products(
+                (&mut schur, width),
+                (factor.get(2..).unwrap_or_default(), width + 2),
+                width,
+                &factors,
+            );
             chains.push(factor);
         }
         Some(Factorisation { chains, modes: modes(&schur, width)?, flat_directions: Vec::new() })

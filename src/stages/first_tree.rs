@@ -1,111 +1,63 @@
-//! The paper's stage 1: the terminal margin, and then each other margin with its edge to the terminal event.
+//! The second step of the paper's stage 1: each nonterminal margin, with its edge to the terminal event.
 
 use std::slice;
 
+use super::margins::{AloneUnder, MarginAlone, Rank};
 use super::objective::{StageObjective, Timeline, solve_first};
-use super::selection::{Candidates, Ending, Selection};
+use super::selection::{Candidates, Selection};
 use super::stagewise::Stagewise;
-use super::state::EdgeCopula;
-use super::warnings;
+use super::state::{EdgeCopula, Estimates, Unknowns};
+use crate::copula::Family;
 use crate::error::{Error, Result};
 use crate::model::EdgePlan;
 use crate::parallel;
-use crate::solver::{Factorisation, NO_LIMIT, Point, Solution, maximise};
-use crate::vine::Set;
+use crate::progress::Task;
+use crate::solver::{NO_LIMIT, Point, maximise};
 
-/// A margin fitted as if it were independent of the terminal event.
-pub(crate) struct MarginAlone {
-    timeline: Timeline,
-    point: Point,
-    factor: Option<Factorisation>,
+/// One edge or pool of the first tree, with a baseline for each of its margins.
+#[derive(Clone)]
+struct FirstEdge<'a> {
+    earlier: &'a Estimates,
+    group: &'a [EdgePlan],
+    events: Vec<usize>,
+    timelines: Vec<&'a Timeline>,
+    /// Each margin's baseline, and its fit alone under that.
+    starts: Vec<&'a AloneUnder>,
+}
+
+/// The same, once it is fitted.
+struct FirstFit<'a> {
+    starts: Vec<&'a AloneUnder>,
+    selection: Selection,
+    /// The log-likelihood of each edge.
+    values: Vec<f64>,
 }
 
 impl Stagewise<'_> {
-    /// Fits every margin alone. That is final for the terminal event, and a start for the others, which it returns.
-    pub(crate) fn margins_alone(&mut self) -> Result<Vec<MarginAlone>> {
-        let mut all = Vec::new();
-        for result in parallel::map(0..self.plan.names.len(), |event| self.fit_alone(event)) {
-            let (timeline, Solution { mut point, factor, .. }) = result?;
-            if factor.is_none() {
-                self.record.warnings.push(warnings::runaway(&self.estimates, timeline.event, &point.border));
-                self.unestimated.push(Set::of([timeline.event]));
-                point = timeline.start(&self.estimates);
-            }
-            all.push(MarginAlone { timeline, point, factor });
-        }
-        if let Some(terminal) = all.pop() {
-            self.adopt_alone(&terminal)?;
-        }
-        if self.equations.cohort.ties.gives_ranges() {
-            all =
-                parallel::map(all, |alone| self.beside_terminal(alone)).into_iter().collect::<Result<_>>()?;
-        }
-        self.monitor.advance(1);
-        Ok(all)
-    }
-
-    /// An event's edge to the terminal one. The terminal event has none.
-    fn edge_of(&self, event: usize) -> Option<EdgePlan> {
-        self.plan.first_tree().get(event).map(|&pair| self.plan.edge(pair))
-    }
-
     /// The nonterminal event of an edge in the first tree.
     fn event_of(&self, edge: &EdgePlan) -> usize {
         edge.pair.seen_from(self.estimates.terminal()).1
     }
 
-    fn fit_alone(&self, event: usize) -> Result<(Timeline, Solution)> {
-        let task = self.monitor.task(format!("margin {}", self.plan.names[event]));
-        let edge_formula = self.edge_of(event).map(|edge| edge.formula);
-        let timeline = Timeline::new(&self.equations.cohort, &self.estimates, event, edge_formula);
-        let (trial, unknowns) = self.estimates.with_stage(&[event], &[], EdgeCopula::independence());
-        let solution = solve_first(&trial, &unknowns, &[&timeline], timeline.start(&trial), NO_LIMIT, &task)?;
-        match Ending::of(&solution, None) {
-            Ending::Converged | Ending::Runaway => Ok((timeline, solution)),
-            ending => Err(Error::failed(task.name, ending.reason())),
-        }
-    }
-
-    /// In a range of time, the terminal margin says where even an independent event is likely to be censored.
-    fn beside_terminal(&self, alone: MarginAlone) -> Result<MarginAlone> {
-        let event = alone.timeline.event;
-        let Some(edge) = self.edge_of(event).filter(|edge| !self.is_unfounded(edge.pair)) else {
-            return Ok(alone);
-        };
-        let task = self.monitor.task(self.name(slice::from_ref(&edge)));
-        let (trial, unknowns) = self.estimates.with_stage(&[event], &[edge], EdgeCopula::independence());
-        let objective = StageObjective::of_margins(&trial, &unknowns, &[&alone.timeline], &task);
-        let solution = maximise(&objective, alone.point, NO_LIMIT, &task)?;
-        drop(objective);
-        match Ending::of(&solution, None) {
-            Ending::Converged => {
-                Ok(MarginAlone { timeline: alone.timeline, point: solution.point, factor: solution.factor })
-            }
-            ending => Err(Error::failed(task.name, ending.reason())),
-        }
-    }
-
-    /// Takes a margin's fit alone as its estimate. A nonterminal margin gets an independent edge.
-    pub(crate) fn adopt_alone(&mut self, alone: &MarginAlone) -> Result<()> {
-        let event = alone.timeline.event;
-        let edge = self.edge_of(event);
-        let unknowns = self.adopt_point(&[event], edge.as_slice(), EdgeCopula::independence(), &alone.point);
-        self.adopt_equations(unknowns, alone.factor.clone(), "margins")
-    }
-
     /// Fits these groups of the first tree, all at once.
     pub(crate) fn first_tree(&mut self, groups: &[Vec<EdgePlan>], alone: &[MarginAlone]) -> Result<()> {
         let (unfounded, groups) = self.split_off_unfounded(groups);
-        let fitted = parallel::map(&groups, |group| self.fit_first(group, alone));
+        let earlier = self.estimates.clone();
+        let fitted = parallel::map(&groups, |group| self.fit_first(&earlier, group, alone));
         for edge in &unfounded {
             self.keep_start(edge, alone);
             self.adopt_unestimated(edge, Vec::new());
         }
         for (group, result) in groups.iter().zip(fitted) {
             match result {
-                Ok((selection, values)) => {
+                Ok(FirstFit { starts, selection, values }) => {
                     let events: Vec<usize> = group.iter().map(|edge| self.event_of(edge)).collect();
+                    events
+                        .iter()
+                        .zip(starts)
+                        .for_each(|(&event, start)| self.adopt_baseline(event, &start.smooth));
                     let unknowns = self.adopt_selection(&events, group, &selection, &values);
+                    events.iter().try_for_each(|&event| self.check_rises(event))?;
                     self.adopt_equations(unknowns, selection.solution.factor, &self.name(group))?;
                 }
                 Err(error) => {
@@ -120,58 +72,109 @@ impl Stagewise<'_> {
     /// Gives values to the margin of an edge that has no estimate. They have no equations, and so are never shown.
     fn keep_start(&mut self, edge: &EdgePlan, alone: &[MarginAlone]) {
         let event = self.event_of(edge);
-        self.adopt_point(&[event], &[], EdgeCopula::independence(), &alone[event].point);
+        self.adopt_point(&[event], &[], EdgeCopula::independence(), &alone[event].fits[0].point);
     }
 
-    /// A group's selection, and the log-likelihood of each of its edges.
-    fn fit_first(&self, group: &[EdgePlan], alone: &[MarginAlone]) -> Result<(Selection, Vec<f64>)> {
+    fn fit_first<'a>(
+        &self,
+        earlier: &'a Estimates,
+        group: &'a [EdgePlan],
+        alone: &'a [MarginAlone],
+    ) -> Result<FirstFit<'a>> {
         let task = self.monitor.task(self.name(group));
         task.check()?;
         let events: Vec<usize> = group.iter().map(|edge| self.event_of(edge)).collect();
-        let timelines: Vec<&Timeline> = events.iter().map(|&event| &alone[event].timeline).collect();
-        let start = Point {
-            log_jumps: events.iter().flat_map(|&event| alone[event].point.log_jumps.clone()).collect(),
-            border: events.iter().flat_map(|&event| alone[event].point.border.clone()).collect(),
+        let timelines = events.iter().map(|&event| &alone[event].timeline).collect();
+        let starts = events.iter().map(|&event| &alone[event].fits[0]).collect();
+        let mut edge = FirstEdge { earlier, group, events, timelines, starts };
+        let mut selection = edge.select(&group[0].candidates, &task)?;
+        // A margin alone has the shape of the cause-specific hazard, so its baseline is chosen again beside the copula.
+        if let Some(better) = edge.with_better_baselines(alone, &selection, &task)? {
+            edge = better;
+            selection = edge.select(&group[0].candidates, &task)?;
+        }
+        let values = if group.len() == 1 {
+            vec![selection.solution.value]
+        } else {
+            let (chosen, unknowns) = edge.under(selection.copula());
+            StageObjective::of_margins(&chosen, &unknowns, &edge.timelines, &task)
+                .values(&selection.solution.point)?
         };
-        let under = |copula: Option<EdgeCopula<'_>>| {
-            self.estimates.with_stage(&events, group, copula.unwrap_or_else(EdgeCopula::independence))
+        self.monitor.advance(group.len());
+        Ok(FirstFit { starts: edge.starts, selection, values })
+    }
+}
+
+impl<'a> FirstEdge<'a> {
+    /// The estimates with this stage added under a copula, or under independence for `None`.
+    fn under(&self, copula: Option<EdgeCopula<'_>>) -> (Estimates, Unknowns) {
+        let mut estimates = self.earlier.clone();
+        for (&event, start) in self.events.iter().zip(&self.starts) {
+            estimates.margins[event].smooth = start.smooth.clone();
+        }
+        estimates.with_stage(&self.events, self.group, copula.unwrap_or_else(EdgeCopula::independence))
+    }
+
+    fn select(&self, families: &[Family], task: &Task<'_>) -> Result<Selection> {
+        let start = Point {
+            log_jumps: self.starts.iter().flat_map(|start| start.point.log_jumps.clone()).collect(),
+            border: self.starts.iter().flat_map(|start| start.point.border.clone()).collect(),
         };
         let candidates = Candidates {
-            families: &group[0].candidates,
-            fixed_tau: group[0].tau,
+            families,
+            fixed_tau: self.group[0].tau,
             margins: &start,
-            width: self.equations.cohort.designs[group[0].formula].width(),
+            width: 1 + self.earlier.covariates[self.group[0].formula].len(),
             earlier: None,
             maximise: &|copula, start| {
-                let (trial, unknowns) = under(copula);
+                let (trial, unknowns) = self.under(copula);
                 match copula {
                     Some(copula) => solve_first(
                         &trial,
                         &unknowns,
-                        &timelines,
+                        &self.timelines,
                         start,
                         &|border, etas| copula.is_at_limit(border, etas),
-                        &task,
+                        task,
                     ),
                     // Under independence the start is the maximum already.
                     None => maximise(
-                        &StageObjective::of_margins(&trial, &unknowns, &timelines, &task),
+                        &StageObjective::of_margins(&trial, &unknowns, &self.timelines, task),
                         start,
                         NO_LIMIT,
-                        &task,
+                        task,
                     ),
                 }
             },
         };
-        let selection = candidates.select(&task.name)?;
-        let values = if group.len() == 1 {
-            vec![selection.solution.value]
-        } else {
-            let (chosen, unknowns) = under(selection.copula());
-            StageObjective::of_margins(&chosen, &unknowns, &timelines, &task)
-                .values(&selection.solution.point)?
-        };
-        self.monitor.advance(group.len());
-        Ok((selection, values))
+        candidates.select(&task.name)
+    }
+
+    fn rank(&self, selection: &Selection) -> Rank {
+        let (trial, unknowns) = self.under(selection.copula());
+        Rank::of(trial, &unknowns, &selection.solution)
+    }
+
+    /// Tries each margin's other baselines under the chosen family. `None` if none has a lower AIC.
+    fn with_better_baselines(
+        &self,
+        alone: &'a [MarginAlone],
+        selection: &Selection,
+        task: &Task<'_>,
+    ) -> Result<Option<Self>> {
+        let family = slice::from_ref(&self.group[0].candidates[selection.chosen]);
+        let mut best: Option<(Rank, Self)> = None;
+        for (member, &event) in self.events.iter().enumerate() {
+            for start in &alone[event].fits[1..] {
+                let (rank, mut rival) = best.clone().unwrap_or_else(|| (self.rank(selection), self.clone()));
+                rival.starts[member] = start;
+                match rival.select(family, task) {
+                    Ok(found) if rival.rank(&found) < rank => best = Some((rival.rank(&found), rival)),
+                    Ok(_) | Err(Error::Failed { .. }) => {}
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        Ok(best.map(|(_, edge)| edge))
     }
 }

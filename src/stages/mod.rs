@@ -3,7 +3,7 @@
 //! In: a model and a table. Out: the [`Estimates`], a [`Record`] of how each edge fared, and the [`Equations`] from
 //! which `variance` gets every standard error.
 //!
-//! The top level is the order of the stages: `order`, which calls `first_tree`, `later_trees` and `later_edge`.
+//! The top level is the order of the stages: `order`, which calls `margins`, `first_tree`, `later_trees` and `later_edge`.
 //!
 //! - A *stage* is one maximisation, over any set of margins and edges: its [`Unknowns`](state::Unknowns). In the paper's
 //!   order they are the terminal margin, each other margin with its edge to the terminal event, and each later edge.
@@ -24,9 +24,11 @@
 
 mod first_tree;
 mod integration;
+pub(crate) mod knots;
 mod later_edge;
 mod later_trees;
 pub(crate) mod likelihood;
+mod margins;
 pub(crate) mod objective;
 mod options;
 mod order;
@@ -38,13 +40,16 @@ mod stagewise;
 pub(crate) mod state;
 mod warnings;
 
-pub(crate) use first_tree::MarginAlone;
+pub(crate) use knots::PERCENTILES;
+pub(crate) use margins::MarginAlone;
 pub(crate) use objective::{Block, Equations, Stage};
 pub use options::FitOptions;
 pub(crate) use prepare::Prepared;
-pub(crate) use record::Record;
 pub use record::{Candidate, EdgeStatus};
+pub(crate) use record::{Record, Smoothing};
 pub(crate) use restore::{check_same_subjects, fitted_sample, other_data, restore};
 pub(crate) use selection::{Ending, ends_at_independence};
 pub(crate) use stagewise::Stagewise;
-pub(crate) use state::{Cohort, Earlier, Estimates, Margin, Regression, grouping, log_survival};
+#[cfg(any(feature = "files", feature = "report"))]
+pub(crate) use state::Margin;
+pub(crate) use state::{Cohort, Earlier, Estimates, Regression, grouping, log_survival};

@@ -1,7 +1,7 @@
 //! The paper's order of estimation, and the full log-likelihood at its end.
 
-use super::first_tree::MarginAlone;
 use super::likelihood::FirstLikelihood;
+use super::margins::MarginAlone;
 use super::objective::sum_of_values;
 use super::stagewise::Stagewise;
 use crate::error::Result;

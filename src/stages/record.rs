@@ -20,10 +20,22 @@ pub(crate) struct Record {
     pub events: Vec<usize>,
     /// For each event with an `event_value`, the other statuses in the data.
     pub other_statuses: Vec<Vec<String>>,
+    /// For each event, why it has the baseline that it has. A fit of step baselines alone may have none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub smoothing: Vec<Smoothing>,
     pub log_likelihood: Option<f64>,
     pub edges: Vec<EdgeRecord>,
     #[serde(flatten)]
     pub warnings: Warnings,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Smoothing {
+    AsAsked,
+    ByAic,
+    /// By AIC, and smooth only because its formula has `after()`.
+    ForAfter,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

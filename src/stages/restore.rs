@@ -52,11 +52,22 @@ pub(crate) fn fitted_sample(
     if sample.clusters.as_ref().map(|clusters| clusters.count) != record.clusters {
         return Err(other_data("it has another number of clusters"));
     }
-    let (cohort, baselines) = Cohort::new(&sample, designs, &estimates.margin_formulas(), model.ties);
-    for (margin, found) in estimates.margins.iter().zip(&baselines) {
+    let are_smooth: Vec<bool> = estimates.margins.iter().map(|margin| margin.smooth.is_some()).collect();
+    let (cohort, baselines) =
+        Cohort::new(&sample, designs, &estimates.margin_formulas(), &are_smooth, model.ties);
+    for (event, (margin, found)) in estimates.margins.iter().zip(&baselines).enumerate() {
         let fitted = &margin.baseline;
-        let same_times = found.times.iter().zip(fitted.times.iter()).all(|(a, b)| (a - b).abs() <= 1e-9 * b);
-        if !same_times || found.events != fitted.events || found.starts != fitted.starts {
+        let is_same = match &margin.smooth {
+            Some(smooth) => cohort.smooth_baseline(event, smooth.df()).is_some_and(|found| {
+                found.knots.iter().zip(&smooth.knots).all(|(a, b)| (a - b).abs() <= 1e-9)
+            }),
+            None => {
+                let same_times =
+                    found.times.iter().zip(fitted.times.iter()).all(|(a, b)| (a - b).abs() <= 1e-9 * b);
+                same_times && found.events == fitted.events && found.starts == fitted.starts
+            }
+        };
+        if !is_same {
             return Err(other_data(format!("the times of `{}` differ", margin.event.name())));
         }
     }
@@ -78,7 +89,7 @@ pub(crate) fn check_same_subjects(estimates: &Estimates, fitted: &Cohort, found:
     }
     // Subjects with equal outcomes may change places, so covariates are compared through a moment.
     let (steps, jumps) =
-        (&fitted.steps[estimates.terminal()], estimates.margins[estimates.terminal()].baseline.times.len());
+        (&fitted.steps[estimates.terminal()], fitted.grids[estimates.terminal()].times.len());
     for (formula, covariates) in estimates.covariates.iter().enumerate() {
         for (k, column) in covariates.coding.columns.iter().enumerate() {
             let gap = |i: usize| {
@@ -95,7 +106,8 @@ pub(crate) fn check_same_subjects(estimates: &Estimates, fitted: &Cohort, found:
 
 /// On the fit's own data, each internal column has mean zero and variance one.
 fn check_moments(covariates: &Covariates, design: &Design, weights: &[f64]) -> Result<()> {
-    for (k, column) in covariates.coding.columns.iter().enumerate() {
+    // Columns that switch on were scaled on pieces of follow-up. The likelihoods show whether they are the same.
+    for (k, column) in covariates.coding.columns.iter().enumerate().filter(|_| !design.has_switches()) {
         let mean = |power: i32| {
             (0..design.rows()).map(|i| design.slopes(i)[k].powi(power)).sum::<f64>() / design.rows() as f64
         };
@@ -195,7 +207,7 @@ fn rules(earlier: Earlier<'_>, record: &Record, edge: usize, task: &Task<'_>) ->
 fn all_unknowns(estimates: &Estimates, record: &Record, is_estimated: &[bool]) -> Vec<Unknowns> {
     let terminal = estimates.terminal();
     let mut all_unknowns = Vec::new();
-    let slopes = |event: usize| estimates.margins[event].regression.range.clone();
+    let slopes = |event: usize| estimates.margin_coefficients(event);
     if is_estimated[terminal] {
         all_unknowns.push(Unknowns {
             margins: vec![terminal],

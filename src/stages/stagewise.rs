@@ -5,13 +5,14 @@ use std::sync::Arc;
 use super::objective::{Equations, Stage};
 use super::options::FitOptions;
 use super::prepare::Prepared;
-use super::record::{Candidate, EdgeRecord, Record};
+use super::record::{Candidate, EdgeRecord, Record, Smoothing};
 use super::selection::Selection;
 use super::state::{Earlier, EdgeCopula, Estimates, LogSurvival, Margin, Regression, Unknowns, log_survival};
 use super::warnings;
 use crate::copula::Family;
 use crate::error::{Error, Result};
-use crate::model::{Edge, EdgePlan, Model, Plan, Structure};
+use crate::margin::{Baseline, SmoothBaseline};
+use crate::model::{Edge, EdgePlan, Model, Plan, Smoothness, Structure};
 use crate::progress::Monitor;
 use crate::solver::{Factorisation, Point};
 use crate::vine::{Pair, Set, Vine};
@@ -29,6 +30,8 @@ pub(crate) struct Stagewise<'a> {
     pub(super) survival: Vec<LogSurvival>,
     /// The events of each margin or edge that no later edge can be built on.
     pub(super) unestimated: Vec<Set>,
+    /// For each event, the smooth baselines to choose among.
+    pub(super) smooth_choices: Vec<Vec<Arc<SmoothBaseline>>>,
 }
 
 impl<'a> Stagewise<'a> {
@@ -39,11 +42,20 @@ impl<'a> Stagewise<'a> {
         monitor: &'a Monitor,
     ) -> Result<Self> {
         let other_statuses = prepared.other_statuses();
-        let Prepared { sample, covariates, cohort, baselines, warnings } = prepared;
-        let margin = |(event, baseline): (usize, _)| Margin {
+        let Prepared { sample, covariates, cohort, baselines, smooth, warnings } = prepared;
+        let margin = |(event, baseline): (usize, Baseline)| Margin {
             event: plan.model.events[event].clone(),
             regression: Regression::of(plan.margin_formulas[event]),
-            baseline,
+            baseline: if smooth[event].is_empty() { baseline } else { baseline.without_jumps() },
+            smooth: smooth[event].first().cloned(),
+        };
+        let smoothing = |event: usize| match (
+            plan.model.events[event].smooth.or(plan.model.smooth),
+            plan.smoothness[event],
+        ) {
+            (None, Some(_)) => Smoothing::ForAfter,
+            (Some(Smoothness::Auto), _) => Smoothing::ByAic,
+            _ => Smoothing::AsAsked,
         };
         let margins: Vec<Margin> = baselines.into_iter().enumerate().map(margin).collect();
         let record = Record {
@@ -58,6 +70,10 @@ impl<'a> Stagewise<'a> {
             rows_weightless: sample.weightless.len(),
             clusters: sample.clusters.as_ref().map(|clusters| clusters.count),
             other_statuses,
+            smoothing: (0..margins.len())
+                .filter(|_| plan.are_smooth().contains(&true))
+                .map(smoothing)
+                .collect(),
             warnings,
             ..Record::default()
         };
@@ -70,6 +86,7 @@ impl<'a> Stagewise<'a> {
                 edges: Vec::new(),
                 structure: Structure::default(),
                 tau: None,
+                smooth: None,
                 ..plan.model.clone()
             },
             estimates: Estimates {
@@ -83,6 +100,7 @@ impl<'a> Stagewise<'a> {
             equations: Equations { cohort: Arc::new(cohort), stages: Vec::new(), rules: Vec::new() },
             survival: vec![LogSurvival::default(); plan.names.len()],
             unestimated: Vec::new(),
+            smooth_choices: smooth,
         })
     }
 
@@ -112,6 +130,12 @@ impl<'a> Stagewise<'a> {
         }
         kept.retain(|group| !group.is_empty());
         (unfounded, kept)
+    }
+
+    /// Gives a margin its kind of baseline, before its point is adopted.
+    pub(super) fn adopt_baseline(&mut self, event: usize, smooth: &Option<Arc<SmoothBaseline>>) {
+        self.model.events[event].smooth = smooth.as_ref().map(|smooth| Smoothness::Df(smooth.df()));
+        self.estimates.margins[event].smooth = smooth.clone();
     }
 
     /// Adds some margins and edges to the estimates, with the values in `point`.

@@ -12,7 +12,7 @@ pub(super) const NEGLIGIBLE: f64 = 1e-8;
 /// Where variances come from.
 #[derive(Clone, Copy)]
 pub(crate) enum Variances<'a> {
-    /// For quantities that involve no baseline.
+    /// For quantities that involve no step baseline.
     Coefficients(&'a Covariance),
     /// For quantities that involve one value of one baseline.
     OneHazard(&'a HazardCovariances<'a>),

@@ -67,6 +67,11 @@ impl Gradient {
         slopes.map(|(&(_, step), &slope)| (step, slope)).filter(|entry| entry.1 != 0.0).collect()
     }
 
+    /// Whether it depends on no step baseline.
+    pub(super) fn has_no_hazard(&self) -> bool {
+        self.hazards.is_empty()
+    }
+
     /// The event, step and slope of the one value of `ln Λ` that it depends on, if there is just one.
     pub(super) fn only_hazard(&self) -> Option<(usize, usize, f64)> {
         let (&(event, step), &slope) = self.hazards.first_key_value().filter(|_| self.hazards.len() == 1)?;

@@ -62,6 +62,9 @@ impl<'a> HazardCovariances<'a> {
 
     /// `None` if the data do not determine the quantity, or it is not of this kind.
     pub(super) fn variance(&self, gradient: &Gradient) -> Option<f64> {
+        if gradient.has_no_hazard() {
+            return self.covariance.variance(&gradient.weights());
+        }
         let (event, step, slope) = gradient.only_hazard()?;
         self.sandwich.holds(Coordinate::LogHazard(event, step)).then_some(())?;
         let known = || self.known.read().unwrap_or_else(PoisonError::into_inner).get(&(event, step)).cloned();

@@ -3,13 +3,13 @@
 use super::covariance::{Covariance, determined};
 use super::estimate::Estimate;
 use super::gradient::Gradient;
-use super::sandwich::Sandwich;
 use crate::stages::Estimates;
 
 /// By flat direction, event and step: the change in `ln Λ` along that direction. Nearly every fit has no such direction.
 pub(crate) type FlatBaselines = Vec<Vec<Vec<f64>>>;
 
-impl Sandwich<'_> {
+#[cfg(feature = "files")]
+impl super::sandwich::Sandwich<'_> {
     pub(crate) fn flat_baselines(self) -> FlatBaselines {
         let values = |chain: &Vec<crate::solver::Lanes<1>>| chain.iter().map(|change| change.x).collect();
         self.flat_changes().map(|change| change.chains.iter().map(values).collect()).collect()

@@ -13,7 +13,7 @@ use crate::variance::{Coordinate, Sandwich, Vector};
 /// A linear function of the parameters.
 type Target = (String, Vec<(Coordinate, f64)>);
 
-/// Every coefficient, and each baseline at its middle jump.
+/// Every coefficient, and each baseline at its middle jump or knot.
 fn targets(fit: &Fit) -> Vec<Target> {
     let coefficients = fit.named_coefficients().into_iter().map(|(name, functional)| {
         (
@@ -26,8 +26,11 @@ fn targets(fit: &Fit) -> Vec<Target> {
         )
     });
     let baselines = fit.estimates.margins.iter().enumerate().map(|(event, margin)| {
-        let step = margin.baseline.times.len().div_ceil(2);
-        (format!("the baseline of {}", margin.event.name()), vec![(Coordinate::LogHazard(event, step), 1.0)])
+        let middle = match &margin.smooth {
+            Some(smooth) => Coordinate::Coefficient(margin.regression.range.end + smooth.size() / 2),
+            None => Coordinate::LogHazard(event, margin.baseline.times.len().div_ceil(2)),
+        };
+        (format!("the baseline of {}", margin.event.name()), vec![(middle, 1.0)])
     });
     coefficients.chain(baselines).collect()
 }

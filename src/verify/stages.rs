@@ -46,7 +46,10 @@ impl Replica<'_> {
     fn across(self, locals: &[Local]) -> Vector<1> {
         let mut x = Vector::<1>::zeros(self.estimates);
         for &local in locals {
-            let range = self.estimates.linear_part(local).0;
+            let range = match local {
+                Local::Margin(event) => self.estimates.margin_coefficients(event),
+                _ => self.estimates.linear_part(local).0,
+            };
             range
                 .clone()
                 .for_each(|index| x.coefficients[index].x = scattered(index) / (range.len() as f64).sqrt());
@@ -57,14 +60,16 @@ impl Replica<'_> {
         x
     }
 
-    /// Each of a stage's coefficients, and two ways of changing each of its baselines.
+    /// Each of a stage's coefficients, and two ways of changing each of its step baselines.
     fn directions(self, stage: &Stage) -> Vec<Direction> {
         let mut directions: Vec<Direction> = Vec::new();
         for (place, &index) in stage.unknowns.coefficients.iter().enumerate() {
             directions.push((format!("coefficient {}", place + 1), Vector::zeros(self.estimates)));
             directions[place].1.coefficients[index].x = 1.0;
         }
-        for &event in &stage.unknowns.margins {
+        for &event in
+            stage.unknowns.margins.iter().filter(|&&event| self.estimates.margins[event].smooth.is_none())
+        {
             let jumps = self.estimates.margins[event].baseline.times.len() as f64;
             let shares: [(&str, &dyn Fn(usize) -> f64); 2] =
                 [("trend", &|k| 1.0 - k as f64 / jumps), ("ripple", &scattered)];

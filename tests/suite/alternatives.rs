@@ -127,6 +127,22 @@ pub fn typed(text: &str) -> String {
     ["clayton", "gumbel", "frank", "bb1"].into_iter().fold(text.to_owned(), replace) + TYPED
 }
 
+/// [`three_events`] with smooth margins. The effect of x on `a` halves at time 0.3, and a treatment that starts late lowers
+/// the hazard of `end`.
+pub fn with_changes(smooth: &str) -> String {
+    let text = three_events(["gumbel", "clayton", "frank"], 0.4)
+        .replace("covariate = [", "covariate = [{ name = 'start', distribution = 'exponential', rate = 1 }, ")
+        .replace(
+            "z'\ncoefficients = { x = -0.6",
+            "z + x:after(0.3)'\ncoefficients = { 'x:after(0.3)' = 0.3, x = -0.6",
+        )
+        .replace(
+            "z'\ncoefficients = { x = -0.4",
+            "z + after(start)'\ncoefficients = { 'after(start)' = -0.5, x = -0.4",
+        );
+    format!("smooth = {smooth}\n{text}")
+}
+
 /// [`three_events`] with BB1 on both edges of the first tree, where θ is 0.8 and δ is 1.5.
 pub fn with_bb1(censored: f64) -> String {
     let bb1 = "family = 'bb1'\ncoefficients = { '(Intercept)' = -0.223, '(delta)' = -0.693 }";

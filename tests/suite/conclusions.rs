@@ -5,7 +5,7 @@ use metic::copula::{Frank, Independence};
 use metic::margin::Transform;
 use metic::{Event, Fit, Model, Table, WarningKind};
 
-use crate::alternatives::{effect_on_death_alone, illness_death, in_months, three_events, typed};
+use crate::alternatives::{effect_on_death_alone, in_months, three_events, typed};
 use crate::common::*;
 
 fn two_events(formula: &str) -> Model {
@@ -194,13 +194,12 @@ fn an_intercept_is_tested_only_where_zero_is_independence() {
 
 #[test]
 fn drift_advises_no_transformation_that_the_margin_has() {
-    let drifting = event("a").formula("x").transform(Transform::proportional_odds());
-    let fit = Model::new(event("end"))
-        .event(drifting)
-        .candidates([Frank.into()])
-        .fit(&illness_death(12_000, 1))
-        .unwrap();
+    // The hazards are proportional, so under proportional odds a strong effect grows with time.
+    let text = three_events(["frank"; 3], 0.2).replace("z = 0.3", "z = 1.2");
+    let end = event("end").formula("x + z").transform(Transform::proportional_odds());
+    let model = Model::new(end).event(event("a")).candidates([Frank.into()]);
+    let fit = model.fit(&truth(&text).simulate(6000, 1).unwrap()).unwrap();
     let fit = fit.checked().unwrap();
-    assert_doubts(&fit, WarningKind::Drift, &["Margin a", "`ph`"]);
+    assert_doubts(&fit, WarningKind::Drift, &["Margin end", "`ph`"]);
     assert!(!fit.warnings().iter().any(|warning| warning.contains("`po`")));
 }

@@ -33,6 +33,8 @@ mod restored;
 mod saved;
 mod selection;
 mod simulation;
+mod smooth;
+mod smooth_predictions;
 mod specification;
 mod typed;
 mod widths;

@@ -71,6 +71,25 @@ fn format_2_opens() {
     );
 }
 
+/// Likewise. The first has weights and mid-ranks. The second has smooth margins, strata and `after()`.
+#[test]
+fn format_3_opens() {
+    let subject = csv("age,node4,trt,sex,txtime\n60,1,B,m,200\n");
+    for (name, expected) in [
+        ("fit-format-3", &[0.485_051_765, 0.687_472_482][..]),
+        (
+            "fit-format-3-smooth",
+            &[0.634_580_659, 0.567_002_688, 0.694_518_573, 0.614_680_139, 0.548_723_314, 0.673_940_724],
+        ),
+    ] {
+        let fit = load(&metic::io::read_text(path(&format!("tests/data/{name}.json"))).unwrap()).unwrap();
+        let values = fit.survival(&subject, &[600.0]).unwrap().values.into_iter().map(|found| found.value);
+        let found: Vec<f64> =
+            values.flat_map(|value| [value.estimate, value.lower, value.upper]).flatten().collect();
+        approx::assert_abs_diff_eq!(found[..], expected, epsilon = 1e-8);
+    }
+}
+
 #[test]
 fn damage_to_packed_numbers_is_refused() {
     for (name, start) in

@@ -60,6 +60,9 @@ enum Call {
     Incidence {
         times: Vec<f64>,
     },
+    Hazard {
+        times: Vec<f64>,
+    },
     Median,
     Landmark {
         landmark: f64,
@@ -110,6 +113,7 @@ impl Call {
             self,
             Self::Survival { .. }
                 | Self::Incidence { .. }
+                | Self::Hazard { .. }
                 | Self::Median
                 | Self::Landmark { .. }
                 | Self::Association { .. }
@@ -165,6 +169,7 @@ impl Request {
             Call::Incidence { times } => {
                 predicted(fitted()?.cumulative_incidence(data()?, times).map_err(suggest)?, "incidence")
             }
+            Call::Hazard { times } => predicted(fitted()?.hazard(data()?, times).map_err(suggest)?, "hazard"),
             Call::Median => predicted(fitted()?.medians(data()?).map_err(suggest)?, "median"),
             Call::Landmark { landmark, times } => predicted(
                 fitted()?.landmark_survival(data()?, *landmark, times).map_err(suggest)?,

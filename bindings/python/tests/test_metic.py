@@ -311,3 +311,22 @@ def test_the_default_curve_is_at_the_weighted_median(colon):
     found = fitted(colon.assign(weight=1 + 5 * colon.node4), formula="node4", weights="weight")
     times, drawn = found.plot().axes[1].lines[0].get_data()
     np.testing.assert_allclose(drawn, found.predict(pd.DataFrame({"node4": [1]}), times).query("event == 'death'").survival)
+
+
+def test_a_weibull_margin_has_a_weibull_hazard(colon):
+    fit = fitted(colon, smooth=1)
+    times = [300, 900]
+    hazards = fit.predict(colon[:1], times, kind="hazard").query("event == 'death'")["hazard"].to_numpy()
+    totals = -np.log(fit.predict(colon[:1], times).query("event == 'death'")["survival"].to_numpy())
+    shape = np.log(totals[1] / totals[0]) / np.log(3)
+    np.testing.assert_allclose(hazards, shape * totals / times, rtol=1e-8)
+
+
+def test_after_reads_a_column_and_makes_its_margin_smooth(colon):
+    frame = colon.assign(start=np.where(colon.index % 3 == 2, 20 * colon["age"], np.nan))
+    death = metic.Event("death_days", "death", formula="age + node4 + after(start) + node4:after(730)", smooth=3)
+    fit = fitted(frame, terminal=death)
+    assert [margin["smooth"] for margin in fit.results["margins"]] == [None, 3]
+    # flexsurvspline, on data split at those moments.
+    assert fit.params["death[after(start)]"] == pytest.approx(-0.312919, abs=1e-5)
+    assert_frame_equal(pickle.loads(pickle.dumps(fit)).predict(frame[:3], 900), fit.predict(frame[:3], 900))

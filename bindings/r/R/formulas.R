@@ -26,7 +26,8 @@ split_formula <- function(formula, data, environment) {
     terms = terms_of(kept, environment),
     has_intercept = attr(terms, "intercept") == 1,
     strata = covariates[functions == "strata"],
-    cluster = covariates[functions == "cluster"]
+    cluster = covariates[functions == "cluster"],
+    switches = switches_of(covariates, data, environment)
   )
 }
 
@@ -37,7 +38,11 @@ as_variable <- function(outcome) {
 }
 
 covariates_of <- function(parts) {
-  do.call(c, lapply(unname(parts), function(part) c(variables_of(part$terms), part$strata)))
+  of_part <- function(part) {
+    plain <- Filter(function(variable) !deparsed(variable) %in% names(part$switches), variables_of(part$terms))
+    c(plain, part$strata, moments_of(part))
+  }
+  do.call(c, lapply(unname(parts), of_part))
 }
 
 # What the expressions of a formula return needs the same care as what they read.
@@ -85,15 +90,23 @@ design_of <- function(part, frame) {
   for (name in intersect(vapply(variables_of(part$terms), deparsed, ""), names(Filter(is.factor, frame)))) {
     if (nlevels(frame[[name]]) < 2) refuse("`", name, "` is constant in the rows used. Remove it", kind = "design")
   }
+  for (label in names(part$switches)) frame[[label]] <- 1
   x <- model.matrix(part$terms, frame, contrasts.arg = part$contrasts)
   term <- attr(x, "assign")[-1]
   names <- enc2utf8(trimws(unquoted(colnames(x)[-1])))
   dimnames(x) <- NULL
-  columns <- setNames(lapply(seq_along(names), function(k) x[, k + 1]), names)
-  written <- vapply(unique(term), function(k) {
-    own <- quoted(names[term == k])
-    if (length(own) == 1) own else sprintf("block(%s)", toString(c(quoted(attr(part$terms, "term.labels")[k]), own)))
-  }, "")
+  all <- setNames(lapply(seq_along(names), function(k) x[, k + 1]), names)
+  columns <- list()
+  written <- character()
+  for (k in unique(term)) {
+    label <- attr(part$terms, "term.labels")[k]
+    variables <- vapply(variables_of(part$terms), deparsed, "")[attr(part$terms, "factors")[, k] > 0]
+    switches <- part$switches[intersect(variables, names(part$switches))]
+    own <- all[term == k]
+    own <- if (length(switches)) switched_term(own, label, switches, frame) else plain_term(own, label)
+    columns <- merge_columns(columns, own$columns)
+    written <- c(written, own$formula)
+  }
   for (strata in part$strata) {
     stratum <- frame[[deparsed(strata)]]
     levels(stratum) <- plain_labels(stratum, strata, keeps_spaces = deparsed(strata) %in% part$spaced_strata)
@@ -101,6 +114,11 @@ design_of <- function(part, frame) {
     written <- c(written, sprintf("strata(%s)", quoted(deparsed(strata))))
   }
   list(columns = columns, contrasts = attr(x, "contrasts"), formula = paste(written, collapse = " + "))
+}
+
+plain_term <- function(columns, label) {
+  own <- quoted(names(columns))
+  list(columns = columns, formula = if (length(own) == 1) own else sprintf("block(%s)", toString(c(quoted(label), own))))
 }
 
 # strata() pads its labels, and puts a variable's name in some of them. Both depend on the data at hand.

@@ -3,6 +3,10 @@
 #' Fits a regression to a terminal event, such as death, to each event that it cuts short, and to the dependence
 #' between each pair. Formulas work as in [survival::coxph()], with `strata()` and `cluster()`.
 #'
+#' `after(730)` is a covariate that switches on at a time, so `node4 + node4:after(730)` is an effect that changes then.
+#' `after(started)` takes each subject's own time, where `NA` means never, and `after(started, 30)` adds a lag. Each makes
+#' its margin smooth.
+#'
 #' A coefficient is named `event[term]`, or `first,second[term]` on an edge. Under `"ph"` it is a log hazard ratio for
 #' the time to that event, had the terminal event not come first. Copulas join *survival* probabilities, so Clayton means
 #' dependence among late times. Standard errors do not account for the choice of families.
@@ -43,6 +47,8 @@
 #' @param check Whether to run all the tests of [metic_check()].
 #' @param drop_invalid Whether to leave out rows with impossible times, which are otherwise an error.
 #' @param refine A factor by which to tighten the integrals.
+#' @param smooth The degrees of freedom of a smooth baseline, where 1 is Weibull, or `"auto"`: one for all events, or by
+#'   name. The default is a step baseline.
 #' @return An object of class `metic`. Its element `results` has all that the `metic` command prints as JSON.
 #' @seealso [summary.metic()], [predict.metic()], [plot.metic()], [metic_check()], [metic_sensitivity()]
 #' @examples
@@ -57,7 +63,7 @@ metic <- function(formula = NULL, events = NULL, data = NULL, edge_formula = ~1,
                   na.action = getOption("na.action", "na.omit"), # nolint: object_name_linter. It is R's name.
                   contrasts = NULL, ties = "breslow", entered = NULL, tau = NULL, structure = "c-vine",
                   truncate = NULL, terminal = NULL, families = NULL, transforms = NULL, model = NULL,
-                  check = FALSE, drop_invalid = FALSE, refine = 1) {
+                  check = FALSE, drop_invalid = FALSE, refine = 1, smooth = NULL) {
   call <- match.call()
   settings <- mget(setdiff(names(formals()), c("weights", "cluster", "subset")))
   made <- if (is.null(model)) model_of_formulas(settings, call) else model_of_file(settings, call)

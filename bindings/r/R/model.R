@@ -85,6 +85,15 @@ transforms_of <- function(transform, events) {
   replace(setNames(rep("ph", length(events)), events), names(transform), transform)
 }
 
+# An event's `smooth`, from one for all or from some by name. NULL if it has none.
+smooth_of <- function(smooth, event, events) {
+  if (!length(smooth) || (length(smooth) == 1 && is.null(names(smooth)))) return(unlist(smooth))
+  if (is.null(names(smooth)) || !all(names(smooth) %in% events)) {
+    refuse("`smooth` must be one value, or be named by events among ", toString(events))
+  }
+  as.list(smooth)[[event]]
+}
+
 # The events' formulas by name, with the terminal one last.
 event_formulas <- function(settings) {
   events <- settings$events
@@ -129,7 +138,8 @@ whole_frame <- function(parts, cluster, scope, settings, call) {
   if (any(vapply(frame, inherits, NA, "coxph.penalty"))) refuse("metic does not fit penalised terms")
   frame <- plain_frame(frame)
   nonterminal <- vapply(parts[seq_along(settings$events)], function(part) deparsed(part$response), "")
-  with_missing(frame, settings$na.action, c("(row)", names(Filter(omits_censored_times, frame[nonterminal]))))
+  moments <- vapply(do.call(c, lapply(parts, moments_of)), deparsed, "")
+  with_missing(frame, settings$na.action, c("(row)", moments, names(Filter(omits_censored_times, frame[nonterminal]))))
 }
 
 # The expression for the clusters, from cluster() terms or from the argument. NULL if there is none.
@@ -191,6 +201,7 @@ model_of_formulas <- function(settings, call) {
     blocks[[k]] <- list(
       name = name, time = found$keys$time, status = found$keys$status, formula = formulas[k], transform = transforms[[k]]
     )
+    blocks[[k]]$smooth <- smooth_of(settings$smooth, name, names(events))
   }
   model <- c(
     settings[c("structure", "truncate", "tau", "ties", "entered")],

@@ -7,7 +7,7 @@
 #' @param object A fit from [metic()].
 #' @param newdata A data frame of covariates. By default, the rows of the fit's `subset`.
 #' @param times The times, counted from the origin. A `difftime` is converted to the fit's unit. Medians take none.
-#' @param type What to predict.
+#' @param type What to predict. It may also be `"hazard"`, for smooth margins.
 #' @param landmark One time. If given, the result is the terminal event's survival, given survival to then and the events
 #'   seen by then. `newdata` must hold those events.
 #' @param ... Not used.
@@ -21,7 +21,7 @@
 #' @export
 predict.metic <- function(object, newdata = NULL, times = NULL, type = c("survival", "incidence", "median"),
                           landmark = NULL, ...) {
-  type <- match.arg(type)
+  if (!identical(type, "hazard")) type <- match.arg(type)
   if (...length()) refuse("predict() has no argument `", ...names()[1], "` for a metic fit")
   if (is.null(times) != (type == "median")) refuse("give `times`, except with type = \"median\"")
   if (!is.null(landmark) && type != "survival") refuse("a landmark gives survival, and not the ", type)

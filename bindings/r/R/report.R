@@ -77,7 +77,7 @@ profiles_of <- function(part, margins, frozen, covariates, frame, scope) {
     of_one <- function(variable) if (deparsed(variable) %in% names(covariates)) list(variable) else inputs_of(variable)
     intersect(vapply(do.call(c, lapply(expressions, of_one)), deparsed, ""), names(covariates))
   }
-  own <- inputs(c(variables_of(part$terms), part$strata))
+  own <- inputs(covariates_of(list(part)))
   leading <- if (length(own) && length(covariates[[own[1]]]$levels)) own[1]
   count <- if (is.null(leading)) 1 else length(covariates[[leading]]$levels)
   rows <- lapply(covariates, function(covariate) rep(covariate$typical, count))

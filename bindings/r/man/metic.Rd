@@ -28,7 +28,8 @@ metic(
   model = NULL,
   check = FALSE,
   drop_invalid = FALSE,
-  refine = 1
+  refine = 1,
+  smooth = NULL
 )
 }
 \arguments{
@@ -83,6 +84,9 @@ event halfway up its jump, which suits many strata and small cohorts.}
 \item{drop_invalid}{Whether to leave out rows with impossible times, which are otherwise an error.}
 
 \item{refine}{A factor by which to tighten the integrals.}
+
+\item{smooth}{The degrees of freedom of a smooth baseline, where 1 is Weibull, or \code{"auto"}: one for all events, or by
+name. The default is a step baseline.}
 }
 \value{
 An object of class \code{metic}. Its element \code{results} has all that the \code{metic} command prints as JSON.
@@ -92,6 +96,10 @@ Fits a regression to a terminal event, such as death, to each event that it cuts
 between each pair. Formulas work as in \code{\link[survival:coxph]{survival::coxph()}}, with \code{strata()} and \code{cluster()}.
 }
 \details{
+\code{after(730)} is a covariate that switches on at a time, so \code{node4 + node4:after(730)} is an effect that changes then.
+\code{after(started)} takes each subject's own time, where \code{NA} means never, and \code{after(started, 30)} adds a lag. Each makes
+its margin smooth.
+
 A coefficient is named \code{event[term]}, or \verb{first,second[term]} on an edge. Under \code{"ph"} it is a log hazard ratio for
 the time to that event, had the terminal event not come first. Copulas join \emph{survival} probabilities, so Clayton means
 dependence among late times. Standard errors do not account for the choice of families.

@@ -20,7 +20,7 @@
 
 \item{times}{The times, counted from the origin. A \code{difftime} is converted to the fit's unit. Medians take none.}
 
-\item{type}{What to predict.}
+\item{type}{What to predict. It may also be \code{"hazard"}, for smooth margins.}
 
 \item{landmark}{One time. If given, the result is the terminal event's survival, given survival to then and the events
 seen by then. \code{newdata} must hold those events.}

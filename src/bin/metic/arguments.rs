@@ -138,6 +138,9 @@ pub struct ModelFlags {
     /// many strata and small cohorts [default: breslow]
     #[arg(long, value_name = "RULE")]
     pub ties: Option<String>,
+    /// Make every baseline a spline in log time with K degrees of freedom: 1 is Weibull, and `auto` chooses [default: steps]
+    #[arg(long, value_name = "K")]
+    pub smooth: Option<String>,
     /// The covariates of every margin, as in R
     #[arg(long, value_name = "F")]
     pub formula: Option<String>,
@@ -232,6 +235,9 @@ pub struct PredictArguments {
     /// Give each nonterminal event's cumulative incidence
     #[arg(long, conflicts_with = "landmark")]
     pub incidence: bool,
+    /// Give the hazard of each event whose margin is smooth
+    #[arg(long, conflicts_with_all = ["landmark", "incidence", "median"])]
+    pub hazard: bool,
     /// Give each event's median time
     #[arg(long, conflicts_with_all = ["landmark", "incidence", "times"])]
     pub median: bool,

@@ -99,6 +99,8 @@ pub fn predict(arguments: &PredictArguments) -> Done {
     );
     let quantity = if arguments.incidence {
         "incidence"
+    } else if arguments.hazard {
+        "hazard"
     } else if arguments.median {
         "median"
     } else {
@@ -108,6 +110,7 @@ pub fn predict(arguments: &PredictArguments) -> Done {
         let predictions = match arguments.landmark {
             Some(landmark) => fit.landmark_survival(table, landmark, times),
             None if arguments.incidence => fit.cumulative_incidence(table, times),
+            None if arguments.hazard => fit.hazard(table, times),
             None if arguments.median => fit.medians(table),
             None => fit.survival(table, times),
         };

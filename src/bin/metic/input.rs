@@ -105,6 +105,9 @@ impl ModelFlags {
         if let Some(ties) = &self.ties {
             model = model.ties(ties.parse()?);
         }
+        if let Some(smooth) = &self.smooth {
+            model = model.smooth(smooth.parse()?);
+        }
         if let Some(entered) = &self.entered {
             model = model.entered(entered.parse()?);
         }

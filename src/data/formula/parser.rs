@@ -21,7 +21,13 @@ impl Formula {
             return Err(parser.unexpected());
         }
         terms.retain(|term| !term.is_empty());
-        Ok(Self { text: text.trim().to_owned(), variables: parser.variables, terms, strata: parser.strata })
+        Ok(Self {
+            text: text.trim().to_owned(),
+            variables: parser.variables,
+            terms,
+            strata: parser.strata,
+            origin: None,
+        })
     }
 }
 
@@ -175,6 +181,10 @@ impl<'a> Parser<'a> {
             let mut steps = Vec::new();
             let source = if name == "ns" {
                 self.spline()?
+            } else if name == "after" {
+                self.after().ok_or_else(|| {
+                    fault(self.text, "write after(730), after(COLUMN) or after(COLUMN, 30): a positive time or a column of times, and perhaps a lag")
+                })?
             } else {
                 self.call(&name, &mut steps)?;
                 Source::Expression(steps)
@@ -210,6 +220,22 @@ impl<'a> Parser<'a> {
             self.text,
             "write a spline as ns(x, 3) or ns(x, df = 3), with a whole number of degrees of freedom and no knots",
         ))
+    }
+
+    /// The arguments and closing bracket of `after`.
+    fn after(&mut self) -> Option<Source> {
+        let column = self.take_name();
+        let mut lag = if column.is_some() { 0.0 } else { self.take_number().filter(|&time| time > 0.0)? };
+        if self.take(',') {
+            lag += self.take_number()?;
+        }
+        (self.take(')') && lag.is_finite()).then_some(Source::After { column, lag })
+    }
+
+    fn take_number(&mut self) -> Option<f64> {
+        let Some(&Token::Number(number)) = self.peek() else { return None };
+        self.next += 1;
+        Some(number)
     }
 
     /// The arguments and closing bracket of `block`.

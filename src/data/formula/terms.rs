@@ -12,6 +12,8 @@ pub(crate) struct Formula {
     pub terms: Vec<Vec<usize>>,
     /// The columns in `strata()`.
     pub strata: Vec<String>,
+    /// The column of dates that any dates in `after()` count from. It comes from the model.
+    pub origin: Option<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -33,12 +35,19 @@ pub(crate) enum Source {
     Spline(Vec<Step>, usize),
     /// Numeric columns that are one term, as those that R makes of a factor are.
     Block(Vec<String>),
+    /// `after()`: zero up to a moment, and one past it. The moment is the `lag`, plus each row's time in any `column`.
+    After {
+        column: Option<String>,
+        lag: f64,
+    },
 }
 
 impl Source {
     pub(crate) fn columns(&self) -> Vec<&str> {
         match self {
             Self::Column(column) | Self::Factor { column, .. } => vec![column],
+            // An empty moment means never, and costs no row.
+            Self::After { .. } => Vec::new(),
             Self::Block(columns) => columns.iter().map(String::as_str).collect(),
             Self::Expression(steps) | Self::Spline(steps, _) => steps
                 .iter()
@@ -56,6 +65,26 @@ impl Formula {
     pub(crate) fn columns(&self) -> Vec<&str> {
         let of_variables = self.variables.iter().flat_map(|variable| variable.source.columns());
         of_variables.chain(self.strata.iter().map(String::as_str)).collect()
+    }
+
+    /// Whether any covariate switches on in time.
+    pub(crate) fn has_switches(&self) -> bool {
+        self.variables.iter().any(|variable| matches!(variable.source, Source::After { .. }))
+    }
+
+    /// Whether one of its terms does.
+    pub(crate) fn switches_on(&self, term: usize) -> bool {
+        self.terms[term]
+            .iter()
+            .any(|&variable| matches!(self.variables[variable].source, Source::After { .. }))
+    }
+
+    /// The columns of times in `after()`.
+    pub(crate) fn moment_columns(&self) -> impl Iterator<Item = &str> {
+        self.variables.iter().filter_map(|variable| match &variable.source {
+            Source::After { column, .. } => column.as_deref(),
+            _ => None,
+        })
     }
 
     /// Whether both give the same design, however they are spelled.

@@ -5,7 +5,7 @@ use super::section::{Entry, Section, TOP_KEYS, parse};
 use crate::copula::Family;
 use crate::data::{Formula, SamplingColumns};
 use crate::error::{Error, Result};
-use crate::model::{Catalog, Edge, Event, Model, Plan};
+use crate::model::{Catalog, Edge, Event, Model, Plan, Smoothness};
 use crate::vine::event_index;
 
 /// The version of model and truth files. A file without `format` has version 1.
@@ -42,6 +42,7 @@ impl<'a> Located<'a> {
                     "family",
                     "transform",
                     "tau",
+                    "smooth",
                     "terminal",
                     "event",
                     "edge",
@@ -80,6 +81,7 @@ impl<'a> Located<'a> {
         if let Some(entry) = top.get("ties") {
             model.ties = entry.place(entry.text()?.parse())?;
         }
+        model.smooth = smoothness(top)?;
         model.edge_formula = formula(top, "edge_formula")?.unwrap_or_default().to_owned();
         model.tau = top.get("tau").map(|entry| entry.number()).transpose()?;
         let column = |key: &str| Ok(top.text(key)?.map(str::to_owned));
@@ -123,6 +125,10 @@ fn formula<'a>(block: Section<'a>, key: &str) -> Result<Option<&'a str>> {
     entry.text().map(Some)
 }
 
+fn smoothness(block: Section<'_>) -> Result<Option<Smoothness>> {
+    block.get("smooth").map(|entry| entry.place(entry.cell()?.parse())).transpose()
+}
+
 fn families(entry: Option<Entry<'_>>, catalog: &Catalog) -> Result<Option<Vec<Family>>> {
     let Some(entry) = entry else { return Ok(None) };
     let mut families: Vec<Family> = Vec::new();
@@ -144,6 +150,7 @@ fn event(block: Section<'_>, catalog: &Catalog) -> Result<Event> {
         "event_value",
         "formula",
         "transform",
+        "smooth",
         "baseline",
         "baselines",
         "coefficients",
@@ -161,6 +168,7 @@ fn event(block: Section<'_>, catalog: &Catalog) -> Result<Event> {
     if let Some(entry) = block.get("transform") {
         event.transform = entry.place(catalog.transform(entry.text()?))?;
     }
+    event.smooth = smoothness(block)?;
     Ok(event.formula(formula(block, "formula")?.unwrap_or_default()))
 }
 

@@ -5,7 +5,7 @@ use toml::Value;
 use super::{ENTERED, STRUCTURES, TIES};
 use crate::copula::Family;
 use crate::model::catalog::paper_families;
-use crate::model::{Event, Model, Structure, Ties};
+use crate::model::{Event, Model, Smoothness, Structure, Ties};
 
 impl Model {
     /// The model as a model file, which can be edited and read back.
@@ -31,6 +31,7 @@ impl Model {
                     .find(|entry| entry.1 == self.ties && entry.1 != Ties::default())
                     .map(|entry| entry.0.into()),
             ),
+            ("smooth", self.smooth.map(smoothness)),
             ("origin", self.origin.as_deref().map(Value::from)),
             ("weights", self.sampling.weights.as_deref().map(Value::from)),
             ("cluster", self.sampling.cluster.as_deref().map(Value::from)),
@@ -41,7 +42,7 @@ impl Model {
             ),
         ];
         let mut blocks = [vec![block("", top)], definitions, self.transform_blocks()].concat();
-        let event = |header: &str, Event { columns, formula, transform }: &Event| {
+        let event = |header: &str, Event { columns, formula, transform, smooth }: &Event| {
             let keys = [
                 ("name", text(&columns.name)),
                 ("time", text(&columns.time)),
@@ -49,6 +50,7 @@ impl Model {
                 ("event_value", one_or_list(columns.event_values.iter().map(String::as_str))),
                 ("formula", text(formula)),
                 ("transform", text(transform.name()).filter(|_| transform.name() != "ph")),
+                ("smooth", smooth.map(smoothness)),
             ];
             block(header, keys)
         };
@@ -77,6 +79,13 @@ impl Model {
         }
         blocks.retain(|block| !block.is_empty());
         blocks.join("\n")
+    }
+}
+
+fn smoothness(smoothness: Smoothness) -> Value {
+    match smoothness {
+        Smoothness::Df(df) => Value::Integer(df.try_into().unwrap_or(i64::MAX)),
+        Smoothness::Auto => "auto".into(),
     }
 }
 

@@ -3,7 +3,8 @@
 use super::axis::{Axis, with_zero};
 use super::canvas::{COLOURS, Canvas, LINE, MARGIN, MUTED, Type, WIDTH, measure, wrap};
 use crate::data::Sample;
-use crate::margin::{Baseline, not_after};
+use crate::margin::not_after;
+use crate::stages::Margin;
 use crate::variance::Estimate;
 
 /// The most steps in a curve, which bounds its cost and its size.
@@ -68,9 +69,15 @@ pub(super) struct Chart {
     pub note: String,
 }
 
-/// The jump times of `baseline` to draw. If there are too many, half are spread over its jumps and half over time,
-/// so that neither a steep stretch nor a long one is coarse.
-pub(super) fn drawn_times(baseline: &Baseline) -> Vec<f64> {
+/// The times at which to draw a margin's curves. If it has too many jumps, half are spread over those and half over time,
+/// so that neither a steep stretch nor a long one is coarse. A smooth margin's are closer early on.
+pub(super) fn drawn_times(margin: &Margin) -> Vec<f64> {
+    let baseline = &margin.baseline;
+    if margin.smooth.is_some() {
+        return (1..=MOST_STEPS)
+            .map(|k| baseline.follow_up() * (k as f64 / MOST_STEPS as f64).powf(1.5))
+            .collect();
+    }
     let mut times = baseline.times.to_vec();
     times.sort_by(f64::total_cmp);
     times.dedup();

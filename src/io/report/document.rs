@@ -3,7 +3,8 @@
 use super::curves::Chart;
 use super::markup::{element, escape, message, sentence, table};
 use super::{
-    Meanings, Page, Plot, forest, incidence, residuals, sensitivity, splines, survival, trees, typical,
+    Meanings, Page, Plot, baselines, forest, incidence, residuals, sensitivity, splines, survival, trees,
+    typical,
 };
 use crate::data::{Sample, Table};
 use crate::error::Result;
@@ -29,6 +30,7 @@ pub(super) fn compose(fit: &Fit, data: &Table, sample: &Sample, meanings: &Meani
     document.splines(meanings);
     if fit.is_fitted_through(1) {
         document.survival(data, sample, meanings)?;
+        document.baselines()?;
         document.tests()?;
         document.incidence(sample)?;
         document.sensitivity(data);
@@ -198,6 +200,29 @@ impl<'a> Document<'a> {
             ))
         };
         self.gallery(self.events().map(plot).collect::<Result<_>>()?);
+        Ok(())
+    }
+
+    fn baselines(&mut self) -> Result<()> {
+        let fit = self.fit;
+        let plot = |event: usize| {
+            let chart = fit
+                .with_tested(|tested| baselines::chart(tested, event, &fit.monitor(1).task("baselines")))??;
+            Ok(Plot::new("baseline", event, self.name(event), chart.draw()))
+        };
+        let plots: Vec<Plot> = self
+            .events()
+            .filter(|&event| fit.margins()[event].smooth.is_some())
+            .map(plot)
+            .collect::<Result<_>>()?;
+        if !plots.is_empty() {
+            self.section(
+                "baselines",
+                "Smooth baselines",
+                "If a smooth baseline strays from the step one, raise `smooth`.",
+            );
+            self.gallery(plots);
+        }
         Ok(())
     }
 

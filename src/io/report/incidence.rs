@@ -41,7 +41,7 @@ pub(super) fn charts(tested: Tested<'_>, event: usize, sample: &Sample) -> [Char
     let (margin, average) = (&estimates.margins[event], Average::new(tested, event));
     let outcomes = [event, estimates.terminal()].map(|event| &sample.outcomes[event]);
     let observed = AalenJohansen::new(outcomes, &sample.entries, &cohort.weights);
-    let times = drawn_times(&margin.baseline);
+    let times = drawn_times(margin);
     let (fitted, gaps) = average.compare(&observed, &times);
     let observed: Vec<f64> = times.iter().map(|&time| observed.at(time)).collect();
 
@@ -101,12 +101,10 @@ impl<'a> Average<'a> {
         let (mut gains, mut gradient) = (vec![0.0; times.len()], Gradient::new(estimates));
         let of_subject = |&(index, share): &(usize, f64)| {
             let subject = Subject { estimates, designs, index };
-            let (mut from, mut whole) = (start.map_or(0, |time| subject.step_at(self.event, time)), 0.0);
+            let (mut from, mut whole) = (start, 0.0);
             for (sum, &time) in gains.iter_mut().zip(times) {
-                let to = subject.step_at(self.event, time);
-                let own =
-                    if from < to { gain(subject, self.event, [from, to], share, &mut gradient) } else { 0.0 };
-                (*sum, whole, from) = (*sum + own, whole + own, to);
+                let own = gain(subject, self.event, (from, time), share, &mut gradient);
+                (*sum, whole, from) = (*sum + own, whole + own, Some(time));
             }
             whole
         };

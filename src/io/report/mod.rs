@@ -2,7 +2,7 @@
 
 mod aalen_johansen;
 mod axis;
-
+mod baselines;
 mod canvas;
 mod curves;
 mod document;

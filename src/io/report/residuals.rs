@@ -1,31 +1,30 @@
 //! Where in time a margin's effects depart from constant ones.
 
 use super::canvas::COLOURS;
-use super::curves::{Across, Chart, Curve, drawn_times};
-use crate::check::{Tested, schoenfeld_residuals};
+use super::curves::{Across, Chart, Curve};
+use crate::check::{MarginScores, Tested, equal_shares};
 use crate::dual::dot;
 use crate::error::Result;
-use crate::margin::{not_after, running_sums};
+use crate::margin::running_sums;
 use crate::progress::Task;
 use crate::variance::{Estimate, finite};
+
+/// The residuals are summed within so many stretches of time.
+const STRETCHES: usize = 200;
 
 /// The running sums of a margin's Schoenfeld residuals, for the columns in which they stray furthest.
 pub(super) fn chart(tested: Tested<'_>, event: usize, task: &Task<'_>) -> Result<Chart> {
     let estimates = tested.earlier.estimates;
     let margin = &estimates.margins[event];
-    let columns = schoenfeld_residuals(tested, event, task)?;
-    let (jumps, times) = (&margin.baseline.times, drawn_times(&margin.baseline));
-    let path = |residuals: &Vec<f64>| {
-        let (mut sums, scale) = (vec![0.0; times.len()], dot(residuals, residuals).sqrt());
-        for (&jump, residual) in jumps.iter().zip(residuals) {
-            sums[times.partition_point(|&time| !not_after(jump, time)).min(times.len() - 1)] +=
-                residual / scale;
-        }
-        running_sums(&sums, &[0, sums.len()])
+    let times = equal_shares(&tested.earlier.cohort.grids[event], STRETCHES);
+    let columns = &estimates.covariates[margin.regression.formula].coding.columns;
+    let path = |(column, residuals): (usize, Vec<f64>)| {
+        let scale = dot(&residuals, &residuals).sqrt();
+        let sums = running_sums(&residuals, &[0, residuals.len()]);
+        (&columns[column].name, sums.into_iter().map(|sum| sum / scale).collect::<Vec<f64>>())
     };
-    let names =
-        estimates.covariates[margin.regression.formula].coding.columns.iter().map(|column| &column.name);
-    let mut paths: Vec<_> = names.zip(columns.iter().map(path)).collect();
+    let residuals = MarginScores::new(tested, event, task)?.schoenfeld_residuals(&times);
+    let mut paths: Vec<_> = residuals.into_iter().map(path).collect();
     let reach = |path: &[f64]| path.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
     paths.sort_by(|a, b| reach(&b.1).total_cmp(&reach(&a.1)));
     let curve = |(k, (name, path)): (usize, &(&String, Vec<f64>))| {

@@ -1,6 +1,6 @@
 //! Marginal survival for typical covariates.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::fit::Fit;
 use crate::predict::marginal::survival;
 use crate::predict::subjects::Subjects;
+use crate::stages::Margin;
 use crate::variance::Estimate;
 
 /// The subjects for whom an event's curves are drawn.
@@ -87,10 +88,28 @@ fn chart_of(
     let margin = &fit.estimates.margins[event];
     let mut note = if held.is_empty() { String::new() } else { format!("At {}. ", held.join(", ")) };
 
+    let mut profiles = profiles.clone();
+    let formula_of = |margin: &Margin| &fit.estimates.covariates[margin.regression.formula].coding.formula;
+    let lacking: BTreeSet<&str> = fit
+        .estimates
+        .margins
+        .iter()
+        .flat_map(|margin| formula_of(margin).moment_columns())
+        .filter(|name| profiles.column(name).is_err())
+        .collect();
+    for name in
+        formula_of(margin).moment_columns().filter(|name| lacking.contains(name)).collect::<BTreeSet<_>>()
+    {
+        note += &format!("With `{name}` never coming. ");
+    }
+    // A table without columns has no rows.
+    for name in lacking.into_iter().chain(profiles.names().is_empty().then_some("(none)")) {
+        profiles = profiles.with_numbers(name, vec![f64::NAN; labels.len()])?;
+    }
+
     // The typical values need not occur together, so an expression such as log(a − b) may be undefined at them.
-    let subjects =
-        if profiles.names().is_empty() { Subjects::average(fit, 0) } else { Subjects::new(fit, profiles, 0) };
-    let (times, mut curves) = (drawn_times(&margin.baseline), Vec::new());
+    let subjects = Subjects::new(fit, &profiles, 0);
+    let (times, mut curves) = (drawn_times(margin), Vec::new());
     match subjects {
         Ok(subjects) => {
             curves = fit.with_marginal_variances(
@@ -99,7 +118,7 @@ fn chart_of(
                     let curve = |(k, label): (usize, String)| {
                         let subject = subjects.get(k);
                         let point = |&time: &f64| {
-                            (time, survival(subject, variances, event, subject.step_at(event, time)))
+                            (time, survival(subject, variances, event, subject.moment(event, time)))
                         };
                         let points = [(0.0, Estimate::exact(1.0))]
                             .into_iter()

@@ -4,8 +4,11 @@ use crate::error::{Error, Result};
 
 /// Refuses a file whose `part` is not as it must be.
 pub(super) fn require(holds: bool, part: &str) -> Result<()> {
-    let reason = || format!("the saved fit is damaged: its {part} are not consistent");
-    if holds { Ok(()) } else { Err(Error::File { line: None, reason: reason() }) }
+    if holds { Ok(()) } else { Err(damaged(part)) }
+}
+
+pub(super) fn damaged(part: &str) -> Error {
+    Error::File { line: None, reason: format!("the saved fit is damaged: its {part} are not consistent") }
 }
 
 /// Whether values are so moderate that no sum of their products overflows.

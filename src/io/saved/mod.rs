@@ -6,7 +6,9 @@ mod damage;
 mod digest;
 mod packed;
 
-use damage::{moderate, require};
+use std::sync::Arc;
+
+use damage::{damaged, moderate, require};
 use digest::SavedDigest;
 use packed::List;
 use serde::{Deserialize, Serialize};
@@ -19,8 +21,8 @@ use crate::error::{Error, Result};
 use crate::fit::{Fit, VarianceSources};
 use crate::limits::enforce;
 use crate::limits::file::TEXT_SIZE;
-use crate::margin::Baseline;
-use crate::model::{Catalog, Model, Plan, Ties};
+use crate::margin::{Baseline, SmoothBaseline};
+use crate::model::{Catalog, Model, Plan, Smoothness, Ties};
 use crate::parallel;
 use crate::stages::{Estimates, Margin, Record, Regression};
 use crate::variance::{Covariance, FlatBaselines};
@@ -88,6 +90,16 @@ struct SavedMargin {
     times: List<f64>,
     events: List<u32>,
     jumps: List<f64>,
+    /// A smooth margin has this, and no jumps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    smooth: Option<SavedSmooth>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedSmooth {
+    /// The logarithms of times.
+    knots: Vec<f64>,
+    percentiles: Vec<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -98,7 +110,7 @@ struct SavedEdge {
 
 impl Fit {
     /// The text of a saved fit. It holds no row of the data, but is not anonymised: it has the distinct event
-    /// times, and its covariance carries traces of single subjects.
+    /// times, and its covariance carries traces of single subjects. If every margin is smooth, it has no time but the knots.
     ///
     /// # Errors
     /// If the baselines' variances are not finite, or the text would pass the limit of 1 GB on saved fits.
@@ -116,8 +128,13 @@ impl Fit {
     }
 
     fn format(&self) -> u64 {
-        // Format 3 centres the covariates at their weighted means, and has mid-ranks.
-        if self.model.sampling.weights.is_some() || self.model.ties == Ties::Midrank { 3 } else { 2 }
+        // Format 3 centres the covariates at their weighted means, and has mid-ranks and smooth margins.
+        let has_smooth = self.estimates.margins.iter().any(|margin| margin.smooth.is_some());
+        if self.model.sampling.weights.is_some() || self.model.ties == Ties::Midrank || has_smooth {
+            3
+        } else {
+            2
+        }
     }
 
     fn text_of_saved(&self, has_digest: bool) -> Result<String> {
@@ -147,6 +164,10 @@ impl Fit {
                 times: List::new(&margin.baseline.times)?,
                 events: List::new(&margin.baseline.events)?,
                 jumps: List::new(margin.baseline.jumps())?,
+                smooth: margin.smooth.as_ref().map(|smooth| SavedSmooth {
+                    knots: smooth.knots.clone(),
+                    percentiles: smooth.percentiles.clone(),
+                }),
             })
         });
         let edges = edges
@@ -206,7 +227,7 @@ impl Saved {
         })?;
         let (plan, size) = (Plan::new(&model)?, self.coefficients.len());
         let covariates =
-            self.covariates.into_iter().map(SavedCovariates::restore).collect::<Result<Vec<_>>>()?;
+            self.covariates.into_iter().map(|saved| saved.restore(&model)).collect::<Result<Vec<_>>>()?;
         let fits = |Regression { formula, range, .. }: &Regression,
                     planned: usize,
                     width: &dyn Fn(usize) -> usize| {
@@ -220,17 +241,25 @@ impl Saved {
         let lengths = [self.margins.len(), self.record.other_statuses.len()];
         require(lengths == [model.events.len(); 2] && moderate(&self.coefficients), "events")?;
         let mut margins = Vec::new();
-        for ((saved, event), &formula) in
+        for ((mut saved, event), &formula) in
             self.margins.into_iter().zip(&model.events).zip(&plan.margin_formulas)
         {
             require(fits(&saved.regression, formula, &|columns| columns), "margins")?;
             let regression = saved.regression.clone();
             let strata = covariates[regression.formula].coding.strata.labels().len().max(1);
-            margins.push(Margin {
-                event: event.clone(),
-                regression,
-                baseline: saved.restore(strata, self.record.subjects)?,
-            });
+            let smooth = saved.smooth.take().map(SavedSmooth::restore).transpose()?;
+            require(
+                plan.smoothness[margins.len()] == smooth.as_ref().map(|smooth| Smoothness::Df(smooth.df())),
+                "knots",
+            )?;
+            let baseline = saved.restore(strata, self.record.subjects)?;
+            let margin = Margin { event: event.clone(), regression, baseline, smooth };
+            require(
+                margin.smooth.is_some() == margin.baseline.times.is_empty()
+                    && margin.regression.range.end + margin.spline_size() <= size,
+                "margins",
+            )?;
+            margins.push(margin);
         }
 
         let count = margins.len() * (margins.len() - 1) / 2;
@@ -279,6 +308,8 @@ impl Saved {
             digest.tables.withheld.iter().map(|withheld| !withheld).collect()
         });
         require(is_estimated.len() == model.events.len(), "margins")?;
+        let rises = |event: usize| !is_estimated[event] || estimates.falls_at(event).is_none();
+        require((0..is_estimated.len()).all(rises), "margins")?;
         let steps = || estimates.margins.iter().map(|margin| margin.baseline.times.len() + 1);
         let is_whole = |direction: &Vec<Vec<f64>>| {
             direction.iter().map(Vec::len).eq(steps()) && moderate(direction.iter().flatten())
@@ -303,9 +334,8 @@ impl SavedMargin {
         }
         let mut starts = vec![0_usize];
         strata.iter().for_each(|&(size, _)| starts.push(starts[starts.len() - 1].saturating_add(size)));
-        let sizes = [events.len(), jumps.len(), starts[strata.len()]] == [times.len(); 3]
-            && !times.is_empty()
-            && strata.len() == count;
+        let sizes =
+            [events.len(), jumps.len(), starts[strata.len()]] == [times.len(); 3] && strata.len() == count;
         let is_in_order = |(ends, &(_, end)): (&[usize], &(usize, f64))| {
             let own = &times[ends[0]..ends[1]];
             own.is_sorted_by(|a, b| a < b) && own.first().is_none_or(|first| (0.0..=end).contains(first))
@@ -323,9 +353,19 @@ impl SavedMargin {
     }
 }
 
+impl SavedSmooth {
+    fn restore(self) -> Result<Arc<SmoothBaseline>> {
+        let are_times = self.percentiles.iter().all(|time| (0.0..f64::INFINITY).contains(time));
+        let is_usable =
+            self.knots.len() <= 100 && self.knots.iter().all(|knot| knot.abs() < 700.0) && are_times;
+        let smooth = is_usable.then(|| SmoothBaseline::new(self.knots, self.percentiles)).flatten();
+        smooth.map(Arc::new).ok_or_else(|| damaged("knots"))
+    }
+}
+
 impl SavedCovariates {
-    fn restore(self) -> Result<Covariates> {
-        let formula = Formula::parse(&self.formula)?;
+    fn restore(self, model: &Model) -> Result<Covariates> {
+        let formula = Formula { origin: model.origin.clone(), ..Formula::parse(&self.formula)? };
         require(self.levels.len() == formula.variables.len(), "factor levels")?;
         let Self { centre, spread, reach, basis, mut splines, strata, .. } = self;
         splines.resize(formula.variables.len(), None);

@@ -58,7 +58,8 @@ impl Fit {
                 test.map(|test| (test.statistic, test.df, test.p)),
             )
         };
-        formula.terms.iter().map(of_term).collect()
+        let constant = formula.terms.iter().enumerate().filter(|&(term, _)| !formula.switches_on(term));
+        constant.map(|(_, term)| of_term(term)).collect()
     }
 }
 

@@ -6,7 +6,7 @@ use super::{Cells, decimals, number, p_value, printable};
 use crate::error::count;
 use crate::fit::{Baselines, Coefficient, EdgeFit, Fit, MarginFit, WaldTest};
 use crate::model::Ties;
-use crate::stages::{EdgeStatus, Regression, ends_at_independence};
+use crate::stages::{EdgeStatus, Regression, Smoothing, ends_at_independence};
 use crate::variance::Estimate;
 
 impl Cells {
@@ -93,8 +93,14 @@ impl MarginFit {
             1 => " in 1 stratum".to_owned(),
             strata => format!(" in {strata} strata"),
         };
+        let reason = match self.smoothing {
+            Smoothing::AsAsked => "",
+            Smoothing::ByAic => " by AIC",
+            Smoothing::ForAfter => " by AIC, since after() needs a smooth baseline",
+        };
+        let smooth = self.smooth.map_or(String::new(), |df| format!(", smooth = {df}{reason}"));
         format!(
-            "{role}{model}{strata}; {}, {} censored ({share:.1}%)",
+            "{role}{model}{strata}{smooth}; {}, {} censored ({share:.1}%)",
             count(self.events, "event"),
             self.censored
         )
@@ -222,10 +228,13 @@ impl Fit {
             ),
         ];
         // Writing G(x) as G(x²) gives the same model another mass at each jump, and so another AIC.
-        if self.margins().iter().any(|margin| margin.transform != "ph") {
+        if self.margins().iter().any(|margin| margin.transform != "ph" && margin.smooth.is_none()) {
             lines.push(
                 "AIC and BIC cannot compare transformations, because the baselines are steps.".to_owned(),
             );
+        }
+        if self.margins().iter().any(|margin| margin.smooth.is_some()) {
+            lines.push("AIC and BIC cannot compare a smooth margin with a step one.".to_owned());
         }
         lines
     }

@@ -3,18 +3,22 @@
 //! With `x_a` for the slopes of the local variable a in the coefficients, a subject's term φ adds
 //!
 //! ```text
-//! gradient  += Σ_a φ_a x_a            information −= Σ_a Σ_b φ_ab x_a x_b′
+//! gradient  += Σ_a φ_a x_a            information −= Σ_a Σ_b φ_ab x_a x_b′ + Σ_a φ_a H_a
 //! ```
+//!
+//! `H_a` is the variable's own second derivative in the coefficients, which only a smooth margin's have.
 
 use crate::dual::{add_outer_products, add_scaled};
 use crate::solver::Sums;
 use crate::stages::likelihood::Terms;
-use crate::stages::state::Rows;
+use crate::stages::state::{LocalMap, Rows};
 use crate::vine::Local;
+use std::ops::Range;
 
 /// A local variable that the stage estimates, in a run of subjects.
 pub(super) struct Variable<'a> {
     pub local: Local,
+    pub map: LocalMap<'a>,
     pub rows: Rows<'a>,
     /// The place in the border of its first coefficient.
     pub first: usize,
@@ -27,12 +31,23 @@ impl Variable<'_> {
 }
 
 /// The rows and the columns of the weighted `terms` are both the `variables`.
-pub(super) fn add_coefficients(sums: &mut Sums, terms: &Terms, variables: &[Variable<'_>]) {
+pub(super) fn add_coefficients(
+    sums: &mut Sums,
+    terms: &Terms,
+    variables: &[Variable<'_>],
+    subjects: Range<usize>,
+) {
     sums.value += terms.values.iter().sum::<f64>();
     for (a, variable) in variables.iter().enumerate().filter(|(_, variable)| variable.width() > 0) {
         for column in 0..variable.width() {
             let products = variable.rows.column(column).zip(&terms.slopes[a]).map(|(x, slope)| x * slope);
             sums.gradient[variable.first + column] += products.sum::<f64>();
+        }
+        if let Some(squares) = variable.map.curvature(subjects.clone(), &variable.rows, &terms.slopes[a]) {
+            let side = sums.gradient.len();
+            let block = &mut sums.information[variable.first * side + variable.first..];
+            let information: Vec<f64> = squares.factors.iter().map(|factor| -factor).collect();
+            add_outer_products((block, side), (&squares.vectors, squares.width), squares.width, &information);
         }
         for (b, other) in variables[..=a].iter().enumerate().filter(|(_, other)| other.width() > 0) {
             let Some(curvatures) = &terms.curvatures[a][b] else { continue };
@@ -52,7 +67,7 @@ fn add_square(sums: &mut Sums, variable: &Variable<'_>, factors: &[f64]) {
     let block = &mut sums.information[variable.first * side + variable.first..];
     add_outer_products(
         (block, side),
-        (variable.rows.values, variable.rows.stride),
+        (&variable.rows.values, variable.rows.stride),
         variable.width(),
         factors,
     );

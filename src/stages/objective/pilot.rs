@@ -89,6 +89,10 @@ impl<'a> Sample<'a> {
         let rows: Vec<CohortRow> = all().map(|run| CohortRow::Exit(middle(&run))).collect();
         let mut cohort = whole.cohort.select(&rows, whole.events, &whole.formulas);
         cohort.weights = all().map(|run| whole.cohort.weights[run].iter().sum()).collect();
+        if whole.crude.is_empty() {
+            let timeline = Timeline::without_jumps(event, cohort, whole.events, whole.formulas.clone());
+            return Self { whole, timeline, jumps: Vec::new() };
+        }
 
         let with_event = (0..cohort.len()).filter(|&subject| cohort.observed[subject].contains(event));
         let mut jumps: Vec<usize> =

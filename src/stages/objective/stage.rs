@@ -28,7 +28,7 @@ struct Summand<'a> {
     /// The local variables that the unknowns move.
     locals: Vec<Local>,
     chunks: Vec<Range<usize>>,
-    /// The event whose baseline it estimates. Its subjects are then in the order of that event's times.
+    /// The event whose baseline it estimates. If that has steps, its subjects are in the order of that event's times.
     margin: Option<usize>,
 }
 
@@ -85,6 +85,11 @@ impl<'a> StageObjective<'a> {
         self.summands.iter().map(|summand| Ok(self.expand(summand, &estimates)?.0.value)).collect()
     }
 
+    /// The place in the border of one of all the coefficients.
+    fn in_border(&self, coefficient: usize) -> usize {
+        self.unknowns.coefficients.iter().position(|&place| place == coefficient).unwrap_or(0)
+    }
+
     fn variables<'p>(
         &self,
         summand: &'p Summand<'_>,
@@ -92,10 +97,9 @@ impl<'a> StageObjective<'a> {
         subjects: Range<usize>,
     ) -> Vec<Variable<'p>> {
         let variable = |&local: &Local| {
-            let rows = estimates.map(local, summand.likelihood.cohort()).rows(subjects.clone());
-            let first =
-                self.unknowns.coefficients.iter().position(|&place| place == rows.places.start).unwrap_or(0);
-            Variable { local, rows, first }
+            let map = estimates.map(local, summand.likelihood.cohort());
+            let rows = map.rows(subjects.clone());
+            Variable { local, first: self.in_border(rows.places.start), map, rows }
         };
         summand.locals.iter().map(variable).collect()
     }
@@ -105,8 +109,10 @@ impl<'a> StageObjective<'a> {
         let cohort = summand.likelihood.cohort();
         let width = self.unknowns.coefficients.len();
         let stride = row::BORDER + width;
-        let baseline = summand.margin.map(|event| &estimates.margins[event].baseline);
-        let steps = summand.margin.map_or(&[][..], |event| &cohort.steps[event]);
+        // A smooth margin's chain is empty.
+        let stepped = summand.margin.filter(|&event| estimates.margins[event].smooth.is_none());
+        let baseline = stepped.map(|event| &estimates.margins[event].baseline);
+        let steps = stepped.map_or(&[][..], |event| &cohort.steps[event]);
         let mut chain = vec![0.0; baseline.map_or(0, |baseline| baseline.jumps().len()) * stride];
         let mut bends = vec![0.0; if cohort.ties.uses_share() { chain.len() } else { 0 }];
 
@@ -130,7 +136,7 @@ impl<'a> StageObjective<'a> {
                 .weighted(&cohort.weights[subjects.clone()]);
             let variables = self.variables(summand, estimates, subjects.clone());
             let mut sums = Sums::new(width);
-            add_coefficients(&mut sums, &terms, &variables);
+            add_coefficients(&mut sums, &terms, &variables, subjects.clone());
             if let Some(baseline) = baseline {
                 chain_rows.add(baseline, &steps[subjects.clone()], &terms, &variables);
             }
@@ -147,7 +153,7 @@ impl<'a> StageObjective<'a> {
             .into_iter()
             .try_fold(Sums::new(width), |total, sums: Result<Sums>| Ok(total.merge(sums?)))?;
         fold_bends(&mut chain, &bends, stride);
-        Ok((sums, baseline.map(|_| chain)))
+        Ok((sums, summand.margin.map(|_| chain)))
     }
 }
 
@@ -166,14 +172,14 @@ impl Objective for StageObjective<'_> {
     fn largest_stride(&self, border: &[f64], change: &[f64]) -> f64 {
         let of_subjects = |summand: &Summand<'_>, subjects: Range<usize>| {
             let mut largest = 0.0_f64;
-            for variable in self
-                .variables(summand, self.estimates, subjects.clone())
-                .iter()
-                .filter(|variable| variable.width() > 0)
+            for &local in
+                summand.locals.iter().filter(|&&local| !self.estimates.linear_part(local).0.is_empty())
             {
-                let [values, changes] = [border, change].map(|all| {
-                    variable.rows.times(subjects.len(), &all[variable.first..][..variable.width()])
-                });
+                let rows =
+                    self.estimates.map(local, summand.likelihood.cohort()).design_rows(subjects.clone());
+                let first = self.in_border(rows.places.start);
+                let [values, changes] = [border, change]
+                    .map(|all| rows.times(subjects.len(), &all[first..][..rows.places.len()]));
                 largest = values
                     .into_iter()
                     .zip(changes)
@@ -182,11 +188,16 @@ impl Objective for StageObjective<'_> {
             }
             largest
         };
+        // A spline's coefficients are values of s themselves.
+        let splines = self.unknowns.margins.iter().flat_map(|&event| {
+            self.estimates.margins[event].regression.range.end..self.estimates.margin_coefficients(event).end
+        });
+        let of_splines = splines.map(|place| self.in_border(place)).map(|k| stride(border[k], change[k]));
         let of_summand = |summand: &Summand<'_>| {
             let chunks = parallel::chunks(summand.likelihood.cohort().len(), 4096);
             parallel::map(chunks, |subjects| of_subjects(summand, subjects))
         };
-        self.summands.iter().flat_map(of_summand).fold(0.0, f64::max)
+        self.summands.iter().flat_map(of_summand).chain(of_splines).fold(0.0, f64::max)
     }
 
     fn subjects(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::parallel::chunk_length;
+use crate::parallel::{self, chunk_length};
 use crate::solver::Point;
 use crate::stages::state::{Cohort, CohortRow, Estimates};
 use crate::vine::Set;
@@ -28,12 +28,26 @@ impl Timeline {
         event: usize,
         edge_formula: Option<usize>,
     ) -> Self {
-        let baseline = &estimates.margins[event].baseline;
         let exits = (0..cohort.len()).map(CohortRow::Exit);
         let entries = (0..cohort.entries(event).len()).map(CohortRow::Entry);
         let rows = exits.chain(entries);
+        let events = Set::of([event, estimates.terminal()]);
+        let formulas: Vec<usize> = events
+            .iter()
+            .map(|event| estimates.margins[event].regression.formula)
+            .chain(edge_formula)
+            .collect();
+        if !cohort.log_times[event].is_empty() {
+            return Self::without_jumps(
+                event,
+                cohort.select(&rows.collect::<Vec<_>>(), events, &formulas),
+                events,
+                formulas,
+            );
+        }
 
         // A counting sort keeps the order within a step.
+        let baseline = &estimates.margins[event].baseline;
         let mut next = vec![0_u32; baseline.times.len() + 2];
         rows.clone().for_each(|row| next[cohort.step(event, row) + 1] += 1);
         (1..next.len()).for_each(|step| next[step] += next[step - 1]);
@@ -43,14 +57,19 @@ impl Timeline {
             sorted[*place as usize] = row;
             *place += 1;
         }
-
-        let events = Set::of([event, estimates.terminal()]);
-        let formulas: Vec<usize> = events
-            .iter()
-            .map(|event| estimates.margins[event].regression.formula)
-            .chain(edge_formula)
-            .collect();
         Self::of_sorted(event, cohort.select(&sorted, events, &formulas), events, formulas, &baseline.starts)
+    }
+
+    /// For a smooth margin, whose subjects may come in any order.
+    pub(super) fn without_jumps(event: usize, cohort: Cohort, events: Set, formulas: Vec<usize>) -> Self {
+        Self {
+            event,
+            chunks: parallel::chunks(cohort.len(), 256),
+            cohort,
+            events,
+            formulas,
+            crude: Vec::new(),
+        }
     }
 
     /// `starts` says where each stratum's jumps begin, and where the last one's end.
@@ -90,9 +109,24 @@ impl Timeline {
         Self { event, cohort, events, formulas, crude, chunks }
     }
 
-    /// Nelson–Aalen jumps, and no covariate effects.
+    /// No covariate effects, with Nelson–Aalen's jumps or with a constant hazard in each stratum.
     pub(crate) fn start(&self, estimates: &Estimates) -> Point {
-        let width = estimates.covariates[estimates.margins[self.event].regression.formula].len();
-        Point { log_jumps: vec![self.crude.clone()], border: vec![0.0; width] }
+        let margin = &estimates.margins[self.event];
+        let mut border = vec![0.0; estimates.covariates[margin.regression.formula].len()];
+        if let Some(smooth) = &margin.smooth {
+            let design = &self.cohort.designs[margin.regression.formula];
+            let mut events = vec![0.0; margin.baseline.strata()];
+            let mut exposures = events.clone();
+            for (subject, weight) in self.cohort.weights.iter().enumerate() {
+                events[design.stratum(subject)] +=
+                    weight * f64::from(self.cohort.observed[subject].contains(self.event));
+                exposures[design.stratum(subject)] +=
+                    weight * self.cohort.log_times[self.event][subject].exp();
+            }
+            for (events, exposure) in events.iter().zip(exposures) {
+                border.extend(smooth.knots.iter().map(|knot| (events / exposure).ln() + knot));
+            }
+        }
+        Point { log_jumps: vec![self.crude.clone()], border }
     }
 }

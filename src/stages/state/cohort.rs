@@ -25,9 +25,32 @@ pub(crate) struct Cohort {
     pub clusters: Option<Clusters>,
     /// Each subject's step on the terminal baseline at entry. There are none without delayed entry.
     pub entry_steps: Vec<u32>,
+    /// For each smooth margin, the logarithm of each subject's time. A step margin has none.
+    pub log_times: Vec<Vec<f64>>,
+    /// The same at entry, if the terminal margin is smooth.
+    entry_log_times: Vec<f64>,
+    /// Each event's distinct times, which the steps count. A smooth margin has them here alone.
+    pub grids: Vec<Baseline>,
     pub ties: Ties,
     /// For each event, each subject's cell. There are none if times are exact.
     cells: Vec<Vec<Cell>>,
+}
+
+/// Each subject's moment on one baseline.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Moments<'a> {
+    pub(super) steps: &'a [u32],
+    pub(super) log_times: &'a [f64],
+}
+
+impl Moments<'_> {
+    #[inline(always)]
+    pub(crate) fn of(self, subject: usize) -> Moment {
+        match self.log_times.get(subject) {
+            Some(&log_time) => Moment::at_log_time(log_time),
+            None => Moment::at_step(self.steps.get(subject).map_or(0, |&step| step as usize)),
+        }
+    }
 }
 
 /// A subject as it left the study, or as it entered.
@@ -52,6 +75,7 @@ impl Cohort {
         sample: &Sample,
         designs: Vec<Design>,
         margin_formulas: &[usize],
+        are_smooth: &[bool],
         ties: Ties,
     ) -> (Self, Vec<Baseline>) {
         let (mut cohort, mut baselines) =
@@ -67,6 +91,16 @@ impl Cohort {
             }
             cohort.cells = cohort.placed().cells(&outcomes, &baselines);
         }
+        let logs = |times: &[f64], is_smooth: bool| {
+            if is_smooth { times.iter().map(|time| time.ln()).collect() } else { Vec::new() }
+        };
+        cohort.log_times = sample
+            .outcomes
+            .iter()
+            .zip(are_smooth)
+            .map(|(outcome, &is_smooth)| logs(&outcome.times, is_smooth))
+            .collect();
+        cohort.entry_log_times = logs(&sample.entries, are_smooth[are_smooth.len() - 1]);
         (cohort, baselines)
     }
 
@@ -96,6 +130,9 @@ impl Cohort {
             weights: sample.weights.clone(),
             clusters: sample.clusters.clone(),
             entry_steps,
+            log_times: Vec::new(),
+            entry_log_times: Vec::new(),
+            grids: baselines.clone(),
             ties,
             cells: Vec::new(),
         };
@@ -121,6 +158,13 @@ impl Cohort {
             let cell = |row: &CohortRow| if let Exit(subject) = *row { cells[subject] } else { Cell::END };
             rows_of(event).map(cell).collect()
         };
+        let log_times = |(event, log_times): (usize, &Vec<f64>)| {
+            let log_time = |row: &CohortRow| match *row {
+                Exit(subject) => log_times.get(subject),
+                Entry(subject) => self.entry_log_times.get(subject),
+            };
+            rows_of(event).map_while(log_time).copied().collect()
+        };
         let design = |(formula, design): (usize, &Design)| {
             design.select(if formulas.contains(&formula) { &subjects } else { &[] })
         };
@@ -137,6 +181,9 @@ impl Cohort {
             weights: rows.iter().map(weight).collect(),
             clusters: None,
             entry_steps: Vec::new(),
+            log_times: self.log_times.iter().enumerate().map(log_times).collect(),
+            entry_log_times: Vec::new(),
+            grids: Vec::new(),
             ties: self.ties,
             cells: self.cells.iter().enumerate().map(cells).collect(),
         }
@@ -153,13 +200,15 @@ impl Cohort {
         self.observed.len()
     }
 
-    /// Each subject's step on the baseline that a local variable depends on. An edge's has none.
+    /// Each subject's moment on the baseline that a local variable depends on. An edge's has none.
     #[inline]
-    pub(crate) fn steps_of(&self, local: Local) -> &[u32] {
+    pub(crate) fn moments_of(&self, local: Local) -> Moments<'_> {
         match local {
-            Local::Margin(event) | Local::Share(event) => &self.steps[event],
-            Local::Entry(_) => &self.entry_steps,
-            Local::Edge(_) | Local::Further(..) => &[],
+            Local::Margin(event) | Local::Share(event) => {
+                Moments { steps: &self.steps[event], log_times: &self.log_times[event] }
+            }
+            Local::Entry(_) => Moments { steps: &self.entry_steps, log_times: &self.entry_log_times },
+            Local::Edge(_) | Local::Further(..) => Moments::default(),
         }
     }
 
@@ -174,7 +223,7 @@ impl Cohort {
     /// A subject's own time for an event.
     #[inline]
     pub(crate) fn moment(&self, event: usize, subject: usize) -> Moment {
-        Moment { step: self.steps[event][subject] as usize }
+        self.moments_of(Local::Margin(event)).of(subject)
     }
 
     #[inline]

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use crate::copula::{Family, Independence};
 use crate::data::{Covariates, Design, Strata};
-use crate::margin::{Baseline, Stratum, not_after};
+use crate::margin::{Baseline, Moment, SmoothBaseline, Stratum, not_after};
 use crate::model::Event;
 use crate::vine::{Local, Vine};
 use crate::warning::{Warning, WarningKind};
@@ -27,8 +27,29 @@ pub(crate) struct Estimates {
 pub(crate) struct Margin {
     pub event: Event,
     pub regression: Regression,
-    /// Λ at the mean covariates.
+    /// Λ at the mean covariates, if it is a step function. A smooth margin's has its strata and their follow-up, and no jumps.
     pub baseline: Baseline,
+    /// The parameters of a smooth baseline are coefficients, which follow β.
+    pub smooth: Option<Arc<SmoothBaseline>>,
+}
+
+impl Margin {
+    /// The number of coefficients in its baseline.
+    #[inline]
+    pub(crate) fn spline_size(&self) -> usize {
+        self.smooth.as_ref().map_or(0, |smooth| smooth.size() * self.baseline.strata())
+    }
+
+    /// The moment of a time in a stratum.
+    pub(crate) fn moment(&self, stratum: usize, time: f64) -> Moment {
+        match self.smooth {
+            Some(_) => Moment::at_log_time(time.max(0.0).ln()),
+            None => {
+                let stratum = self.baseline.stratum(stratum);
+                Moment::at_step(stratum.among_all(stratum.step_at(time)))
+            }
+        }
+    }
 }
 
 /// A formula, and the place of its coefficients among all of them. Pooled edges share that place.
@@ -105,6 +126,25 @@ impl Estimates {
         }
     }
 
+    /// The places of a margin's β, and of any spline that follows it.
+    #[inline]
+    pub(crate) fn margin_coefficients(&self, event: usize) -> Range<usize> {
+        let margin = &self.margins[event];
+        margin.regression.range.start..margin.regression.range.end + margin.spline_size()
+    }
+
+    /// A time at which an event's smooth baseline falls, in any stratum.
+    pub(crate) fn falls_at(&self, event: usize) -> Option<f64> {
+        let margin = &self.margins[event];
+        let smooth = margin.smooth.as_ref()?;
+        let splines = &self.coefficients[margin.regression.range.end..][..margin.spline_size()];
+        splines.chunks(smooth.size()).find_map(|parameters| smooth.falls_at(parameters))
+    }
+
+    pub(crate) fn is_all_smooth(&self) -> bool {
+        self.margins.iter().all(|margin| margin.smooth.is_some())
+    }
+
     /// The places of an edge's γ, and of the constants that follow it.
     pub(crate) fn edge_coefficients(&self, edge: usize) -> Range<usize> {
         let range = &self.edges[edge].range;
@@ -169,9 +209,11 @@ impl Estimates {
             .map_or(String::new(), |label| format!(" in the stratum `{label}`"));
         let name = self.names()[event];
         let end = ends[stratum];
-        let text = format!(
-            "Time {time} is after the last follow-up for `{name}`{place}, at {end}. The last value is carried forward."
-        );
+        let beyond = match self.margins[event].smooth {
+            Some(_) => "Its smooth baseline is extrapolated as a power of time, which no data can check.",
+            None => "The last value is carried forward.",
+        };
+        let text = format!("Time {time} is after the last follow-up for `{name}`{place}, at {end}. {beyond}");
         Some(WarningKind::TimeOutOfRange.says(text))
     }
 

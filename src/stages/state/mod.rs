@@ -6,6 +6,7 @@ mod estimates;
 pub(crate) mod grouping;
 mod map;
 mod parameters;
+mod smooth;
 mod unknowns;
 
 pub(crate) use cohort::{Cohort, CohortRow};

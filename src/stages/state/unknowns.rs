@@ -56,7 +56,7 @@ impl Estimates {
         for &event in margins {
             let regression = &mut self.margins[event].regression;
             regression.range = next..next + self.covariates[regression.formula].len();
-            next = regression.range.end;
+            next = self.margin_coefficients(event).end;
         }
         let first_edge = self.edges.len();
         let mut end = next;

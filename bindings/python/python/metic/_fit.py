@@ -162,7 +162,7 @@ class Fit:
         data: Any = None,
         times: Numbers | None = None,
         *,
-        kind: Literal["survival", "incidence", "median"] = "survival",
+        kind: Literal["survival", "incidence", "median", "hazard"] = "survival",
         landmark: float | None = None,
         keep_index: bool = False,
     ) -> pd.DataFrame:
@@ -176,8 +176,8 @@ class Fit:
         of `data`. **Without it, assigning a result to a column of `data` puts values on other rows**, unless that index
         counts from 0.
         """
-        if kind not in ("survival", "incidence", "median"):
-            raise InputError(f"`kind` is survival, incidence or median, and not {kind!r}")
+        if kind not in ("survival", "incidence", "median", "hazard"):
+            raise InputError(f"`kind` is survival, incidence or median, or hazard for a smooth margin, and not {kind!r}")
         if (times is None) != (kind == "median"):
             raise InputError('give `times`, except with kind="median"')
         if landmark is not None and kind != "survival":
@@ -287,6 +287,7 @@ def fit(
     entered: str | None = None,
     origin: str | None = None,
     ties: str | None = None,
+    smooth: int | str | None = None,
     tau: float | None = None,
     structure: str | None = None,
     truncate: int | None = None,
@@ -322,6 +323,8 @@ def fit(
         origin: The column of starting dates, if times are dates.
         ties: `grouped` takes each time as the interval, such as a month, in which it fell. `midrank` puts each event
             halfway up its jump, which suits many strata and small cohorts.
+        smooth: The degrees of freedom of every baseline, where 1 is Weibull, or `auto`. The default is a step baseline.
+            A formula with `after(730)` or `after(COLUMN)`, a covariate that switches on then, makes its margin smooth.
         tau: A Kendall's tau at which to hold every edge.
         structure: `c-vine` by default, or `d-vine` or `auto`.
         truncate: The edges past this tree are independent.
@@ -344,6 +347,7 @@ def fit(
         "entered": entered,
         "origin": origin,
         "ties": ties,
+        "smooth": smooth,
         "tau": tau,
         "structure": structure,
         "truncate": truncate,

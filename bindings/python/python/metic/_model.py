@@ -14,8 +14,8 @@ class Event:
     """An event's columns and its regression.
 
     Without a `status`, a missing time means that the event was not seen. `event_value` is the status, or the list of
-    them, that means the event; it is needed unless the column is 0/1, true/false or yes/no. `formula` and `transform`
-    replace those given to `fit`. `name` is for the terminal event, which is otherwise named for its status column.
+    them, that means the event; it is needed unless the column is 0/1, true/false or yes/no. `formula`, `transform` and
+    `smooth` replace those given to `fit`. `name` is for the terminal event, which otherwise takes its status column's.
     """
 
     time: str
@@ -24,6 +24,7 @@ class Event:
     formula: str | None = None
     transform: str | None = None
     name: str | None = None
+    smooth: int | str | None = None
 
 
 @dataclass(frozen=True)
